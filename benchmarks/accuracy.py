@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from navigation_ekf import smooth
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.recordings import read_recording
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))

@@ -28,7 +28,7 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import UInt8MultiArray
 
-from navigation_ekf.core.frames import C_FRD_FLU, C_NED_ENU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.nodes.graph import Graph, Process, private_graph

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.recordings import csv_folder, read_recording  # noqa: F401 (instrumented)
 from navigation_ekf.recordings.config import read_settings

@@ -4,8 +4,8 @@ import math
 from itertools import groupby
 from pathlib import Path
 
-from navigation_ekf.core.frame_settings import FRAME_PARAMETERS
-from navigation_ekf.core.parameters import Parameter
+from navigation_ekf.core.settings.parameters import Parameter
+from navigation_ekf.core.settings.published_frames import FRAME_PARAMETERS
 from navigation_ekf.nodes.catalogue import NODES
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"

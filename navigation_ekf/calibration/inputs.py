@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from navigation_ekf.calibration.units import MAG_UNITS
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import Recording

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from transforms3d.euler import mat2euler
 
-from navigation_ekf.core.frames import C_FRD_FLU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU
 from navigation_ekf.core.samples import Array
 
 UP_FRD = np.array([0.0, 0.0, -1.0])

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import Settings
 
 _DIGITS = 6
 

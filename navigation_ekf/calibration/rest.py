@@ -13,9 +13,9 @@ from navigation_ekf.calibration.units import (
     median_length,
     nearest_unit,
 )
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.recording import usable_fixes
 

@@ -29,10 +29,10 @@ from navigation_ekf.calibration.units import (
     median_length,
     nearest_unit,
 )
-from navigation_ekf.core.earth import ANCHOR, STANDARD_GRAVITY_M_S2, place_anchor
-from navigation_ekf.core.frames import c_frd_from_urdf, flip
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.earth import ANCHOR, STANDARD_GRAVITY_M_S2, place_anchor
+from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 
 Tilt = Literal["mounting", "bias", "ground"]

@@ -15,8 +15,8 @@ from navigation_ekf.errors import InputError, NavigationError
 
 if TYPE_CHECKING:
     from navigation_ekf.calibration.result import Calibration
+    from navigation_ekf.core.configuration import Settings
     from navigation_ekf.core.samples import Samples
-    from navigation_ekf.core.settings import Settings
     from navigation_ekf.recordings import Recording
 
 _log = logging.getLogger(__name__)

@@ -14,7 +14,7 @@ from navigation_ekf.errors import InputError
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.observability import Observability, Stretch, System
-    from navigation_ekf.core.settings import Settings
+    from navigation_ekf.core.configuration import Settings
 
 TRAJECTORY_NAMES = "hover, accelerating, weave, exponential, thesis-1 to thesis-8"
 

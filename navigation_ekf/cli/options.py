@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from navigation_ekf.cli.terminal import progress_bar
 
 if TYPE_CHECKING:
-    from navigation_ekf.core.settings import Settings
+    from navigation_ekf.core.configuration import Settings
     from navigation_ekf.recordings import Recording
 
 _log = logging.getLogger(__name__)

@@ -11,8 +11,8 @@ from navigation_ekf.cli.options import add_input_arguments, load_input
 from navigation_ekf.cli.terminal import printable, progress_bar
 
 if TYPE_CHECKING:
+    from navigation_ekf.core.configuration import Settings
     from navigation_ekf.core.samples import Vector
-    from navigation_ekf.core.settings import Settings
     from navigation_ekf.recordings import Recording
 
 EXPORTS = ("tum", "geojson", "kml", "bag")

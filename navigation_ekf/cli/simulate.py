@@ -47,8 +47,8 @@ def run(args: argparse.Namespace) -> int:
     import numpy as np
 
     from navigation_ekf import sim
-    from navigation_ekf.core.frames import flip
-    from navigation_ekf.core.parameters import Parameter
+    from navigation_ekf.core.geometry.frames import flip
+    from navigation_ekf.core.settings.parameters import Parameter
     from navigation_ekf.errors import InputError
     from navigation_ekf.recordings.csv_writer import write_recording
     from navigation_ekf.sim.thesis import MANOEUVRES

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.core.frames import C_FRD_FLU, C_NED_ENU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Mode, Pose
 from navigation_ekf.core.samples import Array, Vector

@@ -33,7 +33,7 @@ else:
     HAVE_NUMBA = True
 
 
-def record(**fields: Any) -> np.dtype[Any]:
+def record(**fields: Any) -> "np.dtype[Any]":
     """A structure for kernels. A field is a dtype, a shape of floats, or (dtype, *shape)."""
     described: list[Any] = []
     for name, form in fields.items():
@@ -56,7 +56,8 @@ def entry_point(function: _F) -> _F:
     """Compile a function that Python calls, and keep the result on disk."""
     if not HAVE_NUMBA:
         return function
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
+    home, core = Path(function.__code__.co_filename).parent, Path(__file__).parent
+    folder = _cache_folder(core if core in home.parents else home)
     config: Any = numba.config
     before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:

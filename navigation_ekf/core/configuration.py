@@ -1,149 +1,149 @@
-"""Settings as the kernels want them: body FRD axes, SI units, variances."""
+"""Every setting of the filter. Vectors are in ROS axes (forward, left, up)."""
 
-import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
-from navigation_ekf.core.compiled import Record, record
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.error_model import SCALE_MEMORY_S
-from navigation_ekf.core.frames import C_FRD_FLU, c_frd_from_urdf, enu_ned, flip
-from navigation_ekf.core.layout import STATES, block
-from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import AIDS, VEHICLES, Settings
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.settings.published_frames import FRAME_PARAMETERS
+from navigation_ekf.errors import SettingsError
 
-TESLA_PER_UNIT = {"T": 1.0, "G": 1e-4, "uT": 1e-6, "mG": 1e-7, "nT": 1e-9}
+AIDS = ("position", "velocity", "mag", "gravity", "euler", "standstill", "wheel", "heading")
+VEHICLES = ("any", "wheeled", "fixed_wing", "multirotor")
+HORIZON_S = 1.5
+"""How much older than the newest IMU sample a measurement may be and still be fused."""
 
-CONFIG = record(
-    enabled=("u1", len(AIDS)),
-    adaptive="?",
-    vehicle="i8",
-    c_body_imu=(3, 3),
-    gyro_scale="f8",
-    accel_scale="f8",
-    gyro_offset_rad_s=3,
-    accel_offset_m_s2=3,
-    mag_matrix=(3, 3),  # soft iron, then mounting
-    mag_offset_t=3,
-    mag_scale="f8",
-    imu_position_frd_m=3,
-    lever_arm_frd_m=3,  # from the IMU
-    baseline_frd=3,
-    delay_s=2,
-    position_sigma_ned_m=3,
-    velocity_sigma_ned_m_s=3,
-    wheel_sigma_m_s="f8",
-    heading_sigma_rad="f8",
-    mag_variance_t2=3,
-    gravity_variance=3,
-    vehicle_variance=2,
-    initial_yaw_rad="f8",
-    initial_yaw_variance="f8",
-    gyro_psd=3,
-    accel_psd=3,
-    prior_mean=STATES,
-    prior_variance=STATES,
-    walk_psd=STATES,
-    decay_per_s=STATES,
+_ZERO = (0.0, 0.0, 0.0)
+_IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
+_DEFAULT_AIDS = ("position", "velocity", "mag", "standstill", "wheel", "heading")
+
+# fmt: off
+_GENERAL = (
+    P("aids", "names", _DEFAULT_AIDS, "",
+      "What corrects the IMU. An aid whose sensor is absent does nothing. `position` is required.",
+      choices=AIDS),
+    P("vehicle", "text", "any", "",
+      "Adds that vehicle's motion constraint, which lets go when the data contradict it.",
+      choices=VEHICLES),
+    P("adaptive", "flag", True, "",
+      "Raise Q with the measured vibration, and fit R to the innovations. Off, the noise "
+      "settings are used as they stand."),
+    P("origin", "vector", None, "°, °, m",
+      "Latitude, longitude and ellipsoidal height of the `map` origin. Unset: `base/fix`, else "
+      "the first good fix.", -1e5, 1e5),
+    P("date", "date", None, "", "Date for the magnetic model. Unset: from the stamps."),
+    P("initial_yaw", "number", None, "rad",
+      "Yaw to start from, anticlockwise from east. Unset: the filter finds it.", -7, 7),
+    P("initial_yaw_sigma", "number", 0.5, "rad", "Uncertainty of `initial_yaw`.", 1e-4, 1),
+    P("lever_arm", "vector", _ZERO, "m",
+      "From `base_link` to the antenna. Unset: from `/tf_static`.", -100, 100),
+    P("lever_arm_sigma", "number", 0.0, "m",
+      "Uncertainty of `lever_arm`. Above zero, the filter refines it.", 0, 10),
 )
 
-# Priors that no installation needs to change. Those of the IMU are shares of `imu.scale_sigma`.
-_MISALIGNMENT_SHARE = 0.5
-_ACCEL_SCALE_SHARE = 0.33  # makers trim accelerometers against gravity, so better than gyros
-_ACCEL_LAG_SIGMA_S = 0.005
-_MAG_MATRIX_SIGMA = 0.02
-_MAG_LAG_SIGMA_S = 0.03
-_MAG_BIAS_WALK_T = 2e-8  # per √s
-_FIELD_SIGMA_T = 5e-7
-_FIELD_WALK_T = 1e-8  # per √m of travel
-_DELAY_WALK_SHARE = 0.003  # of its sigma, per √s
-_WIND_SIGMA_M_S = 5.0
-_WIND_WALK_M_S = 0.1  # per √s
+_IMU = (
+    P("imu.position", "vector", _ZERO, "m",
+      "The IMU in `base_link`. Unset: from `/tf_static`.", -100, 100),
+    P("imu.rotation", "vector", _ZERO, "rad",
+      "Roll, pitch and yaw of the IMU in `base_link`, as in a URDF joint. Unset: from "
+      "`/tf_static`.", -7, 7),
+    P("imu.accel_noise_density", "axes", 0.004, "m/s²/√Hz",
+      "White noise of the accelerometers on a bench.", 1e-7, 10),
+    P("imu.gyro_noise_density", "axes", 3e-4, "rad/s/√Hz",
+      "White noise of the gyros on a bench.", 1e-9, 1),
+    P("imu.accel_bias_walk", "axes", 1e-3, "m/s²/√s",
+      "Random walk of the accelerometer bias.", 0, 1),
+    P("imu.gyro_bias_walk", "axes", 2e-5, "rad/s/√s", "Random walk of the gyro bias.", 0, 0.1),
+    P("imu.accel_bias_tau", "axes", 0.0, "s",
+      "Correlation time of the accelerometer bias; 0 is a pure random walk.", 0, 1e9),
+    P("imu.gyro_bias_tau", "axes", 0.0, "s",
+      "Correlation time of the gyro bias; 0 is a pure random walk.", 0, 1e9),
+    P("imu.accel_bias", "vector", _ZERO, "m/s²",
+      "Calibrated offset in the IMU's axes, subtracted from each sample.", -20, 20),
+    P("imu.gyro_bias", "vector", _ZERO, "rad/s",
+      "Calibrated offset in the IMU's axes, subtracted from each sample.", -1, 1),
+    P("imu.accel_bias_sigma", "number", 0.15, "m/s²",
+      "Accelerometer bias that may remain at switch-on.", 0, 5),
+    P("imu.gyro_bias_sigma", "number", 0.01, "rad/s",
+      "Gyro bias that may remain at switch-on.", 0, 0.5),
+    P("imu.scale_sigma", "number", 0.01, "",
+      "Scale and cross-axis error of the IMU. Above zero, the filter estimates them.", 0, 0.2),
+    P("imu.accel_unit", "text", "m/s^2", "", "Unit of the accelerometer samples.",
+      choices=("m/s^2", "g")),
+    P("imu.gyro_unit", "text", "rad/s", "", "Unit of the gyro samples.",
+      choices=("rad/s", "deg/s")),
+)
 
-# For each vehicle: the mean, sigma and walk (per √s) of its coefficients, and its rows' sigmas.
-_WHEELED = ((0, 0, 0, 0), (0.1, 0.1, 1.0, 0.005), (1e-4, 1e-4, 0, 0), (0.1, 0.1))
-_VEHICLE_MODELS = {
-    "any": _WHEELED,
-    "wheeled": _WHEELED,
-    "fixed_wing": ((0, 0, 0, -2.0), (0.05, 0.15, 20.0, 5.0), (1e-4, 1e-3, 0, 0), (1.0, 1.0)),
-    "multirotor": ((0, 0, 0.3, 0.3), (0.3, 0.3, 0.2, 0.2), (1e-3, 1e-3, 1e-3, 1e-3), (0.15, 0.15)),
-}
+_GNSS = (
+    P("gnss.position_sigma", "axes", (1.5, 1.5, 3.0), "m",
+      "East, north and up, for fixes that come without a sigma.", 1e-4, 1e3),
+    P("gnss.velocity_sigma", "axes", (0.2, 0.2, 0.3), "m/s",
+      "East, north and up, for velocities that come without a sigma.", 1e-4, 100),
+    P("gnss.position_delay", "number", 0.0, "s",
+      "How much older a fix is than its stamp.", -1, 1),
+    P("gnss.velocity_delay", "number", 0.0, "s",
+      "How much older a velocity is than its stamp.", -1, 1),
+    P("gnss.delay_sigma", "number", 0.03, "s",
+      "Uncertainty of the two delays. Above zero, the filter refines them.", 0, 0.5),
+)
+
+_MAG = (
+    P("mag.sigma", "axes", 5e-7, "T", "Noise of one magnetometer sample.", 1e-10, 1e-3),
+    P("mag.hard_iron", "vector", _ZERO, "T",
+      "Calibrated offset in the magnetometer's axes.", -1e-2, 1e-2),
+    P("mag.soft_iron", "matrix", _IDENTITY, "",
+      "Row by row: field = soft_iron · (sample - hard_iron).", -100, 100),
+    P("mag.bias_sigma", "number", 1.5e-6, "T",
+      "Hard iron that may remain. Above zero, the filter estimates it and the local field.",
+      0, 1e-4),
+    P("mag.rotation", "vector", None, "rad",
+      "Roll, pitch and yaw of the magnetometer in `base_link`. Unset: from `/tf_static`, else "
+      "as the IMU.", -7, 7),
+    P("mag.unit", "text", "T", "", "Unit of the magnetometer samples.",
+      choices=("T", "G", "mG", "uT", "nT")),
+    P("mag.field", "vector", None, "T",
+      "The Earth's field: east, north, up. Unset: from the model, for the place and date.",
+      -1e-4, 1e-4),
+)
+
+_OTHER_AIDS = (
+    P("gravity.sigma", "axes", 0.5, "m/s²",
+      "Noise of the `gravity` aid and of the tilt in the `euler` aid.", 1e-4, 100),
+    P("wheel.sigma", "number", 0.05, "m/s",
+      "For wheel speeds that come without a sigma.", 1e-4, 10),
+    P("heading.sigma", "number", 0.01, "rad",
+      "For dual-antenna headings that come without a sigma.", 1e-5, 1),
+    P("heading.baseline_yaw", "number", 0.0, "rad",
+      "Direction from the first to the second antenna in `base_link`, anticlockwise from "
+      "forward.", -7, 7),
+)
+# fmt: on
 
 
-def c_body_mag(settings: Settings) -> Array:
-    """From the magnetometer's FRD axes to the body's."""
-    return c_frd_from_urdf(settings["mag.rotation"] or settings["imu.rotation"])
+class Settings(Values):
+    """The filter's settings, by the names of the parameter reference.
 
+    >>> Settings({"lever_arm": [0.5, 0, 1]})["lever_arm"]
+    (0.5, 0.0, 1.0)
+    """
 
-def configure(config: Record, settings: Settings) -> None:
-    config.enabled[:] = [name in settings["aids"] for name in AIDS]
-    config.adaptive = settings["adaptive"]
-    config.vehicle = VEHICLES.index(settings["vehicle"])
-    yaw_enu = settings["initial_yaw"]
-    config.initial_yaw_rad = math.nan if yaw_enu is None else math.pi / 2 - yaw_enu
-    config.initial_yaw_variance = 0.0 if yaw_enu is None else settings["initial_yaw_sigma"] ** 2
-    _installation(config, settings)
-    _measurement_noise(config, settings)
-    _states(config, settings)
+    declared = _GENERAL + _IMU + _GNSS + _MAG + _OTHER_AIDS + FRAME_PARAMETERS
 
-
-def _installation(config: Record, s: Settings) -> None:
-    config.c_body_imu[:] = c_frd_from_urdf(s["imu.rotation"])
-    config.gyro_scale = math.radians(1) if s["imu.gyro_unit"] == "deg/s" else 1.0
-    config.accel_scale = STANDARD_GRAVITY_M_S2 if s["imu.accel_unit"] == "g" else 1.0
-    config.gyro_offset_rad_s[:] = flip(s["imu.gyro_bias"])
-    config.accel_offset_m_s2[:] = flip(s["imu.accel_bias"])
-    soft_iron = C_FRD_FLU @ np.reshape(s["mag.soft_iron"], (3, 3)) @ C_FRD_FLU
-    config.mag_matrix[:] = c_body_mag(s) @ soft_iron
-    config.mag_offset_t[:] = flip(s["mag.hard_iron"])
-    config.mag_scale = TESLA_PER_UNIT[s["mag.unit"]]
-    config.imu_position_frd_m[:] = flip(s["imu.position"])
-    config.lever_arm_frd_m[:] = flip(s["lever_arm"]) - flip(s["imu.position"])
-    baseline_yaw = s["heading.baseline_yaw"]
-    config.baseline_frd[:] = math.cos(baseline_yaw), -math.sin(baseline_yaw), 0.0
-    config.delay_s[:] = s["gnss.position_delay"], s["gnss.velocity_delay"]
-
-
-def _measurement_noise(config: Record, s: Settings) -> None:
-    config.position_sigma_ned_m[:] = np.abs(enu_ned(s["gnss.position_sigma"]))
-    config.velocity_sigma_ned_m_s[:] = np.abs(enu_ned(s["gnss.velocity_sigma"]))
-    config.wheel_sigma_m_s, config.heading_sigma_rad = s["wheel.sigma"], s["heading.sigma"]
-    config.mag_variance_t2[:] = c_body_mag(s) ** 2 @ np.square(s["mag.sigma"])
-    config.gravity_variance[:] = np.square(s["gravity.sigma"])
-    config.vehicle_variance[:] = np.square(_VEHICLE_MODELS[s["vehicle"]][3])
-
-
-def _states(config: Record, s: Settings) -> None:
-    """Priors and process noise. What is given along the IMU's axes is shared among the body's."""
-    shares = config.c_body_imu**2
-    config.gyro_psd[:] = shares @ np.square(s["imu.gyro_noise_density"])
-    config.accel_psd[:] = shares @ np.square(s["imu.accel_noise_density"])
-
-    def declare(name: str, sigma: object, walk: object = 0.0) -> None:
-        config.prior_variance[block(name)] = np.square(np.asarray(sigma))
-        config.walk_psd[block(name)] = np.square(np.asarray(walk))
-
-    for name in ("accel_bias", "gyro_bias"):
-        walk = np.sqrt(shares @ np.square(s[f"imu.{name}_walk"]))
-        declare(name, s[f"imu.{name}_sigma"], walk)
-        config.decay_per_s[block(name)] = shares @ [tau and 1 / tau for tau in s[f"imu.{name}_tau"]]
-    scale = s["imu.scale_sigma"]
-    for name, sigma in (
-        ("gyro_matrix", scale * np.where(np.eye(3), 1.0, _MISALIGNMENT_SHARE).ravel()),
-        ("accel_matrix", scale * _ACCEL_SCALE_SHARE * np.repeat([1.0, _MISALIGNMENT_SHARE], 3)),
-    ):
-        declare(name, sigma, sigma * math.sqrt(2 / SCALE_MEMORY_S))
-    declare("accel_lag", _ACCEL_LAG_SIGMA_S if scale else 0.0)
-    if s["mag.bias_sigma"]:
-        declare("mag_bias", s["mag.bias_sigma"], _MAG_BIAS_WALK_T)
-        declare("mag_matrix", _MAG_MATRIX_SIGMA)
-        declare("mag_lag", _MAG_LAG_SIGMA_S)
-        declare("field", _FIELD_SIGMA_T, _FIELD_WALK_T)
-    declare("delay", s["gnss.delay_sigma"], s["gnss.delay_sigma"] * _DELAY_WALK_SHARE)
-    declare("lever_arm", s["lever_arm_sigma"])
-    declare("wheel_scale", 0.05, 1e-4)
-    mean, spread, walk, _ = _VEHICLE_MODELS[s["vehicle"]]
-    config.prior_mean[block("vehicle")] = mean
-    declare("vehicle", spread, walk)
-    if s["vehicle"] in ("fixed_wing", "multirotor"):
-        declare("wind", _WIND_SIGMA_M_S, _WIND_WALK_M_S)
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        super().__init__(values)
+        origin, field = self["origin"], self["mag.field"]
+        if origin is not None and not (abs(origin[0]) <= 90 and abs(origin[1]) <= 360):
+            raise SettingsError(f"origin: {origin[:2]} is not a latitude and longitude in degrees")
+        if "position" not in self["aids"]:
+            raise SettingsError("aids: must include position; the filter starts from a fix")
+        if {"mag", "euler"} <= set(self["aids"]):
+            raise SettingsError("aids: mag and euler would both fuse the magnetometer; choose one")
+        if abs(np.linalg.det(np.reshape(self["mag.soft_iron"], (3, 3)))) < 1e-6:
+            raise SettingsError("mag.soft_iron: the matrix is singular")
+        if field is not None and np.linalg.norm(field) < 1e-6:
+            raise SettingsError("mag.field: the Earth's field is 2.2e-5 to 6.7e-5 T")
+        for name in ("imu.accel_bias_tau", "imu.gyro_bias_tau"):
+            if any(0 < tau < 1 for tau in self[name]):
+                raise SettingsError(f"{name}: expected 0, or at least 1 s")

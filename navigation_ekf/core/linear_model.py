@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from navigation_ekf.core import error_model
 from navigation_ekf.core.aids import euler, gravity, heading, mag, position, velocity, wheel
-from navigation_ekf.core.algebra import vec
 from navigation_ekf.core.compiled import entry_point
-from navigation_ekf.core.earth import ROTATION_RAD_S, STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.layout import MOVING_STATES, THESIS_STATES, block
-from navigation_ekf.core.memory import allocate
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.ekf import error_model
+from navigation_ekf.core.ekf.layout import MOVING_STATES, THESIS_STATES, block
+from navigation_ekf.core.geometry.algebra import vec
+from navigation_ekf.core.geometry.earth import ROTATION_RAD_S, STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.stream.memory import allocate
 from navigation_ekf.errors import SettingsError
 
 MEASUREMENTS = ("position", "velocity", "mag", "gravity", "euler", "wheel", "heading")

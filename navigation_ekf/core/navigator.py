@@ -8,15 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.core import engine, health, magnetic
+from navigation_ekf.core import status as health
 from navigation_ekf.core.compiled import announcing_compilation
-from navigation_ekf.core.frames import enu_ned
-from navigation_ekf.core.intake import DROP_REASONS
-from navigation_ekf.core.map_frame import MapFrame
-from navigation_ekf.core.memory import allocate
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry import magnetic
+from navigation_ekf.core.geometry.frames import enu_ned
+from navigation_ekf.core.geometry.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, INNOVATION, Mode, Pose, Solution, Status
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Kind, Sample, Samples, Vector, to_row
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.stream import engine
+from navigation_ekf.core.stream.intake import DROP_REASONS
+from navigation_ekf.core.stream.memory import allocate
 from navigation_ekf.errors import InputError, NavigationError
 
 _log = logging.getLogger(__name__)

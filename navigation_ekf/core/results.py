@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from navigation_ekf.core.configuration import AIDS
 from navigation_ekf.core.samples import Array, Vector
-from navigation_ekf.core.settings import AIDS
 
-Records = np.recarray[Any, Any]
+Records: TypeAlias = "np.recarray[Any, Any]"
 
 AID_NAMES = (*AIDS, "vehicle")
 """The aids in the order of their index in `Solution.innovations`."""

@@ -18,14 +18,14 @@ from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core.earth import ECCENTRICITY_SQUARED, RADIUS_M
-from navigation_ekf.core.frames import flip
-from navigation_ekf.core.layout import INERTIAL_STATES, MOVING_STATES, STATES, THESIS_STATES
-from navigation_ekf.core.memory import WORDS_BEFORE_HISTORY
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.ekf.layout import INERTIAL_STATES, MOVING_STATES, STATES, THESIS_STATES
+from navigation_ekf.core.geometry.earth import ECCENTRICITY_SQUARED, RADIUS_M
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import ESTIMATE, UNKNOWN_YAW_SIGMA_RAD, Records
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.stream.memory import WORDS_BEFORE_HISTORY
 
 _SAMPLES_PER_STRETCH = 5000
 _SIGMAS = [name for name in ESTIMATE.names or () if name.startswith("sigma_")]

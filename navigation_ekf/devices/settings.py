@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from navigation_ekf.core.parameters import Parameter as P
-from navigation_ekf.core.parameters import Values
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.errors import SettingsError
 
 _BAUD_RANGE = (300, 4_000_000)

@@ -12,7 +12,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from navigation_ekf.core.parameters import Values
+from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.nodes.inbox import Unwatched
 

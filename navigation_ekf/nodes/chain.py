@@ -12,7 +12,7 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import NavSatFix
 
-from navigation_ekf.core.frames import C_FRD_FLU, C_NED_ENU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.nodes.catalogue import NODES, emulator_command

@@ -3,7 +3,7 @@
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
-from navigation_ekf.core.parameters import Values
+from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.devices.connection import Connection
 from navigation_ekf.devices.novatel.solutions import Place
 from navigation_ekf.nodes.base import ERROR, OK, WARN, Health, PackageNode

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from navigation_ekf.core.frames import enu_ned, flip
+from navigation_ekf.core.geometry.frames import enu_ned, flip
 from navigation_ekf.core.results import AidStatus, Mode, Status
 from navigation_ekf.nodes.base import ERROR, OK, WARN, Health
 from navigation_ekf.nodes.ekf_inputs import SensorInputs

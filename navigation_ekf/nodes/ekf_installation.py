@@ -11,8 +11,8 @@ from sensor_msgs.msg import NavSatFix
 
 from navigation_ekf.conversions.mounting import StaticTree, frame_name, mounting_settings
 from navigation_ekf.conversions.sensors import on_earth, position_sample
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes.inbox import Inbox
 

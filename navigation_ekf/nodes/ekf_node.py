@@ -10,11 +10,11 @@ from builtin_interfaces.msg import Time
 from std_srvs.srv import Trigger
 
 from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Mode, Status
 from navigation_ekf.core.samples import PositionSample, Vector
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes import ekf_health
 from navigation_ekf.nodes.base import OK, WARN, Health, PackageNode, built_message

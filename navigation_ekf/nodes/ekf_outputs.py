@@ -12,10 +12,10 @@ from sensor_msgs.msg import NavSatFix
 
 from navigation_ekf.conversions import odometry
 from navigation_ekf.conversions.sensors import on_earth
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import PositionSample, Vector
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.nodes.inbox import Unwatched
 
 PATH_POSES = 1000

@@ -17,10 +17,10 @@ from navigation_ekf.conversions.odometry import (
     quaternion_enu_flu,
 )
 from navigation_ekf.conversions.sensors import to_seconds
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.nodes.inbox import Inbox, Unwatched
 
 _HISTORY = 1000

@@ -10,9 +10,9 @@ from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from navigation_ekf.core.frame_settings import FRAME_PARAMETERS
-from navigation_ekf.core.parameters import nearest
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.settings.parameters import nearest
+from navigation_ekf.core.settings.published_frames import FRAME_PARAMETERS
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.recordings.yaml_file import parse_yaml, read_yaml
 

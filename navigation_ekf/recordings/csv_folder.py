@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.recordings.columns import COLUMNS
 from navigation_ekf.recordings.recording import LEFT_OUT, Recording, Request, merge, share_of_files

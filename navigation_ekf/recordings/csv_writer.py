@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import yaml
 
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.columns import COLUMNS
 from navigation_ekf.recordings.files import staged

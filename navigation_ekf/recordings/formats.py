@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from navigation_ekf.core.parameters import nearest
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.recording import SENSORS, Progress, Recording, Request
 

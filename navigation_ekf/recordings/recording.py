@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError, SettingsError
 
 Progress = Callable[[float], None]

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import jn_zeros, jv
 
-from navigation_ekf.core.parameters import nearest
 from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import thesis
 from navigation_ekf.sim.trajectory import Site, Trajectory, differentiate, rpy_of

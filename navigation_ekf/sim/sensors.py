@@ -13,7 +13,7 @@ import numpy as np
 import pymap3d
 from numpy.random import Generator
 
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.trajectory import Motion, Trajectory, rotation_of

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.scenarios import scenario
 from navigation_ekf.sim.sensors import DualAntenna, Gnss, Imu, Magnetometer, Wheel

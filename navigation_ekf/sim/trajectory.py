@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 from pymap3d import latitude, rcurve
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core.magnetic import earth_field_ned_t
+from navigation_ekf.core.geometry.magnetic import earth_field_ned_t
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 

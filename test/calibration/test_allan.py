@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 from navigation_ekf.calibration.allan import allan_deviation, calibrate_allan, fit_allan
 from navigation_ekf.calibration.inputs import read_imu_file
 from navigation_ekf.calibration.rest import Rest, at_rest
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.sim import Imu, simulate
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from navigation_ekf.calibration.inputs import read_mag_file
 from navigation_ekf.calibration.mag import calibrate_mag
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import Magnetometer, simulate
 

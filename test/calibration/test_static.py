@@ -3,8 +3,8 @@ import pytest
 from transforms3d.euler import euler2mat
 
 from navigation_ekf.calibration.static import calibrate_static
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import Imu, Magnetometer, scenarios, simulate
 

@@ -6,10 +6,11 @@ Kernels that are called from Python run as plain Python, so nothing here is comp
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core import earth, strapdown
-from navigation_ekf.core.layout import BLOCKS, STATES, block
-from navigation_ekf.core.memory import allocate
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.ekf import strapdown
+from navigation_ekf.core.ekf.layout import BLOCKS, STATES, block
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.stream.memory import allocate
 
 GYRO_FRD_RAD_S = (0.3, -0.5, 0.7)
 ACCEL_FRD_M_S2 = (2.0, -1.5, -9.0)

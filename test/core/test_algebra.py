@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from transforms3d import euler, quaternions
 
-from navigation_ekf.core import algebra
+from navigation_ekf.core.geometry import algebra
 
 A, B = np.array([0.3, -1.2, 2.5]), np.array([-0.7, 0.4, 1.1])
 AXIS = A / np.linalg.norm(A)

@@ -3,7 +3,7 @@ import pymap3d
 import pytest
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core import earth
+from navigation_ekf.core.geometry import earth
 
 SITES_DEG = [(0, 0, 0), (53.5, -113.5, 670), (-34, 151, 9000), (10, 179.9999, 0), (85, 40, -50)]
 each_site = pytest.mark.parametrize(

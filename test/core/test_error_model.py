@@ -9,8 +9,15 @@ from core.linearisation import (
 )
 from scipy.linalg import expm
 
-from navigation_ekf.core import error_model, strapdown
-from navigation_ekf.core.layout import BLOCKS, INERTIAL_STATES, MOVING_STATES, STATES, YAW, block
+from navigation_ekf.core.ekf import error_model, strapdown
+from navigation_ekf.core.ekf.layout import (
+    BLOCKS,
+    INERTIAL_STATES,
+    MOVING_STATES,
+    STATES,
+    YAW,
+    block,
+)
 
 MOVING = [name for name in BLOCKS if block(name).stop <= MOVING_STATES]
 INERTIAL = [name for name in BLOCKS if block(name).stop <= INERTIAL_STATES]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core.frames import C_FRD_FLU, C_NED_ENU, c_frd_from_urdf, enu_ned, flip
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU, c_frd_from_urdf, enu_ned, flip
 
 FORWARD, RIGHT, DOWN = np.eye(3)
 

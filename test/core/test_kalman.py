@@ -4,8 +4,8 @@ from core.linearisation import error, moving_filter
 from scipy.spatial.distance import mahalanobis
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core import kalman
-from navigation_ekf.core.layout import DELAY, POSITION, STATES, VELOCITY, block
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import DELAY, POSITION, STATES, VELOCITY, block
 
 VARIANCE = np.array([2e-4, 5e-4, 1e-3])
 RESIDUAL = np.array([0.03, -0.02, 0.05])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from navigation_ekf.core.magnetic import date_warning, earth_field_ned_t, newest_model_date
+from navigation_ekf.core.geometry.magnetic import date_warning, earth_field_ned_t, newest_model_date
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.sim import simulate
 

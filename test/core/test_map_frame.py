@@ -2,7 +2,7 @@ import numpy as np
 import pymap3d
 import pytest
 
-from navigation_ekf.core.map_frame import MapFrame
+from navigation_ekf.core.geometry.map_frame import MapFrame
 
 
 @pytest.mark.parametrize("origin_deg", [(53.5, -113.5), (-0.1, 179.9), (-89.5, 10)])

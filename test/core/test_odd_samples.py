@@ -6,9 +6,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from navigation_ekf.core.configuration import VEHICLES
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.core.settings import VEHICLES
 from navigation_ekf.sim import DualAntenna, Gnss, Wheel, simulate
 
 LENGTH = 2000

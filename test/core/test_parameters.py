@@ -3,7 +3,7 @@ import datetime
 import numpy as np
 import pytest
 
-from navigation_ekf.core.parameters import Parameter, Values
+from navigation_ekf.core.settings.parameters import Parameter, Values
 from navigation_ekf.errors import SettingsError
 
 

@@ -2,7 +2,7 @@ import re
 
 import pytest
 
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.errors import SettingsError
 
 

@@ -4,8 +4,9 @@ import pytest
 from core.linearisation import moving_filter, rotation, set_rotation
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core import earth, strapdown
-from navigation_ekf.core.layout import block
+from navigation_ekf.core.ekf import strapdown
+from navigation_ekf.core.ekf.layout import block
+from navigation_ekf.core.geometry import earth
 from navigation_ekf.sim import Site, Trajectory, scenarios
 
 POSITION, VELOCITY = block("position"), block("velocity")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pyulog import ULog
 
-from navigation_ekf.core.magnetic import earth_field_ned_t
+from navigation_ekf.core.geometry.magnetic import earth_field_ned_t
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import read_recording

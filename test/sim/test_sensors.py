@@ -2,7 +2,7 @@ import numpy as np
 import pymap3d
 import pytest
 
-from navigation_ekf.core.frames import c_frd_from_urdf
+from navigation_ekf.core.geometry.frames import c_frd_from_urdf
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import DualAntenna, Gnss, Imu, Magnetometer, Wheel, scenarios, simulate

@@ -8,7 +8,7 @@ from navigation_ekf.analysis.check.findings import Finding, Level, rounded, trip
 from navigation_ekf.analysis.check.log import Log
 from navigation_ekf.analysis.check.motion import Motion
 from navigation_ekf.analysis.check.stretch_fit import Shared
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 
 _SIGMAS = 3.5
 _LEAST_DELAY_ERROR_S = 0.02

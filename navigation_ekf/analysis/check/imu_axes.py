@@ -31,8 +31,8 @@ from navigation_ekf.calibration.units import (
     GYRO_UNITS,
     median_length,
 )
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array
 
 _DEGREE = GYRO_UNITS["deg/s"]

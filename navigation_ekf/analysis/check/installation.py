@@ -14,8 +14,8 @@ from navigation_ekf.analysis.check.motion import Motion, fit_motion
 from navigation_ekf.analysis.check.mounting import check_forward, check_up
 from navigation_ekf.analysis.check.timing import check_clock_offset, check_coverage, check_stamps
 from navigation_ekf.analysis.check.vibration import check_clipping, check_vibration
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Samples
-from navigation_ekf.core.settings import Settings
 
 _FEWEST_BLOCKS = 4
 # With these at fault, and no setting to cure it, IMU and GNSS cannot be held against each other.

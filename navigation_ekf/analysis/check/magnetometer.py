@@ -16,7 +16,7 @@ from navigation_ekf.analysis.check.stretches import STEP_S
 from navigation_ekf.calibration.local_field import local_field_ned_t
 from navigation_ekf.calibration.mounting import angle_between_rad, urdf_rpy
 from navigation_ekf.calibration.units import MAG_UNITS, TYPICAL_FIELD_T, median_length, nearest_unit
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array
 
 _MICRO = 1e6

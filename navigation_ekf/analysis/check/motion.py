@@ -14,7 +14,7 @@ from navigation_ekf.analysis.check.log import Log, period_s
 from navigation_ekf.analysis.check.rotations import rotated
 from navigation_ekf.analysis.check.stretch_fit import Normal, Shared, StretchFit
 from navigation_ekf.analysis.check.stretches import MARGIN_S, STEP_S, liveliest
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array
 
 _MOST_STRETCHES = 14

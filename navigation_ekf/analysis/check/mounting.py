@@ -20,7 +20,7 @@ from navigation_ekf.calibration.mounting import (
     urdf_rpy,
 )
 from navigation_ekf.calibration.units import median_length
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 
 _SQUARE_RAD = np.radians(12)  # this near to a right angle, the mounting is taken to be one
 _LARGEST_SPREAD_RAD = np.radians(35)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from navigation_ekf.core.frames import C_FRD_FLU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU
 from navigation_ekf.core.samples import Array
 
 SIGNED_PERMUTATIONS = np.array(

@@ -12,7 +12,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.analysis.check.log import BLOCK_S, Log, interpolated, local_ned_m, period_s
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 
 STEP_S = 0.02

@@ -5,8 +5,8 @@ from scipy.linalg import expm
 
 from navigation_ekf.analysis.observability.subspace import Observability, null_space
 from navigation_ekf.analysis.observability.system import Nominal, System
-from navigation_ekf.core.parameters import nearest
 from navigation_ekf.core.samples import Array
+from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.thesis import HOVER, MANOEUVRES, Manoeuvre
 from navigation_ekf.sim.trajectory import differentiate, evaluate, rotation_of, turning

@@ -17,10 +17,10 @@ from scipy.spatial.transform import Rotation, Slerp
 from navigation_ekf.analysis.observability.subspace import Observability, null_space
 from navigation_ekf.analysis.observability.system import Nominal, System
 from navigation_ekf.calibration.local_field import local_field_ned_t
-from navigation_ekf.core.frames import enu_ned
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.thesis import GRAVITY_M_S2
 from navigation_ekf.sim.trajectory import rotation_of

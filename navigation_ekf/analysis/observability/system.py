@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core.frames import enu_ned
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.linear_model import LinearModel
-from navigation_ekf.core.parameters import Parameter
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.settings.parameters import Parameter
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.sim.thesis import FIELD_NED_T, GRAVITY_M_S2
 

@@ -12,9 +12,9 @@ from navigation_ekf import __version__
 from navigation_ekf.analysis.check import Finding, Level, check_installation, cures, verdict
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.calibration.parameter_file import parameter_file, parameter_lines
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Solution, Status
 from navigation_ekf.core.samples import Samples
-from navigation_ekf.core.settings import Settings
 
 _log = logging.getLogger(__name__)
 _MOST_NOTES, _LONGEST_TEXT = 200, 2000

@@ -8,8 +8,8 @@ from navigation_ekf.analysis.observability.exact import nominal, transitions
 from navigation_ekf.analysis.studies.plots import COLOURS, legend, panels
 from navigation_ekf.analysis.studies.presets import CALIBRATED_IMU, GPS, LEVER_ARMS, hover_with
 from navigation_ekf.analysis.studies.study import Row, Study
-from navigation_ekf.core.frames import flip
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.sim.thesis import HOVER, LEVER_ARM_FRD_M
 
 _DURATION_S = 120.0

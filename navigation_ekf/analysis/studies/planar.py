@@ -6,7 +6,7 @@ from navigation_ekf.analysis.observability import TRAJECTORIES, System, of_traje
 from navigation_ekf.analysis.planar import ACCEL_BIAS, GYRO_BIAS, HEADING, POSITION, simulate_planar
 from navigation_ekf.analysis.studies.plots import COLOURS, error_and_band, legend, panels, rms
 from navigation_ekf.analysis.studies.study import Row, Study
-from navigation_ekf.core.settings import Settings
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.sim.thesis import LEVER_ARM_FRD_M
 
 _MOTIONS = {"hover": "no acceleration", "accelerating": "constant acceleration", "weave": "weave"}

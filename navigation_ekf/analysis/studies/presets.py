@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.recordings.config import read_settings
 from navigation_ekf.resources import config_file
 from navigation_ekf.sim import Errors, Gnss, Imu, scenarios, simulate

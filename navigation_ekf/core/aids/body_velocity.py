@@ -1,9 +1,9 @@
 """The velocity in body axes and its Jacobian, which wheels and vehicle constraints share."""
 
-from navigation_ekf.core import kalman
-from navigation_ekf.core.algebra import cross, rotate, sub, take, unrotate, vec
 from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.layout import ATTITUDE, GYRO_BIAS, VELOCITY, WIND
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import ATTITUDE, GYRO_BIAS, VELOCITY, WIND
+from navigation_ekf.core.geometry.algebra import cross, rotate, sub, take, unrotate, vec
 from navigation_ekf.core.samples import Vector
 
 

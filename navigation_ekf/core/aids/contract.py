@@ -6,9 +6,9 @@ adds the noise and decides whether to start, update, reject or reset.
 
 import math
 
-from navigation_ekf.core import kalman
-from navigation_ekf.core.algebra import put, scale, sub, take, vec
 from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.geometry.algebra import put, scale, sub, take, vec
 from navigation_ekf.core.results import AID_NAMES, Outcome
 from navigation_ekf.core.samples import Vector
 

@@ -6,14 +6,14 @@ it out. After ten seconds of rejection the heading is reset to the magnetometer'
 
 import math
 
-from navigation_ekf.core import kalman
 from navigation_ekf.core.aids import contract, mag
 from navigation_ekf.core.aids.contract import EULER_AID
-from navigation_ekf.core.algebra import euler_angles, horizontal, tilt_of, vec, wrap
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ATTITUDE
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import ATTITUDE
+from navigation_ekf.core.ekf.strapdown import true_force
+from navigation_ekf.core.geometry.algebra import euler_angles, horizontal, tilt_of, vec, wrap
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.strapdown import true_force
 
 EULER_STATE = record(mark=contract.MARK)
 

@@ -5,9 +5,9 @@ plain wrong. The second difference of the residuals shows the white part alone: 
 the receiver drop out of it, and so does drift of the filter.
 """
 
-from navigation_ekf.core import kalman, noise
-from navigation_ekf.core.algebra import vec
 from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman, noise
+from navigation_ekf.core.geometry.algebra import vec
 
 # White variance over stated variance, horizontal and vertical.
 WHITE_NOISE = record(

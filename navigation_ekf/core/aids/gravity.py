@@ -10,10 +10,13 @@ While it is rejected its noise doubles every second, until it fits again.
 
 import math
 
-from navigation_ekf.core import kalman
 from navigation_ekf.core.aids import contract, velocity
 from navigation_ekf.core.aids.contract import GRAVITY_AID
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE
+from navigation_ekf.core.ekf.strapdown import true_force, true_rate
+from navigation_ekf.core.geometry.algebra import (
     add,
     cross,
     horizontal,
@@ -26,10 +29,7 @@ from navigation_ekf.core.algebra import (
     unit,
     vec,
 )
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ACCEL_BIAS, ATTITUDE
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.strapdown import true_force, true_rate
 
 GRAVITY_STATE = record(mark=contract.MARK, has_velocity="?", antenna_ned_m_s=3, swing_ned_m_s=3)
 

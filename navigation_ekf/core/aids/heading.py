@@ -6,12 +6,13 @@ motion has confirmed the filter's own.
 
 import math
 
-from navigation_ekf.core import alignment, kalman
 from navigation_ekf.core.aids import contract
 from navigation_ekf.core.aids.contract import HEADING_AID
-from navigation_ekf.core.algebra import horizontal, rotate, scale, turned, vec, wrap
+from navigation_ekf.core.alignment import heading as alignment
 from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.layout import ATTITUDE
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import ATTITUDE
+from navigation_ekf.core.geometry.algebra import horizontal, rotate, scale, turned, vec, wrap
 
 TIMEOUT_S = 5.0
 _LEAST_HORIZONTAL = 0.3

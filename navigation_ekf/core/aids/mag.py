@@ -9,10 +9,14 @@ the offset is learned anew, if it is small enough to be hard iron.
 
 import math
 
-from navigation_ekf.core import alignment, heading_search, kalman, noise
 from navigation_ekf.core.aids import contract, standstill
 from navigation_ekf.core.aids.contract import MAG_AID
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.alignment import heading as alignment
+from navigation_ekf.core.alignment import search as heading_search
+from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman, noise
+from navigation_ekf.core.ekf.layout import ATTITUDE, FIELD, MAG_BIAS, MAG_LAG, MAG_MATRIX, YAW
+from navigation_ekf.core.geometry.algebra import (
     add,
     column,
     cross,
@@ -29,8 +33,6 @@ from navigation_ekf.core.algebra import (
     vec,
     wrap,
 )
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ATTITUDE, FIELD, MAG_BIAS, MAG_LAG, MAG_MATRIX, YAW
 from navigation_ekf.core.samples import Vector
 
 MAG_STATE = record(

@@ -9,10 +9,15 @@ rejection the position is reset to the fix.
 
 import math
 
-from navigation_ekf.core import alignment, earth, heading_search, kalman, noise
 from navigation_ekf.core.aids import contract, gnss_noise
 from navigation_ekf.core.aids.contract import POSITION_AID, VELOCITY_AID
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.alignment import heading as alignment
+from navigation_ekf.core.alignment import search as heading_search
+from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman, noise
+from navigation_ekf.core.ekf.layout import ATTITUDE, DELAY, GYRO_BIAS, LEVER_ARM, POSITION, VELOCITY
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.geometry.algebra import (
     add,
     add_scaled,
     cross,
@@ -27,8 +32,6 @@ from navigation_ekf.core.algebra import (
     unit,
     vec,
 )
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ATTITUDE, DELAY, GYRO_BIAS, LEVER_ARM, POSITION, VELOCITY
 from navigation_ekf.core.samples import Vector
 
 POSITION_STATE = record(

@@ -7,7 +7,6 @@ pull-away; the aid then waits for two quiet seconds before it starts again.
 
 import math
 
-from navigation_ekf.core import kalman
 from navigation_ekf.core.aids import contract
 from navigation_ekf.core.aids.contract import (
     EULER_AID,
@@ -16,7 +15,11 @@ from navigation_ekf.core.aids.contract import (
     POSITION_AID,
     STANDSTILL_AID,
 )
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import ATTITUDE, GYRO_BIAS, VELOCITY
+from navigation_ekf.core.ekf.strapdown import true_rate
+from navigation_ekf.core.geometry.algebra import (
     column,
     cross,
     horizontal,
@@ -27,10 +30,7 @@ from navigation_ekf.core.algebra import (
     unrotate,
     vec,
 )
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ATTITUDE, GYRO_BIAS, VELOCITY
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.strapdown import true_rate
 
 STANDSTILL_STATE = record(
     mark=contract.MARK, quiet_s="f8", first_gyro_frd_rad_s=3, first_accel_frd_m_s2=3

@@ -15,15 +15,23 @@ goes back on probation after a second of rejection. Its noise follows its innova
 fits badly counts for little.
 """
 
-from navigation_ekf.core import kalman
 from navigation_ekf.core.aids import body_velocity, contract, standstill
 from navigation_ekf.core.aids.contract import POSITION_AID, VEHICLE_AID, WHEEL_AID
-from navigation_ekf.core.algebra import add_scaled, dot, horizontal, norm, take, unit, unrotate
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ACCEL_BIAS, VEHICLE, VELOCITY, WIND, YAW
+from navigation_ekf.core.configuration import VEHICLES
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, VEHICLE, VELOCITY, WIND, YAW
+from navigation_ekf.core.ekf.strapdown import true_force, true_rate
+from navigation_ekf.core.geometry.algebra import (
+    add_scaled,
+    dot,
+    horizontal,
+    norm,
+    take,
+    unit,
+    unrotate,
+)
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.settings import VEHICLES
-from navigation_ekf.core.strapdown import true_force, true_rate
 
 ANY, WHEELED, FIXED_WING, MULTIROTOR = (
     VEHICLES.index(name) for name in ("any", "wheeled", "fixed_wing", "multirotor")

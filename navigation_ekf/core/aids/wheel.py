@@ -4,12 +4,12 @@ Slipping wheels are rejected. If they stay rejected for ten seconds while fixes 
 filter, the scale s is learned anew.
 """
 
-from navigation_ekf.core import kalman
 from navigation_ekf.core.aids import body_velocity, contract
 from navigation_ekf.core.aids.contract import POSITION_AID, WHEEL_AID
-from navigation_ekf.core.algebra import unrotate, vec
 from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.layout import WHEEL_SCALE
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import WHEEL_SCALE
+from navigation_ekf.core.geometry.algebra import unrotate, vec
 
 TIMEOUT_S = 10.0
 _LARGEST_SCALE_ERROR = 0.5

@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import ROW_WIDTH, Kind
 
 _DOUBLES = 37  # after the header: orientation, rate and force, each with its covariance

@@ -11,11 +11,11 @@ from rosbags.typesys import Stores
 
 from navigation_ekf.conversions import odometry
 from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import TF_MESSAGE, typestore
 from navigation_ekf.recordings.recording import Progress

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf import __version__
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Records, Status
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.recordings.recording import SENSORS, Recording
 
 FORMAT = 1

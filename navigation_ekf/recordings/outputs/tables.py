@@ -4,7 +4,7 @@ from typing import IO
 
 import numpy as np
 
-from navigation_ekf.core.frames import C_FRD_FLU, C_NED_ENU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.results import ESTIMATE, Records
 from navigation_ekf.core.samples import Vector
 from navigation_ekf.recordings.number_text import write_rows

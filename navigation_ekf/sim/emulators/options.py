@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from navigation_ekf.core.frames import flip
+from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Vector
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.scenarios import scenario

@@ -14,7 +14,7 @@ import pymap3d
 import yaml
 from numpy.typing import ArrayLike
 
-from navigation_ekf.core.frames import enu_ned
+from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.devices.microstrain import mip

@@ -5,8 +5,8 @@ import pytest
 from transforms3d.euler import euler2mat
 
 from navigation_ekf.analysis.check import Level, check_installation, cures
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.core.settings import Settings
 from navigation_ekf.sim import Gnss, Imu, Magnetometer, Trajectory, scenarios, simulate
 
 pytestmark = pytest.mark.filterwarnings("error")

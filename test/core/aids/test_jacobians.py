@@ -21,9 +21,9 @@ from navigation_ekf.core.aids import (
     velocity,
     wheel,
 )
-from navigation_ekf.core.layout import BLOCKS, DELAY, block
+from navigation_ekf.core.ekf.layout import BLOCKS, DELAY, block
+from navigation_ekf.core.ekf.strapdown import true_force, true_rate
 from navigation_ekf.core.results import AID_NAMES
-from navigation_ekf.core.strapdown import true_force, true_rate
 
 INSTALLATION = {
     "lever_arm": [-0.7, 0.4, 1.1],

@@ -13,9 +13,9 @@ and goes on running as a check of the heading that other aids gave.
 
 import math
 
-from navigation_ekf.core.algebra import dot, rotate, take, vec
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
+from navigation_ekf.core.geometry.algebra import dot, rotate, take, vec
 from navigation_ekf.core.samples import Vector
 
 PLACE, SPEED, TILT, DRIFT, OFFSET, Z = range(6)

@@ -7,11 +7,11 @@ runs forward again. The result is what it would have been had the measurement co
 
 import math
 
-from navigation_ekf.core import step
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.error_model import LONGEST_INTERVAL_S
+from navigation_ekf.core.ekf.error_model import LONGEST_INTERVAL_S
 from navigation_ekf.core.results import AID_NAMES
 from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.stream import step
 
 SNAPSHOTS = 20
 _SNAPSHOT_INTERVAL_S = 0.1

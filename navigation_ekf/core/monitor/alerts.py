@@ -1,6 +1,5 @@
 """What is wrong now, as bits that the kernels can watch. `health` has the words for them."""
 
-from navigation_ekf.core import timeline
 from navigation_ekf.core.aids import mag
 from navigation_ekf.core.aids.contract import (
     EULER_AID,
@@ -13,8 +12,9 @@ from navigation_ekf.core.aids.contract import (
     fused_within,
 )
 from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.output import DEAD_RECKONING_AFTER_S
-from navigation_ekf.core.step import HEADING_KIND, MAG_KIND, WHEEL_KIND
+from navigation_ekf.core.stream import timeline
+from navigation_ekf.core.stream.output import DEAD_RECKONING_AFTER_S
+from navigation_ekf.core.stream.step import HEADING_KIND, MAG_KIND, WHEEL_KIND
 
 ALERTS = (
     "clock_jump",

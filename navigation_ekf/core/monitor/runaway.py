@@ -7,12 +7,12 @@ under suspicion for a while, in which the filter claims no attitude.
 
 import math
 
-from navigation_ekf.core import timeline
-from navigation_ekf.core.algebra import add_scaled, cross, norm, put, scale, sub, take, vec
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.layout import POSITION, VELOCITY, YAW
+from navigation_ekf.core.ekf.layout import POSITION, VELOCITY, YAW
+from navigation_ekf.core.geometry.algebra import add_scaled, cross, norm, put, scale, sub, take, vec
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
+from navigation_ekf.core.stream import timeline
 
 WATCH = record(gyro_suspect_t="f8", phantom_s="f8", phantom_rad=3, phantom_force_frd_m_s2=3)
 

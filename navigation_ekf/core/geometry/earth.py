@@ -7,8 +7,8 @@ geodetic coordinates are linear in position to 0.2 mm.
 
 import math
 
-from navigation_ekf.core.algebra import put, wrap
 from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.geometry.algebra import put, wrap
 from navigation_ekf.core.samples import Vector
 
 RADIUS_M = 6378137.0

@@ -8,8 +8,19 @@ gives the coning term; rotating each force by its own attitude covers sculling.
 
 import math
 
-from navigation_ekf.core import earth
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.alignment.search import PLACE
+from navigation_ekf.core.compiled import Record, kernel
+from navigation_ekf.core.ekf.layout import (
+    ACCEL_BIAS,
+    ACCEL_LAG,
+    ACCEL_MATRIX,
+    GYRO_BIAS,
+    GYRO_MATRIX,
+    POSITION,
+    VELOCITY,
+)
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.geometry.algebra import (
     Quaternion,
     add,
     add_scaled,
@@ -26,17 +37,6 @@ from navigation_ekf.core.algebra import (
     turned,
     unrotate,
     vec,
-)
-from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.heading_search import PLACE
-from navigation_ekf.core.layout import (
-    ACCEL_BIAS,
-    ACCEL_LAG,
-    ACCEL_MATRIX,
-    GYRO_BIAS,
-    GYRO_MATRIX,
-    POSITION,
-    VELOCITY,
 )
 from navigation_ekf.core.samples import Vector
 

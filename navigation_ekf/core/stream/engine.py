@@ -5,10 +5,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from navigation_ekf.core import alerts, intake, output, timeline, watch
 from navigation_ekf.core.compiled import Record, entry_point, kernel
+from navigation_ekf.core.monitor import alerts
+from navigation_ekf.core.monitor import runaway as watch
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.step import IMU_KIND, MAG_KIND
+from navigation_ekf.core.stream import intake, output, timeline
+from navigation_ekf.core.stream.step import IMU_KIND, MAG_KIND
 
 _FIELD_REACH_RAD = 3e-4  # 2 km, over which the field changes by some 10 nT
 _ALERT_INTERVAL_S = 0.25

@@ -11,18 +11,10 @@ Inner loops take their arrays out of the record first, since without Numba that 
 
 import math
 
-from navigation_ekf.core import heading_search, noise
-from navigation_ekf.core.algebra import (
-    fill_matrix,
-    put,
-    quaternion_of,
-    rotate,
-    row,
-    take,
-    vec,
-)
+from navigation_ekf.core.alignment import search as heading_search
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import (
+from navigation_ekf.core.ekf import noise
+from navigation_ekf.core.ekf.layout import (
     ATTITUDE,
     DELAY,
     GYRO_BIAS,
@@ -36,8 +28,17 @@ from navigation_ekf.core.layout import (
     VELOCITY,
     YAW,
 )
+from navigation_ekf.core.ekf.strapdown import turn_attitude
+from navigation_ekf.core.geometry.algebra import (
+    fill_matrix,
+    put,
+    quaternion_of,
+    rotate,
+    row,
+    take,
+    vec,
+)
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.strapdown import turn_attitude
 
 MEASUREMENT = record(
     rows="i8",

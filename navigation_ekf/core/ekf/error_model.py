@@ -8,10 +8,8 @@
 step for each interval: P = Φ P Φᵀ + Q, with Φ = exp(∫F dt).
 """
 
-from navigation_ekf.core.algebra import cross, rotate, row, scale, sub, take, unit, vec
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.earth import RADIUS_M
-from navigation_ekf.core.layout import (
+from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ACCEL_LAG,
     ACCEL_MATRIX,
@@ -25,6 +23,8 @@ from navigation_ekf.core.layout import (
     VELOCITY,
     YAW,
 )
+from navigation_ekf.core.geometry.algebra import cross, rotate, row, scale, sub, take, unit, vec
+from navigation_ekf.core.geometry.earth import RADIUS_M
 from navigation_ekf.core.samples import Array
 
 LONGEST_INTERVAL_S = 0.1

@@ -2,16 +2,6 @@
 
 import math
 
-from navigation_ekf.core import (
-    alignment,
-    earth,
-    error_model,
-    heading_search,
-    held,
-    kalman,
-    noise,
-    strapdown,
-)
 from navigation_ekf.core.aids import (
     contract,
     euler,
@@ -32,12 +22,16 @@ from navigation_ekf.core.aids.contract import (
     STANDSTILL_AID,
     VELOCITY_AID,
 )
-from navigation_ekf.core.algebra import horizontal, norm, put, take, vec
+from navigation_ekf.core.alignment import heading as alignment
+from navigation_ekf.core.alignment import search as heading_search
 from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.layout import DELAY, POSITION, STATES
-from navigation_ekf.core.output import refresh_sigmas
+from navigation_ekf.core.ekf import error_model, held, kalman, noise, strapdown
+from navigation_ekf.core.ekf.layout import DELAY, POSITION, STATES
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.geometry.algebra import horizontal, norm, put, take, vec
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array, Kind, Vector
+from navigation_ekf.core.stream.output import refresh_sigmas
 
 POSITION_KIND, VELOCITY_KIND = int(Kind.POSITION), int(Kind.VELOCITY)
 MAG_KIND, WHEEL_KIND = int(Kind.MAG), int(Kind.WHEEL)

@@ -6,8 +6,22 @@ filter thus levels itself and follows the fixes from the first one on.
 
 import math
 
-from navigation_ekf.core import earth, heading_search, held, kalman
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.alignment import search as heading_search
+from navigation_ekf.core.compiled import Record, kernel
+from navigation_ekf.core.ekf import held, kalman
+from navigation_ekf.core.ekf.layout import (
+    ATTITUDE,
+    DELAY,
+    LEVER_ARM,
+    MOVING_STATES,
+    POSITION,
+    STATES,
+    VELOCITY,
+    YAW,
+)
+from navigation_ekf.core.ekf.strapdown import set_attitude
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.geometry.algebra import (
     add,
     cross,
     horizontal,
@@ -23,19 +37,7 @@ from navigation_ekf.core.algebra import (
     vec,
     wrap,
 )
-from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.layout import (
-    ATTITUDE,
-    DELAY,
-    LEVER_ARM,
-    MOVING_STATES,
-    POSITION,
-    STATES,
-    VELOCITY,
-    YAW,
-)
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.strapdown import set_attitude
 
 WIDE_POSITION_VARIANCE_M2 = 100.0**2
 WIDE_VELOCITY_VARIANCE = 50.0**2

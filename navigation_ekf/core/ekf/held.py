@@ -7,8 +7,18 @@ So these values are held, and move only in steps that stand clear of the noise.
 
 import math
 
-from navigation_ekf.core import kalman
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.layout import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    GYRO_BIAS,
+    LEVER_ARM,
+    MAG_BIAS,
+    POSITION,
+)
+from navigation_ekf.core.ekf.strapdown import attitude, true_rate
+from navigation_ekf.core.geometry.algebra import (
     add,
     column,
     cross,
@@ -22,17 +32,7 @@ from navigation_ekf.core.algebra import (
     unit,
     vec,
 )
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import (
-    ACCEL_BIAS,
-    ATTITUDE,
-    GYRO_BIAS,
-    LEVER_ARM,
-    MAG_BIAS,
-    POSITION,
-)
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.core.strapdown import attitude, true_rate
 
 # `imu` and `smooth` are the rate, then the force.
 HELD = record(imu=6, smooth=6, c=(3, 3))

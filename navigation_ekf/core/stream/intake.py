@@ -2,7 +2,6 @@
 
 import math
 
-from navigation_ekf.core import timeline
 from navigation_ekf.core.aids.contract import (
     EULER_AID,
     GRAVITY_AID,
@@ -11,13 +10,24 @@ from navigation_ekf.core.aids.contract import (
     VELOCITY_AID,
     WHEEL_AID,
 )
-from navigation_ekf.core.algebra import add, horizontal, norm, put, rotate, scale, sub, take, vec
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.layout import DELAY
+from navigation_ekf.core.configuration import HORIZON_S
+from navigation_ekf.core.ekf.layout import DELAY
+from navigation_ekf.core.geometry.algebra import (
+    add,
+    horizontal,
+    norm,
+    put,
+    rotate,
+    scale,
+    sub,
+    take,
+    vec,
+)
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array, Kind, Vector
-from navigation_ekf.core.settings import HORIZON_S
-from navigation_ekf.core.step import (
+from navigation_ekf.core.stream import timeline
+from navigation_ekf.core.stream.step import (
     HEADING_KIND,
     IMU_KIND,
     MAG_KIND,

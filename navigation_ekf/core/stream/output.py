@@ -2,9 +2,18 @@
 
 import math
 
-from navigation_ekf.core import earth
 from navigation_ekf.core.aids.contract import POSITION_AID, fused_within
-from navigation_ekf.core.algebra import (
+from navigation_ekf.core.compiled import Record, kernel
+from navigation_ekf.core.ekf.layout import (
+    ACCEL_BIAS,
+    ATTITUDE,
+    DELAY,
+    GYRO_BIAS,
+    POSITION,
+    VELOCITY,
+)
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.geometry.algebra import (
     add,
     add_scaled,
     column,
@@ -19,8 +28,6 @@ from navigation_ekf.core.algebra import (
     unrotate,
     vec,
 )
-from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.layout import ACCEL_BIAS, ATTITUDE, DELAY, GYRO_BIAS, POSITION, VELOCITY
 from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD, Mode
 from navigation_ekf.core.samples import Array, Vector
 

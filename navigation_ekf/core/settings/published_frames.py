@@ -1,6 +1,6 @@
 """Settings of the frames that the node publishes. Replay accepts them, so one file serves both."""
 
-from navigation_ekf.core.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Parameter as P
 
 # fmt: off
 FRAME_PARAMETERS = (

@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from navigation_ekf.core import intake
-from navigation_ekf.core.alerts import ALERTS, MISTIMED_SAMPLES
 from navigation_ekf.core.compiled import Record
-from navigation_ekf.core.configuration import TESLA_PER_UNIT
-from navigation_ekf.core.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.frames import flip
-from navigation_ekf.core.layout import block
+from navigation_ekf.core.configuration import HORIZON_S, Settings
+from navigation_ekf.core.ekf.layout import block
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.geometry.frames import flip
+from navigation_ekf.core.monitor.alerts import ALERTS, MISTIMED_SAMPLES
 from navigation_ekf.core.results import AID_NAMES, AidStatus, Learned
 from navigation_ekf.core.samples import Array, Kind
-from navigation_ekf.core.settings import HORIZON_S, Settings
+from navigation_ekf.core.stream import intake
+from navigation_ekf.core.stream.setup import TESLA_PER_UNIT
 
 _ACTIVE_S = 2.5
 _EXCITED_M_S2 = 0.2

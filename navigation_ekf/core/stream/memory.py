@@ -18,21 +18,21 @@ from navigation_ekf.core.aids.position import POSITION_STATE
 from navigation_ekf.core.aids.standstill import STANDSTILL_STATE
 from navigation_ekf.core.aids.vehicle import VEHICLE_STATE
 from navigation_ekf.core.aids.velocity import VELOCITY_STATE
+from navigation_ekf.core.alignment.search import SEARCH
 from navigation_ekf.core.compiled import record
-from navigation_ekf.core.configuration import CONFIG, configure
-from navigation_ekf.core.earth import ANCHOR
-from navigation_ekf.core.error_model import INTERVAL, TRANSITION
-from navigation_ekf.core.heading_search import SEARCH
-from navigation_ekf.core.held import HELD
-from navigation_ekf.core.intake import INTAKE
-from navigation_ekf.core.kalman import MEASUREMENT
-from navigation_ekf.core.layout import STATES
-from navigation_ekf.core.noise import NOISE
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.ekf.error_model import INTERVAL, TRANSITION
+from navigation_ekf.core.ekf.held import HELD
+from navigation_ekf.core.ekf.kalman import MEASUREMENT
+from navigation_ekf.core.ekf.layout import STATES
+from navigation_ekf.core.ekf.noise import NOISE
+from navigation_ekf.core.geometry.earth import ANCHOR
+from navigation_ekf.core.monitor.runaway import WATCH
 from navigation_ekf.core.results import AID_NAMES, INNOVATION
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.settings import Settings
-from navigation_ekf.core.timeline import SNAPSHOTS, TIMELINE
-from navigation_ekf.core.watch import WATCH
+from navigation_ekf.core.stream.intake import INTAKE
+from navigation_ekf.core.stream.setup import CONFIG, configure
+from navigation_ekf.core.stream.timeline import SNAPSHOTS, TIMELINE
 
 LOG = record(open="?", count="i8", entries=(np.dtype((np.record, INNOVATION)), 2048))
 # What the smoother needs to know of the latest step of P.

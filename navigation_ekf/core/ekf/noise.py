@@ -7,9 +7,8 @@ the samples, which smooth motion hardly enters, and expressed as the density of 
 
 import math
 
-from navigation_ekf.core.algebra import dot, horizontal, scale, take, vec
 from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.layout import (
+from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ATTITUDE,
     FIELD,
@@ -20,6 +19,7 @@ from navigation_ekf.core.layout import (
     VELOCITY,
     YAW,
 )
+from navigation_ekf.core.geometry.algebra import dot, horizontal, scale, take, vec
 from navigation_ekf.core.samples import Vector
 
 # Six channels: the gyros, then the accelerometers.

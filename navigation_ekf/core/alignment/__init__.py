@@ -1,0 +1,1 @@
+"""Tilt and heading with no first guess."""

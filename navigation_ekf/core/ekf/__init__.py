@@ -1,0 +1,1 @@
+"""The error-state Kalman filter. It knows of no sensor but the IMU."""

@@ -1,0 +1,1 @@
+"""Vectors, frames, the Earth and its magnetic field."""

@@ -1,0 +1,1 @@
+"""Declaring parameters, and checking their values."""
