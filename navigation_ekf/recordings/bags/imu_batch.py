@@ -45,9 +45,10 @@ class ImuBatch:
             return
         data, self._pending = np.frombuffer(self._pending, np.uint8), bytearray()
         data = data.reshape(-1, self._size)
-        seconds = data[:, _STAMP_AT : _STAMP_AT + 4].view("<i4")[:, 0]
-        nanoseconds = data[:, _STAMP_AT + 4 : _FRAME_AT].view("<u4")[:, 0]
-        doubles = data[:, -8 * _DOUBLES :].view("<f8")
+        # Before NumPy 1.23 only a contiguous array can be viewed as another type.
+        seconds = data[:, _STAMP_AT : _STAMP_AT + 4].copy().view("<i4")[:, 0]
+        nanoseconds = data[:, _STAMP_AT + 4 : _FRAME_AT].copy().view("<u4")[:, 0]
+        doubles = data[:, -8 * _DOUBLES :].copy().view("<f8")
         rows = np.empty((len(data), ROW_WIDTH))
         rows[:, 0], rows[:, 1] = Kind.IMU, seconds + nanoseconds * 1e-9
         for column, start in ((2, _GYRO), (5, _ACCEL)):
