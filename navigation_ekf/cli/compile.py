@@ -2,34 +2,66 @@
 
 import argparse
 import io
+import logging
+import os
+import subprocess
+import sys
 import time
 
 from navigation_ekf.errors import NavigationError
 
+_log = logging.getLogger(__name__)
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--portable",
+        action="store_true",
+        help="keep the result in the installation, for every user and every processor of this "
+        "architecture, as a container image needs it",
+    )
     parser.epilog = (
-        "The result is kept in $NUMBA_CACHE_DIR, else in $XDG_CACHE_HOME or ~/.cache. Run this as "
-        "the user who will run the nodes, after each installation or update."
+        "Without --portable the result is kept for this user, in $NUMBA_CACHE_DIR, else in "
+        "$XDG_CACHE_HOME or ~/.cache. Run this after each installation or update."
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.core.compiled import HAVE_NUMBA
+    from navigation_ekf.core.compilation import cache
+    from navigation_ekf.core.compilation.toolchain import ANY_CPU, toolchain
+    from navigation_ekf.core.compiled import announcing_compilation, require_compiler
+
+    require_compiler()
+    start = time.monotonic()
+    if args.portable:
+        cache.INSTALLED.mkdir(exist_ok=True)
+        if not os.access(cache.INSTALLED, os.W_OK):
+            raise NavigationError(f"--portable writes into {cache.INSTALLED}; run it as the owner")
+    cache.Cache.best_only = True
+    with announcing_compilation():
+        _use_each_entry_point()
+    if args.portable:
+        for path in cache.used:
+            cache.write(cache.INSTALLED / path.name, path.read_bytes())
+        if toolchain().cpus[0] != ANY_CPU:
+            _log.info("and for the plainest processors of this architecture:")
+            # Numba compiles for one processor in a process.
+            command = [sys.executable, "-m", "navigation_ekf", "compile", "--portable"]
+            return subprocess.call(command, env=os.environ | {"NUMBA_CPU_NAME": ANY_CPU})
+    print(f"ready after {time.monotonic() - start:.1f} s")
+    return 0
+
+
+def _use_each_entry_point() -> None:
+    """One is compiled when it is first called, so each is given a little work."""
     from navigation_ekf.core.linear_model import LinearModel
     from navigation_ekf.core.navigator import Navigator
     from navigation_ekf.core.smoother import smooth
     from navigation_ekf.recordings.number_text import write_rows
     from navigation_ekf.sim import simulate
 
-    if not HAVE_NUMBA:
-        raise NavigationError("there is nothing to compile without Numba: pip install numba")
-    start = time.monotonic()
-    # A kernel is compiled when it is first called, so each is given a little work.
     drive = simulate("car", 10.0)
     Navigator(drive.settings).run(drive.samples)
     smooth(drive.samples, drive.settings)
     LinearModel(drive.settings).dynamics()
     write_rows(io.BytesIO(), drive.samples.table[:1, :1], [0])
-    print(f"ready after {time.monotonic() - start:.1f} s")
-    return 0

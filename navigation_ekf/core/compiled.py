@@ -1,20 +1,19 @@
-"""Compilation of the per-sample kernels by Numba, with a cache on disk.
-
-Numba notices a change only in the file of a cached function, not in the files that it calls into.
-So the cache folder is named after a digest of all kernel sources beside and below that file.
-"""
+"""Compilation of the per-sample kernels by Numba, which is imported only when one is to run."""
 
 import contextlib
 import functools
-import hashlib
 import logging
-import os
-import tempfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
+from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numpy as np
+
+from navigation_ekf.core.compilation import progress
+from navigation_ekf.core.compilation.cache import Cache
+from navigation_ekf.core.compilation.fingerprint import Fingerprint
+from navigation_ekf.core.compilation.toolchain import is_switched_off, toolchain
+from navigation_ekf.errors import NavigationError
 
 Record = Any
 """One element of an array made from `record`. Kernels read and write its fields in place."""
@@ -22,15 +21,13 @@ Record = Any
 _F = TypeVar("_F", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
 
-try:
-    import numba
-    from numba.core import event
-    from numba.extending import register_jitable
-except ImportError:
-    HAVE_NUMBA = False
-    _log.warning("Numba is not installed: the filter runs several hundred times slower")
-else:
-    HAVE_NUMBA = True
+# Without Numba's runtime no array is counted, which compiles and runs faster; nor can one be made.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_SLOWER = "the filter is some 10,000 times slower"
+
+_kernels: set[Any] = set()
+_registered: set[Any] = set()
+_announce: ContextVar[Callable[[Fingerprint], None] | None] = ContextVar("announce", default=None)
 
 
 def record(**fields: Any) -> "np.dtype[Any]":
@@ -46,77 +43,82 @@ def record(**fields: Any) -> "np.dtype[Any]":
 
 
 def kernel(function: _F) -> _F:
-    """Let compiled code call a function. Called from Python, it stays plain Python."""
-    if not HAVE_NUMBA:
-        return function
-    return cast(_F, register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function))
+    """Let compiled code call a function. Called from Python, it stays plain Python.
+
+    Compiled code neither makes nor returns arrays.
+    """
+    _kernels.add(function)
+    return function
 
 
 def entry_point(function: _F) -> _F:
-    """Compile a function that Python calls, and keep the result on disk."""
-    if not HAVE_NUMBA:
-        return function
-    home, core = Path(function.__code__.co_filename).parent, Path(__file__).parent
-    folder = _cache_folder(core if core in home.parents else home)
-    config: Any = numba.config
-    before, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        compiler = numba.njit(error_model="numpy", nogil=True, cache=folder is not None)
-        return cast(_F, compiler(function))
-    finally:
-        config.CACHE_DIR = before
+    """A function that only Python calls. The first call loads its machine code, or compiles it."""
+    run: Callable[..., Any] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal run
+        if run is None:
+            run = _dispatcher(function)
+        return run(*arguments)
+
+    return cast(_F, call)
+
+
+def require_compiler() -> None:
+    """For what must keep up with a vehicle. Elsewhere the kernels then run as plain Python."""
+    if problem := toolchain().problem:
+        raise NavigationError(f"uncompiled, {_SLOWER}: {problem}")
 
 
 @contextlib.contextmanager
 def announcing_compilation() -> Iterator[None]:
-    """Within this, a kernel that is not in the cache says that it is being compiled."""
-    if not HAVE_NUMBA:
+    """Within this, an entry point that is not in the cache says so, and reports its progress."""
+    if _announce.get():
         yield
         return
+    said = False
 
-    class Announcer(event.Listener):
-        said = False
+    def announce(fingerprint: Fingerprint) -> None:
+        nonlocal said
+        if not said:
+            _log.warning("compiling the filter, once: some minutes, and longer on a small computer")
+        said = True
+        reports.close()
+        reports.enter_context(progress.reporting(fingerprint.functions))
 
-        def on_start(self, _: Any) -> None:
-            if not self.said:
-                self.said = True
-                _log.warning(
-                    "compiling the filter, which takes about a minute, once; "
-                    "`navigation-ekf compile` does it ahead of time"
-                )
+    with contextlib.ExitStack() as reports:
+        token = _announce.set(announce)
+        try:
+            yield
+        finally:
+            _announce.reset(token)
 
-        def on_end(self, _: Any) -> None:
-            pass
 
-    with event.install_listener("numba:compile", Announcer()):
-        yield
+def _dispatcher(function: Any) -> Any:
+    problem, versions, cpus = toolchain()
+    if problem:
+        _warn_of_slowness(problem)
+        return function
+    import numba
+    from numba.extending import register_jitable
+
+    fingerprint = Fingerprint(function, _kernels)
+
+    def before_compiling() -> None:
+        for new in _kernels - _registered:
+            register_jitable(**_OPTIONS)(new)
+            _registered.add(new)
+        if announce := _announce.get():
+            announce(fingerprint)
+
+    key = repr((fingerprint.digest, versions, _OPTIONS))
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher._cache = Cache(function.__name__.strip("_"), key, cpus, before_compiling)
+    return dispatcher
 
 
 @functools.cache
-def _cache_folder(sources: Path) -> Path | None:
-    digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(sources.rglob("*.py")):
-        source = path.read_bytes()
-        if b"core.compiled import" in source:
-            digest.update(source)
-    for root in _cache_roots():
-        folder = root / digest.hexdigest()[:16]
-        try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code, so another user's folder is not to be trusted.
-            if root.stat().st_uid == os.getuid():
-                folder.mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return folder
-        except OSError:
-            continue
-    _log.warning("no writable cache folder, so each start compiles; set NUMBA_CACHE_DIR")
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    for variable in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"):
-        if os.environ.get(variable):
-            yield Path(os.environ[variable], "navigation_ekf")
-    yield Path(os.path.expanduser("~"), ".cache", "navigation_ekf")  # noqa: PTH111 (never raises)
-    yield Path(tempfile.gettempdir(), f"navigation_ekf-{os.getuid()}")
+def _warn_of_slowness(problem: str) -> None:
+    if not is_switched_off():
+        _log.warning("uncompiled, %s: %s", _SLOWER, problem)

@@ -10,6 +10,7 @@ from builtin_interfaces.msg import Time
 from std_srvs.srv import Trigger
 
 from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.core.compiled import require_compiler
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.odom import OdomFrame
@@ -40,6 +41,7 @@ class EkfNode(PackageNode):
         super().__init__("ekf_node", Settings)
         settings = self.settings
         _check_frames(settings)
+        require_compiler()
         # This loads the kernels, so it comes before any subscription.
         self._navigator = Navigator(settings)
         self._odom = OdomFrame()

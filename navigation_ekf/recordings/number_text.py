@@ -22,21 +22,19 @@ def write_rows(file: IO[bytes], rows: Array, decimals: Sequence[int], separator:
     places = np.array(decimals, dtype=np.int64)
     if rows.shape[1:] != places.shape or not 0 <= places.min() <= places.max() <= 15:
         raise ValueError(f"{decimals} are not the decimals for rows of shape {rows.shape}")
+    scales = (10**places).astype(np.float64)
     width = int(places.sum()) + _WIDEST_CELL * len(places)
     text = np.empty(min(len(rows), _ROWS_AT_ONCE) * width, np.uint8)
     for start in range(0, len(rows), _ROWS_AT_ONCE):
         # One layout and writability of array, so that one compiled version serves.
         block = np.require(rows[start : start + _ROWS_AT_ONCE], np.float64, ["C", "W", "A", "E"])
-        file.write(text[: _format_rows(block, places, ord(separator), text)].data)
+        file.write(text[: _format_rows(block, places, scales, ord(separator), text)].data)
 
 
 @entry_point
 def _format_rows(
-    rows: Array, decimals: NDArray[np.int64], separator: int, text: NDArray[np.uint8]
+    rows: Array, decimals: NDArray[np.int64], scales: Array, separator: int, text: NDArray[np.uint8]
 ) -> int:
-    scales = np.empty(len(decimals))
-    for column in range(len(decimals)):
-        scales[column] = 10 ** decimals[column]
     end = 0
     for row in range(rows.shape[0]):
         for column in range(rows.shape[1]):

@@ -54,15 +54,13 @@ def test_installs_the_executables_and_the_shared_files(graph, install):
     assert [path.is_relative_to(install) and path.is_file() for path in paths] == [True, True]
 
 
-def test_the_installed_node_publishes_its_status_and_tf(graph, install, tmp_path):
+def test_the_installed_node_publishes_its_status_and_tf(graph, install):
     few = {"gnss": Gnss(rate_hz=2, velocity=False), "mag": None}
     run = simulate("rest", 2, imu=SLOW_IMU, first_stamp_s=START_S, **few)
     config = install / "share" / "navigation_ekf" / "config" / "ekf.yaml"
     arguments = ["--ros-args", "--params-file", config, "-p", f"origin:={ORIGIN}"]
     node = install / "lib" / "navigation_ekf" / "ekf_node"
-    # Under colcon Numba may be missing. Hiding it also spares compiling this second copy.
-    (tmp_path / "numba.py").write_text("raise ImportError")
-    process = graph.spawn(sourced(install, node, *arguments), {"PYTHONPATH": str(tmp_path)})
+    process = graph.spawn(sourced(install, node, *arguments))
     bench = Bench(graph, process)
     statuses = bench.listen(FilterStatus, "filter/status")
     trees = bench.listen(TFMessage, "/tf")
@@ -72,4 +70,3 @@ def test_the_installed_node_publishes_its_status_and_tf(graph, install, tmp_path
     assert [link.child_frame_id for link in trees[-1].transforms] == ["odom", "base_link"]
     assert abs(pose_errors(run, bench.odometry[-1:])[0, :3]).max() < 0.3
     assert process.stop() == 0
-    assert "Numba is not installed" in process.output()

@@ -1,0 +1,109 @@
+"""Machine code on disk, in files named after all that went into them.
+
+Numba's own cache will not do: it notices a change only in the file of the cached function, is tied
+to that file's path and to one model of processor, and is not read where it cannot be written.
+"""
+
+import contextlib
+import hashlib
+import logging
+import os
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+INSTALLED = Path(__file__).parents[2] / "__pycache__"
+"""Where `navigation-ekf compile --portable` puts the code. As trusted as the source beside it."""
+
+used: set[Path] = set()
+"""The files that this process has loaded or saved."""
+
+_log = logging.getLogger(__name__)
+
+
+class Cache:
+    """Takes the place of a Numba dispatcher's cache, whose interface it has."""
+
+    cache_path = None
+    best_only = False
+    """Whether to compile rather than take code for a lesser processor."""
+
+    def __init__(
+        self, name: str, key: str, cpus: Sequence[str], before_compiling: Callable[[], None]
+    ) -> None:
+        self._name, self._key, self._cpus = name, key, cpus
+        self._before_compiling = before_compiling
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        from numba.core.compiler import CompileResult
+
+        context.refresh()
+        for cpu in self._cpus[:1] if self.best_only else self._cpus:
+            for folder in (INSTALLED, *_own_folders()):
+                path = folder / self._file_name(signature, cpu)
+                # Whatever is wrong with a file, compiling again mends it.
+                with contextlib.suppress(Exception):
+                    result = CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
+                    _note(path, "loaded from")
+                    return result
+        self._before_compiling()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        from numba.core.serialize import dumps
+
+        if result.library.has_dynamic_globals:
+            _log.warning("%s holds an address, as of a large array, and is not kept", self._name)
+            return
+        data = dumps(result._reduce())
+        for folder in _own_folders():
+            path = folder / self._file_name(signature, self._cpus[0])
+            with contextlib.suppress(OSError):
+                write(path, data)
+                _note(path, "saved to")
+                return
+        _log.warning("no writable cache folder, so each start compiles; set NUMBA_CACHE_DIR")
+
+    def _file_name(self, signature: Any, cpu: str) -> str:
+        # The name of a record's type lists its fields with their offsets.
+        digest = hashlib.sha256(f"{self._key}{[str(kind) for kind in signature]}".encode())
+        return f"{self._name}-{digest.hexdigest()[:20]}-{cpu}.nbc"
+
+
+def write(path: Path, data: bytes) -> None:
+    """Whole or not at all, also when a vehicle loses power; and for every user to read."""
+    temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}")
+    try:
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.chmod(0o644)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def _note(path: Path, verb: str) -> None:
+    used.add(path)
+    if os.environ.get("NUMBA_DEBUG_CACHE"):
+        print(f"[cache] data {verb} {path}")
+
+
+def _own_folders() -> Iterator[Path]:
+    """Those that can be trusted, up to the first that can be written."""
+    variables = filter(None, map(os.environ.get, ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")))
+    home = os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
+    folders = [Path(parent, "navigation_ekf") for parent in (*variables, home)]
+    with contextlib.suppress(OSError):
+        folders.append(Path(tempfile.gettempdir(), f"navigation_ekf-{os.getuid()}"))
+    for folder in folders:
+        with contextlib.suppress(OSError):
+            folder.mkdir(mode=0o755, parents=True, exist_ok=True)
+            # The cache holds code, so another user's folder is not to be trusted.
+            if folder.stat().st_uid in (0, os.getuid()):
+                yield folder
+                if os.access(folder, os.W_OK):
+                    return
