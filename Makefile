@@ -16,8 +16,9 @@ export OPENBLAS_NUM_THREADS = 1
 demo: setup
 	$(BIN)/navigation-ekf demo
 
+# Compiling takes one core, so the interfaces that only the tests need are built beside it.
 test: setup $(VENV)/.test
-	$(BIN)/navigation-ekf compile
+	$(MAKE) $(VENV)/.neighbours & $(BIN)/navigation-ekf compile && wait $$!
 	$(BIN)/python -m pytest --numprocesses=logical --maxprocesses=4 --dist=loadfile \
 		--timeout=600 $(ARGS)
 
@@ -62,6 +63,10 @@ $(VENV)/.package: pyproject.toml setup.py requirements/messages.txt | $(BIN)/pyt
 
 $(VENV)/.messages: $(VENV)/.package $(wildcard msg/*.msg) tools/build_messages.py
 	$(BIN)/python tools/build_messages.py
+	touch $@
+
+$(VENV)/.neighbours: tools/build_messages.py navigation_ekf/conversions/gps_msgs.py | setup
+	$(BIN)/python tools/build_messages.py neighbours
 	touch $@
 
 $(VENV)/.test $(VENV)/.benchmarks $(VENV)/.fuzz: $(VENV)/.%: requirements/%.txt $(VENV)/.package

@@ -1,5 +1,6 @@
 """Build the package's messages and tf2_msgs into the virtual environment that runs this script.
 
+With the argument `neighbours`, build the other packages' interfaces that the tests talk to.
 Only for the ROS wheels. With a ROS installation, `colcon build` is all that it takes.
 """
 
@@ -14,26 +15,60 @@ from pathlib import Path
 
 import numpy as np
 
+from navigation_ekf.conversions import gps_msgs
+
 CHECKOUT = Path(__file__).resolve().parents[1]
 PREFIX = Path(sys.prefix)
+NEIGHBOURS = PREFIX / "neighbours"
 
-# tf2_msgs has no wheel. A package of the same name and field is the same type on the wire.
-TF2_MSGS = {
-    "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
-    "package.xml": """<package format="3">
-        <name>tf2_msgs</name><version>0.0.0</version><description>TFMessage</description>
-        <maintainer email="maintainers@navigation-ekf.invalid">navigation_ekf</maintainer>
-        <license>Apache-2.0</license><depend>geometry_msgs</depend>
-        <member_of_group>rosidl_interface_packages</member_of_group>
-        <export><build_type>ament_cmake</build_type></export></package>""",
-    "CMakeLists.txt": """cmake_minimum_required(VERSION 3.16)
-        project(tf2_msgs)
-        find_package(ament_cmake REQUIRED)
-        find_package(geometry_msgs REQUIRED)
-        find_package(rosidl_default_generators REQUIRED)
-        rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
-        ament_package()""",
+# These have no wheels. A package of the same name and fields has the same types on the wire.
+TF2_MSGS = {"msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms"}
+_HEADER, _GEO_POINT, _POINT = (
+    "std_msgs/Header header",
+    "geographic_msgs/GeoPoint",
+    "geometry_msgs/Point",
+)
+NEIGHBOUR_PACKAGES = {
+    "geographic_msgs": {
+        "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude",
+        "msg/GeoPose.msg": "GeoPoint position\ngeometry_msgs/Quaternion orientation",
+    },
+    "robot_localization": {
+        "srv/FromLL.srv": f"{_GEO_POINT} ll_point\n---\n{_POINT} map_point",
+        "srv/FromLLArray.srv": f"{_GEO_POINT}[] ll_points\n---\n{_POINT}[] map_points",
+        "srv/ToLL.srv": f"{_POINT} map_point\n---\n{_GEO_POINT} ll_point",
+        "srv/SetDatum.srv": "geographic_msgs/GeoPose geo_pose\n---",
+        "srv/SetPose.srv": "geometry_msgs/PoseWithCovarianceStamped pose\n---",
+    },
+    "gps_msgs": {f"msg/{name}.msg": fields for name, fields in gps_msgs.FIELDS.items()},
+    "nmea_msgs": {"msg/Sentence.msg": f"{_HEADER}\nstring sentence"},
+    "rtcm_msgs": {"msg/Message.msg": f"{_HEADER}\nuint8[] message"},
 }
+
+
+def write_package(folder: Path, name: str, interfaces: dict[str, str]) -> None:
+    needed = sorted(set(re.findall(r"(\w+)/", " ".join(interfaces.values()))))
+    files = interfaces | {
+        "package.xml": f"""<package format="3">
+            <name>{name}</name><version>0.0.0</version><description>Interfaces</description>
+            <maintainer email="maintainers@navigation-ekf.invalid">navigation_ekf</maintainer>
+            <license>Apache-2.0</license>{"".join(f"<depend>{n}</depend>" for n in needed)}
+            <member_of_group>rosidl_interface_packages</member_of_group>
+            <export><build_type>ament_cmake</build_type></export></package>""",
+        "CMakeLists.txt": f"""cmake_minimum_required(VERSION 3.16)
+            project({name})
+            foreach(package ament_cmake rosidl_default_generators {" ".join(needed)})
+              find_package(${{package}} REQUIRED)
+            endforeach()
+            # Python needs none of the C++ code, which takes most of the time.
+            list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
+            rosidl_generate_interfaces({name} {" ".join(interfaces)}
+              DEPENDENCIES {" ".join(needed)})
+            ament_package()""",
+    }
+    for path, text in files.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_text(f"{text}\n")
 
 
 def repair_include_paths() -> None:
@@ -80,14 +115,21 @@ def adopt(install: Path, module: str) -> None:
         shutil.copy(path, folder)
 
 
-def main() -> None:
-    repair_include_paths()
+def build_neighbours() -> None:
+    """Into a prefix of their own, so that the nodes run without them unless a test adds it."""
+    with tempfile.TemporaryDirectory() as workspace:
+        folders = [Path(workspace, name) for name in NEIGHBOUR_PACKAGES]
+        for folder in folders:
+            write_package(folder, folder.name, NEIGHBOUR_PACKAGES[folder.name])
+        install = colcon_build(Path(workspace), "--paths", *map(str, folders))
+        shutil.rmtree(NEIGHBOURS, ignore_errors=True)
+        shutil.copytree(install / "lib", NEIGHBOURS / "lib")
+
+
+def build_own() -> None:
     if not (PREFIX / "lib" / "libtf2_msgs__rosidl_typesupport_c.so").exists():
         with tempfile.TemporaryDirectory() as workspace:
-            package = Path(workspace, "src")
-            (package / "msg").mkdir(parents=True)
-            for name, text in TF2_MSGS.items():
-                (package / name).write_text(text)
+            write_package(Path(workspace, "src"), "tf2_msgs", TF2_MSGS)
             adopt(colcon_build(Path(workspace)), "tf2_msgs")
     with tempfile.TemporaryDirectory() as workspace:
         copy_checkout(Path(workspace))
@@ -95,4 +137,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    repair_include_paths()
+    build_neighbours() if sys.argv[1:] == ["neighbours"] else build_own()
