@@ -5,6 +5,11 @@
 with quantisation Q, white noise N, bias instability B, bias walk K and rate ramp R: equation
 (E.23) of the thesis. A plain fit of the five can go negative, and heeds only the largest values, so
 this one is non-negative and weighs each point by its relative error.
+
+A Gauss-Markov bias (E.13) is a walk that fades with the correlation time T. Its curve peaks at
+1.89 T, and takes the place of the three slow terms where it fits better:
+
+    σ²(τ) = K² T² / τ · (1 − T / (2τ) · (3 − 4 exp(−τ / T) + exp(−2τ / T)))
 """
 
 from typing import Any, NamedTuple
@@ -26,6 +31,8 @@ _QUANTISATION, _WHITE, _FLICKER, _WALK, _RAMP = range(len(TERMS))
 _POINTS_PER_DECADE = 8
 _MODEL_ERROR = 0.1  # real curves have bumps that no term describes
 _SIGNIFICANT = 8.0  # the fall in χ² for which a term is worth having
+_SHORTEST_CORRELATION_S = 1.0  # anything quicker is the sensor's own low-pass filter
+_PEAK_TO_END = 4  # a curve must reach this many correlation times to show that it falls again
 
 
 class AllanFit(NamedTuple):
@@ -36,10 +43,13 @@ class AllanFit(NamedTuple):
     """Shape (len(tau_s), 3)."""
     terms: Array
     """Shape (5, 3), in the order of `TERMS`."""
+    correlation_s: Array
+    """Shape (3,): the time in which the walk fades, or 0 where it does not."""
 
     def model(self, tau_s: Array) -> Array:
         """The fitted deviation."""
-        return np.sqrt(_shapes(tau_s) @ self.terms**2)
+        axes = zip(self.correlation_s, self.terms.T, strict=True)
+        return np.sqrt([_shapes(tau_s, time_s) @ terms**2 for time_s, terms in axes]).T
 
 
 def allan_deviation(values: Array, period_s: float) -> tuple[Array, Array]:
@@ -75,11 +85,12 @@ def fit_allan(values: Array, period_s: float) -> AllanFit:
     as_density = deviation[: _POINTS_PER_DECADE + 1] * np.sqrt(
         tau_s[: _POINTS_PER_DECADE + 1, None]
     )
-    terms = [
+    axes = [
         _fit_axis(tau_s[used], axis[used] ** 2, error[used], quantised=start[0] > 1.1 * start[-1])
         for axis, start in zip(deviation.T, as_density.T, strict=True)
     ]
-    return AllanFit(tau_s, deviation, np.sqrt(terms).T)
+    squares, correlation_s = zip(*axes, strict=True)
+    return AllanFit(tau_s, deviation, np.sqrt(squares).T, np.array(correlation_s))
 
 
 def calibrate_allan(rest: Rest) -> tuple[Calibration, dict[str, AllanFit]]:
@@ -97,6 +108,7 @@ def calibrate_allan(rest: Rest) -> tuple[Calibration, dict[str, AllanFit]]:
         if fit.terms[_FLICKER:].any():
             setting = f"imu.{name}_bias_walk"
             result.settings[setting] = within_range(setting, _walk_for_filter(fit))
+            _set_correlation_time(result, name, fit)
         else:
             result.warnings.append(
                 f"the {name} curves are still falling at {fit.tau_s[-1]:.0f} s, so the bias walk "
@@ -120,32 +132,90 @@ def set_noise_density(result: Calibration, name: str, fit: AllanFit) -> None:
     result.settings[setting] = within_range(setting, density)
 
 
-def _shapes(tau_s: Array) -> Array:
-    return _FACTORS * tau_s[:, None] ** _POWERS
+def _set_correlation_time(result: Calibration, name: str, fit: AllanFit) -> None:
+    if not fit.correlation_s.any():
+        return
+    setting = f"imu.{name}_bias_tau"
+    result.settings[setting] = within_range(setting, fit.correlation_s)
+    result.warnings.append(
+        f"with {setting} the filter expects the bias to return to imu.{name}_bias: set that from "
+        f"`calibrate static`, or leave {setting} out if the bias changes with each switch-on"
+    )
 
 
-def _fit_axis(tau_s: Array, variance: Array, relative_error: Array, *, quantised: bool) -> Array:
-    """The squares of the terms. Each but white noise has to earn its place."""
+def _shapes(tau_s: Array, correlation_s: float = 0.0) -> Array:
+    shapes = _FACTORS * tau_s[:, None] ** _POWERS
+    if correlation_s:
+        x = tau_s / correlation_s
+        # The closed form cancels to nothing for small x, where the walk's own shape holds.
+        closed = 3 / x**2 * (1 + (4 * np.expm1(-x) - np.expm1(-2 * x)) / (2 * x))
+        shapes[:, _WALK] *= np.where(x > 1e-3, closed, 1.0)
+    return shapes
+
+
+def _fit_axis(
+    tau_s: Array, variance: Array, relative_error: Array, *, quantised: bool
+) -> tuple[Array, float]:
+    """The squares of the terms, and the correlation time of the walk or 0."""
     if not variance.all():
-        return np.zeros(len(TERMS))
-    shapes = _shapes(tau_s)
+        return np.zeros(len(TERMS)), 0.0
+    curve = _Curve(tau_s, variance, relative_error)
+    quick = list(range(_QUANTISATION if quantised else _WHITE, _FLICKER))
+    every = [*quick, _FLICKER, _WALK, _RAMP]
+    longest_s = tau_s[-1] / _PEAK_TO_END
+    if longest_s > _SHORTEST_CORRELATION_S:
+        times_s = np.geomspace(_SHORTEST_CORRELATION_S, longest_s, 50)
+        fits = [curve.settled([*quick, _WALK], time_s) for time_s in times_s]
+        best = int(np.argmin([fit.deviance for fit in fits]))
+        # The filter has one process for each bias, so none that is slower may be left over.
+        enough = fits[best].deviance < curve.settled(every, times_s[best]).deviance + _SIGNIFICANT
+        # Twice the usual margin, since the correlation time was chosen to fit as well.
+        better = fits[best].deviance + 2 * _SIGNIFICANT < curve.settled(every).deviance
+        if enough and better and best < len(times_s) - 1:
+            return fits[best].squares, float(times_s[best])
+    return _needed_terms(curve, every), 0.0
 
-    def fit(kept: list[int], expected: Array) -> tuple[Array, float]:
-        weighted = shapes[:, kept] / (expected * relative_error)[:, None]
+
+class _Settled(NamedTuple):
+    squares: Array
+    expected: Array
+    deviance: float
+    """χ² for variances, which compares fits whose weights differ."""
+
+
+class _Curve(NamedTuple):
+    tau_s: Array
+    variance: Array
+    relative_error: Array
+
+    def fit(self, shapes: Array, kept: list[int], expected: Array) -> tuple[Array, float]:
+        """The squares of the terms, and χ²."""
+        error = expected * self.relative_error
+        weighted = shapes[:, kept] / error[:, None]
         scale = np.linalg.norm(weighted, axis=0)
         squares = np.zeros(len(TERMS))
-        solution, misfit = nnls(weighted / scale, variance / (expected * relative_error))
+        solution, misfit = nnls(weighted / scale, self.variance / error)
         squares[kept] = solution / scale
         return squares, misfit**2
 
-    # Weights from the points themselves would favour those that happen to be low.
-    kept, expected = list(range(_QUANTISATION if quantised else _WHITE, len(TERMS))), variance
-    for _ in range(4):
-        squares, misfit = fit(kept, expected)
-        expected = shapes @ squares
+    def settled(self, kept: list[int], correlation_s: float = 0.0) -> _Settled:
+        """Weights from the points themselves would favour those that happen to be low."""
+        shapes, expected = _shapes(self.tau_s, correlation_s), self.variance
+        for _ in range(4):
+            squares, _ = self.fit(shapes, kept, expected)
+            expected = shapes @ squares
+        ratio = self.variance / expected
+        deviance = 2 * np.sum((ratio - 1 - np.log(ratio)) / self.relative_error**2)
+        return _Settled(squares, expected, float(deviance))
+
+
+def _needed_terms(curve: _Curve, kept: list[int]) -> Array:
+    """Each but white noise has to earn its place."""
+    shapes, expected = _shapes(curve.tau_s), curve.settled(kept).expected
+    squares, misfit = curve.fit(shapes, kept, expected)
     for term in (_RAMP, _QUANTISATION, _FLICKER, _WALK):
         fewer = [other for other in kept if other != term]
-        squares_without, misfit_without = fit(fewer, expected)
+        squares_without, misfit_without = curve.fit(shapes, fewer, expected)
         if misfit_without < misfit + _SIGNIFICANT:
             kept, squares, misfit = fewer, squares_without, misfit_without
     return squares
@@ -166,4 +236,5 @@ def _walk_for_filter(fit: AllanFit) -> Array:
 
 def _figures(fit: AllanFit) -> dict[str, Any]:
     terms = dict(zip(TERMS, fit.terms.tolist(), strict=True))
+    terms["bias_tau"] = fit.correlation_s.tolist()
     return terms | {"tau_s": fit.tau_s.tolist(), "deviation": fit.deviation.tolist()}

@@ -47,6 +47,27 @@ def test_simulated_bias_walks_are_recovered():
     assert result.settings["imu.gyro_bias_walk"] == pytest.approx([2e-4] * 3, rel=0.25)
 
 
+def test_a_gauss_markov_bias_gives_its_correlation_time_and_a_walk_gives_none():
+    random, period_s, count = np.random.default_rng(0), 0.2, 100_000
+    times_s, walk = (20, 100, 300), 1e-4
+    drive, white = random.normal(size=(2, 2, count, 3))
+    fading = [
+        lfilter([walk * period_s**0.5], [1, -np.exp(-period_s / time_s)], axis)
+        for time_s, axis in zip(times_s, drive[0].T, strict=True)
+    ]
+    gyro = np.transpose(fading) + 3e-4 / period_s**0.5 * white[0]
+    accel = np.cumsum(1e-3 * period_s**0.5 * drive[1], axis=0) + 0.01 * white[1]
+    result, fits = calibrate_allan(Rest(period_s, gyro, accel, {}, []))
+    ratio = np.divide(result.settings["imu.gyro_bias_tau"], times_s)
+    assert ((ratio > 0.5) & (ratio < 2)).all()
+    assert result.settings["imu.gyro_bias_walk"] == pytest.approx([walk] * 3, rel=0.25)
+    assert "imu.accel_bias_tau" not in result.settings
+    gyro_fit, early = fits["gyro"], fits["gyro"].tau_s < 300
+    assert gyro_fit.model(gyro_fit.tau_s)[early] == pytest.approx(
+        gyro_fit.deviation[early], rel=0.25
+    )
+
+
 def test_a_run_too_short_to_show_the_walk_leaves_it_unset():
     result = calibrated(Imu(), 30)
     assert not [name for name in result.settings if name.endswith("walk")]
