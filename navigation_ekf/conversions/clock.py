@@ -1,0 +1,119 @@
+"""Putting a sensor that stamps on a clock of its own onto the IMU's, by the times of arrival.
+
+A message's lag is its arrival, read off the IMU's clock, less its stamp. On a shared clock that
+is the sensor's latency. A lag that no latency explains is the offset between two clocks; the
+latency is then hidden in it, and the mapped stamps are late by that much.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from navigation_ekf.core.configuration import HORIZON_S
+from navigation_ekf.core.samples import Array
+
+_EARLIEST_S = -0.3
+"""A message seems early by as much as the IMU's own messages are late."""
+_USUAL_LAGS_S = (-0.1, 0.5)
+_SURE_AFTER_S, _SURE_AFTER_MESSAGES = 1.0, 3
+_WINDOW, _SPACING_S = 100, 0.15
+
+
+class TopicClock:
+    """One topic's clock. `choice` is as the setting `gnss.clock`."""
+
+    def __init__(self, topic: str, choice: str = "auto") -> None:
+        self.offset_s = 0.0
+        self._topic, self._choice = topic, choice
+        self._has_stamps = self._stamped_on_arrival = False
+        self._observed_t = -np.inf
+        self._lags_s: deque[float] = deque(maxlen=_WINDOW)
+        # Stamp and arrival of the latest messages in a row that the offset does not explain.
+        self._misfits: deque[tuple[float, float]] = deque(maxlen=_WINDOW)
+
+    def mapped(self, stamp: float, arrival: float) -> float:
+        """The stamp on the IMU's clock. `arrival` is on that clock too."""
+        if stamp == 0 and not self._has_stamps:
+            self._stamped_on_arrival = True
+            return arrival
+        self._has_stamps, self._stamped_on_arrival = True, False
+        if self._choice != "shared" and abs(arrival - self._observed_t) >= _SPACING_S:
+            self._observed_t = arrival
+            self._observe(stamp, arrival)
+        return stamp + self.offset_s
+
+    def warning(self) -> str:
+        """A sentence if the stamps are not taken as they are, or perhaps should not be."""
+        if self._stamped_on_arrival:
+            return f"{self._topic} has no stamps, so its times of arrival stand in"
+        if self._choice != "auto":
+            return ""
+        if self.offset_s:
+            side = "behind" if self.offset_s > 0 else "ahead of"
+            return (
+                f"{self._topic} is stamped on another clock, {abs(self.offset_s):.1f} s {side} the "
+                "IMU's, and is mapped onto it by its times of arrival; synchronise the clocks to "
+                "be rid of its latency"
+            )
+        if len(self._lags_s) >= _WINDOW // 10 and (lag_s := self._quick_lag_s()) > _USUAL_LAGS_S[1]:
+            return (
+                f"{self._topic} arrives {lag_s:.1f} s after its stamps; if that is a receiver's "
+                "own clock and no latency, set gnss.clock: own"
+            )
+        return ""
+
+    def _observe(self, stamp: float, arrival: float) -> None:
+        first_of_own = self._choice == "own" and not self._lags_s
+        if first_of_own or _EARLIEST_S <= arrival - stamp - self.offset_s <= HORIZON_S:
+            self._misfits.clear()
+            self._lags_s.append(arrival - stamp)
+            if self.offset_s or self._choice == "own":
+                self._follow()
+            return
+        self._misfits.append((stamp, arrival))
+        # A stall on either side, or the burst after it, does not keep the pace of the other clock.
+        stamped_s, arrived_s = stamp - self._misfits[0][0], arrival - self._misfits[0][1]
+        if len(self._misfits) < _SURE_AFTER_MESSAGES or abs(arrived_s) < _SURE_AFTER_S:
+            return
+        if abs(stamped_s - arrived_s) < arrived_s / 2:
+            self._lags_s.clear()
+            self._lags_s.extend(arrival - stamp for stamp, arrival in self._misfits)
+            self._misfits.clear()
+            self._follow()
+        else:
+            self._misfits.popleft()
+
+    def _follow(self) -> None:
+        lag_s = self._quick_lag_s()
+        shared = self._choice == "auto" and _USUAL_LAGS_S[0] <= lag_s <= _USUAL_LAGS_S[1]
+        self.offset_s = 0.0 if shared else lag_s
+
+    def _quick_lag_s(self) -> float:
+        """The lower quartile: not the least, since a late IMU message makes a lag look short."""
+        return sorted(self._lags_s)[len(self._lags_s) // 4]
+
+
+def onto_imu_clock(
+    topic: str,
+    stamps: Array,
+    arrivals: Array,
+    imu_stamps: Array,
+    imu_arrivals: Array,
+    choice: str = "auto",
+) -> tuple[Array, str]:
+    """A whole topic's stamps as the node would map them, and its warning or an empty text.
+
+    The arrivals are on any one clock, such as a recorder's.
+    """
+    order = np.argsort(imu_arrivals, kind="stable")
+    order = order[np.isfinite(imu_stamps[order])]
+    if not len(order):
+        return stamps, ""
+    on_imu_clock = np.interp(arrivals, imu_arrivals[order], imu_stamps[order], np.nan, np.nan)
+    clock, warning, mapped = TopicClock(topic, choice), "", np.empty(len(stamps))
+    for i, (stamp, arrival) in enumerate(zip(stamps.tolist(), on_imu_clock.tolist(), strict=True)):
+        # Where the IMU does not run, its clock cannot be read.
+        mapped[i] = clock.mapped(stamp, arrival) if arrival == arrival else stamp + clock.offset_s
+        if clock.offset_s and not warning:
+            warning = clock.warning()
+    return mapped, warning or clock.warning()
