@@ -19,5 +19,6 @@ AidStatus[] aids         # those that are switched on
 
 uint32 restarts          # how often the whole filter started again
 uint64 dropped_samples   # reached the filter but could not be used
-uint64 lost_messages     # were published but never reached the filter
+uint64 lost_messages     # were published but never reached the filter; the largest uint64 stands
+                         # for "unknown", where the middleware does not number messages
 string[] warnings        # what is wrong now, one sentence each

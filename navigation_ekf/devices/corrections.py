@@ -65,7 +65,7 @@ class CorrectionReader(_Relay):
 class CorrectionWriter(_Relay):
     """Writes corrections to a rover's port for them."""
 
-    quiet_warning = "no corrections arrive on gnss/corrections"
+    quiet_warning = "no corrections arrive on gnss/corrections or rtcm"
 
     def __init__(self, port: str, baud: int) -> None:
         super().__init__(port, baud)

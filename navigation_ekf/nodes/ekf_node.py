@@ -32,6 +32,7 @@ _BEHIND = DEPTH // 2
 _RARE_TOPICS_EVERY = 20
 _OVERLOAD_SHOWN_S = 5.0
 _REMIND_S = 10.0
+_LOST_UNKNOWN = 2**64 - 1
 
 
 class EkfNode(PackageNode):
@@ -162,7 +163,7 @@ class EkfNode(PackageNode):
         ekf_health.fill_status(message, self._aid_type, status, self._navigator.estimate())
         message.header.stamp, message.header.frame_id = self._stamp, self.settings["map_frame"]
         message.waiting_for = ekf_health.waiting_for(status, self._inputs)
-        message.lost_messages = self._inputs.lost()
+        message.lost_messages = self._inputs.lost() if self._counts_losses() else _LOST_UNKNOWN
         message.warnings = [*status.warnings.values(), *self._frame_problems()]
         self._status_publisher.publish(message)
 
@@ -170,16 +171,23 @@ class EkfNode(PackageNode):
         problems = self._mounting.problem(), self._transforms and self._transforms.problem()
         return [problem for problem in problems if problem]
 
+    def _counts_losses(self) -> bool:
+        return all(inbox.counts_losses for inbox in self._inputs.inboxes.values())
+
     def _topics_health(self) -> Health:
-        values = {"lost messages": self._inputs.lost(), "skipped outputs": self._skipped_outputs}
-        if (total := sum(values.values())) > self._overload[0]:
+        lost, known = self._inputs.lost(), self._counts_losses()
+        values = {
+            "lost messages": lost if known else "unknown: the middleware gives no sequence numbers",
+            "skipped outputs": self._skipped_outputs,
+        }
+        if (total := lost + self._skipped_outputs) > self._overload[0]:
             self._overload = total, time.monotonic()
         inboxes = self._inputs.inboxes.values()
         problems = [text for box in inboxes if not box.received and (text := box.wrong_type())]
         if time.monotonic() - self._overload[1] < _OVERLOAD_SHOWN_S:
             problems.append("messages come faster than they are fused, or are lost on the way")
         values |= {f"received on {inbox.topic}": inbox.received for inbox in inboxes}
-        return _health(problems, "keeping up", values)
+        return _health(problems, "keeping up" if known else "losses cannot be counted", values)
 
     def _log_changes(self, parts: dict[str, Health]) -> None:
         """Log a problem as it appears, the filter's mode as it changes, and a wait now and then."""

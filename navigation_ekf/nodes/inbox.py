@@ -6,7 +6,7 @@ the IMU's messages keep coming, the executor gets a turn only now and then.
 """
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -14,6 +14,8 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
+
+from navigation_ekf.nodes.interfaces import installed, name_of
 
 DEPTH = 400
 """How many messages of a topic may wait. Beyond that the middleware drops the oldest."""
@@ -33,7 +35,11 @@ class Unwatched(MutuallyExclusiveCallbackGroup):
 
 
 class Inbox:
-    """One topic. With `on_arrival` the executor wakes for it; else only `take` reads it."""
+    """One topic. With `on_arrival` the executor wakes for it; else only `take` reads it.
+
+    A node can subscribe to a topic with one type at a time, so `follow_type` changes over to
+    whichever of `other_types` is published.
+    """
 
     def __init__(
         self,
@@ -42,24 +48,21 @@ class Inbox:
         topic: str,
         qos: QoSProfile = _ANY_PUBLISHER,
         on_arrival: Callable[[list[Any]], None] | None = None,
+        other_types: Sequence[str] = (),
     ) -> None:
         self.received = 0
         self.lost = 0
+        self.counts_losses = True
         self.frame = ""
         self._node = node
-        self._type = message_type
+        self._qos = qos
+        self._fitting = list(dict.fromkeys((name_of(message_type), *other_types)))
+        self._received_when_followed = 0
         self._on_arrival = on_arrival
         self._last_arrival_s = time.monotonic()
         self._sequence_numbers: dict[bytes, int] = {}
-        # Humble gives a callback no information on its message.
-        informed = hasattr(Subscription, "CallbackType")
-        self._subscription = node.create_subscription(
-            message_type,
-            topic,
-            self._arrived if informed else lambda message: self._arrived(message, {}),
-            qos,
-            callback_group=None if on_arrival else Unwatched(),
-        )
+        self._name = topic
+        self._subscribe(message_type)
         self.topic: str = self._subscription.topic_name
         context: Any = node.context.handle
         self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, context)
@@ -73,22 +76,56 @@ class Inbox:
             messages.append(taken[0])
         return messages
 
+    def follow_type(self) -> None:
+        """Call it now and then. It asks the graph only if nothing has come since the last call."""
+        before, self._received_when_followed = self._received_when_followed, self.received
+        if before != self.received or len(self._fitting) == 1:
+            return
+        for name in self._other_published_types():
+            if name in self._fitting and (message_type := installed(name)):
+                self._node.destroy_subscription(self._subscription)
+                # The middleware keeps the topic's old type while anything refers to it.
+                del self._subscription
+                self._subscribe(message_type)
+                return
+
     def silence_s(self) -> float:
         """How long ago the last message was read, by the steady clock."""
         return time.monotonic() - self._last_arrival_s
 
     def wrong_type(self) -> str:
         """A sentence if the topic is published with a type that cannot reach us, else empty."""
-        own = f"{self._type.__module__.partition('.')[0]}/msg/{self._type.__name__}"
-        types = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
-        if types and own not in types:
-            return f"{self.topic} is published as {min(types)}, but must be {own}"
-        return ""
+        published = self._other_published_types()
+        fitting = [name for name in published if name in self._fitting]
+        if not published or any(map(installed, fitting)):
+            return ""
+        if fitting:
+            return f"{self.topic} is published as {fitting[0]}: install {fitting[0].split('/')[0]}"
+        return (
+            f"{self.topic} is published as {published[0]}, but must be {' or '.join(self._fitting)}"
+        )
 
     def why_silent(self) -> str:
         if self._node.count_publishers(self.topic) == 0:
             return f"nothing publishes {self.topic}"
         return self.wrong_type() or f"{self.topic} has a publisher, but no messages"
+
+    def _subscribe(self, message_type: Any) -> None:
+        self._type = message_type
+        # Humble gives a callback no information on its message.
+        informed = hasattr(Subscription, "CallbackType")
+        self._subscription = self._node.create_subscription(
+            message_type,
+            self._name,
+            self._arrived if informed else lambda message: self._arrived(message, {}),
+            self._qos,
+            callback_group=None if self._on_arrival else Unwatched(),
+        )
+
+    def _other_published_types(self) -> list[str]:
+        """None, if any publisher has the type that we subscribe with."""
+        types = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
+        return [] if name_of(self._type) in types else sorted(types)
 
     def _arrived(self, message: Any, info: Mapping[str, Any]) -> None:
         assert self._on_arrival
@@ -114,12 +151,15 @@ class Inbox:
             self.frame = message.header.frame_id
         number = info.get("publication_sequence_number")
         if number is None:
+            self.counts_losses = False
             return
         # Jazzy does not name the publisher, so there a gap means nothing among several.
         publisher = bytes(gid["data"]) if (gid := info.get("publisher_gid")) else b""
         gap = number - self._sequence_numbers.get(publisher, number) - 1
         if gap > 0 and (publisher or self._node.count_publishers(self.topic) == 1):
             self.lost += gap
+        elif gap > 0:
+            self.counts_losses = False
         if len(self._sequence_numbers) > _MAX_PUBLISHERS:
             self._sequence_numbers.clear()
         self._sequence_numbers[publisher] = number

@@ -1,6 +1,7 @@
 """`novatel_rover_node`: fixes, velocity, heading and status of a NovAtel rover."""
 
 import math
+from typing import Any
 
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -9,12 +10,17 @@ from std_msgs.msg import UInt8MultiArray
 
 from navigation_ekf.devices.corrections import CorrectionWriter
 from navigation_ekf.devices.novatel.codes import Quality
+from navigation_ekf.devices.novatel.gga import gga_sentence
 from navigation_ekf.devices.novatel.rover import Fix, Heading, RoverDriver, Velocity
 from navigation_ekf.devices.settings import RoverSettings
 from navigation_ekf.nodes.base import WARN, Health, built_message
 from navigation_ekf.nodes.driver_node import QUEUE_DEPTH, DriverNode, fix_message
+from navigation_ekf.nodes.inbox import Inbox
+from navigation_ekf.nodes.interfaces import installed
 
 _ANY_PUBLISHER = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_RTCM_TYPES = ("rtcm_msgs/msg/Message", "mavros_msgs/msg/RTCM")
+_GGA_PERIOD_S = 0.95
 _UNMEASURED_VARIANCE = 1e6
 _STATUS = {
     Quality.NO_FIX: NavSatStatus.STATUS_NO_FIX,
@@ -46,21 +52,45 @@ class RoverNode(DriverNode):
             )
             self.connect("corrections", self._writer)
         self.create_subscription(UInt8MultiArray, "gnss/corrections", self._pass_on, _ANY_PUBLISHER)
+        self._rtcm = Inbox(
+            self, UInt8MultiArray, "rtcm", _ANY_PUBLISHER, self._pass_all_on, _RTCM_TYPES
+        )
+        self._gga_s = -math.inf
+        self._sentence_type = installed("nmea_msgs/msg/Sentence")
+        if self._sentence_type:
+            self._nmea = self.create_publisher(self._sentence_type, "nmea", 10)
         self.connect("rover", RoverDriver(self.settings, self._publish))
+
+    def publish_diagnostics(self) -> None:
+        self._rtcm.follow_type()
+        super().publish_diagnostics()
 
     def diagnose(self) -> dict[str, Health]:
         health = super().diagnose()
         if self._unused_corrections:
             health["corrections"] = Health(
                 WARN,
-                "gnss/corrections is not passed on: that needs `corrections.port` and "
+                "rtcm or gnss/corrections is not passed on: that needs `corrections.port` and "
                 "`configure: true`",
             )
+        if problem := self._ntrip_problem():
+            health["NTRIP"] = Health(WARN, problem)
         return health
 
-    def _pass_on(self, message: UInt8MultiArray) -> None:
+    def _ntrip_problem(self) -> str:
+        if self._rtcm.received and self.settings["corrections.format"] == "rtca":
+            return "rtcm has corrections that the receiver ignores: set corrections.format: rtcm3"
+        if not self._sentence_type and self.count_subscribers(self.resolve_topic_name("nmea")):
+            return "no GGA is published on nmea: install nmea_msgs"
+        return self._rtcm.wrong_type()
+
+    def _pass_all_on(self, messages: list[Any]) -> None:
+        for message in messages:
+            self._pass_on(message)
+
+    def _pass_on(self, message: Any) -> None:
         if self._writer:
-            self._writer.send(bytes(message.data))
+            self._writer.send(bytes(message.data if hasattr(message, "data") else message.message))
         else:
             self._unused_corrections = True
 
@@ -75,6 +105,9 @@ class RoverNode(DriverNode):
     def _publish_fix(self, fix: Fix) -> None:
         header = self.header(fix.stamp_s)
         self._fix.publish(fix_message(header, fix.place, _STATUS[fix.quality]))
+        if self._sentence_type and fix.place and abs(fix.stamp_s - self._gga_s) > _GGA_PERIOD_S:
+            self._gga_s = fix.stamp_s
+            self._nmea.publish(self._sentence_type(header=header, sentence=gga_sentence(fix)))
         if self._status_type:
             week, seconds = fix.gps_time or (0, 0.0)
             status = self._status_type(

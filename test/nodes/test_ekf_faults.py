@@ -1,6 +1,7 @@
 """The node when its inputs are wrong: bad values, a clock that jumps, more than it can fuse."""
 
 import signal
+import sys
 from collections import Counter
 from math import nan
 
@@ -107,6 +108,20 @@ def test_a_bag_that_loops_gives_a_counted_reset_and_a_stray_stamp_does_not(graph
     assert (np.diff([seconds(pose) for pose in paths[-1].poses]) > 0).all()
     steps_m = np.diff([xyz(m.pose.pose.position) for m in filtered], axis=0)
     assert np.linalg.norm(steps_m, axis=1).max() < 0.5
+
+
+def test_losses_that_cannot_be_counted_are_not_given_as_none(graph):
+    # Humble's rclpy lacks this class, and tells a callback nothing of its message.
+    script = (
+        "import sys, navigation_ekf.nodes.inbox as inbox; inbox.Subscription = object; "
+        "from navigation_ekf.cli.main import main; sys.exit(main(['run', 'ekf']))"
+    )
+    bench = Bench(graph, graph.spawn([sys.executable, "-c", script]))
+    statuses = bench.listen(FilterStatus, "filter/status")
+    bench.publisher(Imu, "imu/data_raw").publish(Imu())
+    topics = bench.health("topics", lambda s: values(s)["received on /imu/data_raw"] == "1")
+    assert values(topics)["lost messages"].startswith("unknown")
+    graph.wait_for(lambda: statuses[-1].lost_messages == 2**64 - 1, "the status", 10)
 
 
 def test_a_backlog_is_bounded_and_what_it_lost_is_counted(graph):

@@ -3,16 +3,18 @@ import math
 import numpy as np
 import pymap3d
 import pytest
+from pynmeagps import NMEAReader
 
 pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from nodes.drivers import WARN, diagnosis, start
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
+from std_msgs.msg import UInt8MultiArray
 
 from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim import scenario
-from navigation_ekf.sim.emulators import Options, Rig
+from navigation_ekf.sim.emulators import Options, Rig, driver_parameters
 
 GnssStatus = pytest.importorskip("navigation_ekf.msg").GnssStatus
 
@@ -68,6 +70,31 @@ def test_from_no_fix_to_rtk_fixed_with_corrections_on_the_topic(graph, tmp_path)
     turn_rad = math.pi / 2 - yaw_enu_rad - truth(heading).rpy_rad[0, 2]
     assert abs(math.remainder(turn_rad, math.tau)) < 0.025
     assert heading.orientation_covariance[8] == pytest.approx(0.005**2)
+
+
+def test_an_ntrip_client_gets_gga_and_its_corrections_give_rtk(graph, neighbours, tmp_path):
+    from nmea_msgs.msg import Sentence
+    from rtcm_msgs.msg import Message
+
+    options = Options(scenario="rest")
+    sentences, fixes = graph.listen(Sentence, "nmea"), graph.listen(NavSatFix, "gnss/fix")
+    with Rig(tmp_path, options):
+        start(graph, "rover", tmp_path, options)
+        base = driver_parameters(tmp_path, options)["novatel_base_node"]
+        graph.start("base", base, ["-r", "gnss/corrections:=caster"])
+        graph.wait_for(lambda: sentences, "GGA")
+        client = graph.node.create_publisher(Message, "rtcm", 10)
+        graph.node.create_subscription(
+            UInt8MultiArray, "caster", lambda m: client.publish(Message(message=m.data)), 10
+        )
+        graph.wait_for(lambda: NMEAReader.parse(sentences[-1].sentence).quality == 4, "RTK")
+        graph.wait_for(lambda: any(fix.header == sentences[-1].header for fix in fixes), "its fix")
+    fix = next(fix for fix in fixes if fix.header == sentences[-1].header)
+    first, last = (NMEAReader.parse(sentences[i].sentence) for i in (0, -1))
+    assert first.quality == 1
+    assert (last.lat, last.lon) == pytest.approx((fix.latitude, fix.longitude), abs=1e-7)
+    assert last.alt + last.sep == pytest.approx(fix.altitude, abs=0.01)
+    assert np.diff([to_seconds(s.header.stamp) for s in sentences]).min() > 0.9
 
 
 def test_the_message_numbers_the_kinds_of_fix_as_the_driver_does():

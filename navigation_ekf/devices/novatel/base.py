@@ -43,6 +43,7 @@ _CORRECTION_LOGS = {
         (),
     ),
 }
+_DOUBTS_ITS_POSITION = ("INTEGRITY_WARNING", "INVALID_FIX")
 _CHECK_FIXES = 5
 _FIX_TAKES_HOLD_S = 5.0
 _log = logging.getLogger(__name__)
@@ -94,9 +95,9 @@ class BaseDriver(Receiver):
             return
         self._data_arrived()
         self._satellites = body.satellites_tracked
-        if codes.SOLUTION_STATUS.word(body.status) == "INVALID_FIX":
+        if (status := codes.SOLUTION_STATUS.word(body.status)) in _DOUBTS_ITS_POSITION:
             text = "the receiver finds its fixed position wrong, and sends no corrections"
-            self._warn("invalid", text, WARNING_LASTS_S)
+            self._warn("invalid", f"{text} ({status})", WARNING_LASTS_S)
         if not self.configure:
             self._follow(body)
         elif self._configured and isinstance(body, logs.Position):

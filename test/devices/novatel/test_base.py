@@ -78,6 +78,14 @@ def test_a_format_that_the_model_lacks_is_named(make_rig, connect):
     assert says(driver, "refused `log COM2 rtcaobs ontime 1`").level == "error"
 
 
+@pytest.mark.parametrize(("status", "word"), [(13, "INTEGRITY_WARNING"), (19, "INVALID_FIX")])
+def test_a_receiver_that_doubts_its_position_is_said_to_send_no_corrections(status, word):
+    driver = BaseDriver(BaseSettings({"configure": False}), print, print)
+    driver._configured = True
+    driver.receive(log_frame("BESTPOS", position(status=status, type=1)), 0.0)
+    assert f"sends no corrections ({word})" in driver.report().message
+
+
 def test_a_listener_publishes_the_fixed_position_and_real_corrections(shared):
     places, corrections = [], []
     driver = BaseDriver(BaseSettings({"configure": False}), places.append, corrections.append)

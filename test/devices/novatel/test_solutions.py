@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from devices.helpers import capture, position
 
-from navigation_ekf.devices.novatel import frames, logs, solutions
+from navigation_ekf.devices.novatel import codes, frames, logs, solutions
 from navigation_ekf.devices.novatel.messages import Decoder, Log
 
 
@@ -69,3 +69,11 @@ def test_heading_needs_carrier_phase():
     assert solutions.heading(fixed) == pytest.approx((math.pi / 2, math.radians(0.5)))
     assert solutions.heading(fixed._replace(type=16)) is None
     assert solutions.heading(fixed._replace(status=1)) is None
+
+
+def test_the_position_types_of_oem7_have_novatels_words_and_their_kind():
+    enums = pytest.importorskip("novatel_edie.oem.enums")
+    for number in (*range(68, 75), *range(77, 81)):
+        assert codes.SOLUTION_TYPE.word(number) == enums.SolType(number).name
+    assert {codes.quality(0, number) for number in range(77, 81)} == {codes.Quality.PPP}
+    assert {codes.quality(0, number) for number in range(70, 73)} == {codes.Quality.SINGLE}
