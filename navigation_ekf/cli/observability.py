@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--aids",
         metavar="A,B",
-        help="any of position, velocity, mag, gravity, euler, wheel, heading (default: the "
-        "setting `aids` if given, else position, or for INPUT the sensors that it has)",
+        help="by their names in the setting `aids`, such as position,mag (default: that "
+        "setting if given, else position, or for INPUT the sensors that it has)",
     )
     add_lever_arm(parser)
     add(

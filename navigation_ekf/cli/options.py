@@ -31,8 +31,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fal
         type=_topic_choice,
         action="append",
         default=[],
-        help="the topic for imu, fix, velocity, mag, wheel or heading; SENSOR=none leaves that "
-        "sensor out (default: found by type)",
+        help="the topic of a sensor, such as imu=/imu/data or fix=/gps/fix; SENSOR=none leaves "
+        "that sensor out (default: found by type)",
     )
     add_settings_arguments(parser)
 

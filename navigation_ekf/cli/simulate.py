@@ -9,7 +9,6 @@ SCENARIO_NAMES = (
     "rest, hover, spin, car, car-backwards, car-sideways, straight, multirotor, fixed-wing, "
     "accelerating, weave, exponential, thesis-1 to thesis-8"
 )
-_SENSORS = ("mag", "velocity", "wheel", "heading")
 _DURATION_S = 120.0
 _MAX_IMU_SAMPLES = 5_000_000
 
@@ -39,7 +38,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--sensors",
         metavar="A,B",
         default="mag,velocity",
-        help=f"besides IMU and fixes, any of {', '.join(_SENSORS)}, or none (default: %(default)s)",
+        help="besides IMU and fixes, by their names in the setting `aids`, or none "
+        "(default: %(default)s)",
     )
 
 
@@ -53,7 +53,8 @@ def run(args: argparse.Namespace) -> int:
     from navigation_ekf.recordings.csv_writer import write_recording
     from navigation_ekf.sim.thesis import MANOEUVRES
 
-    choices = Parameter("--sensors", "names", None, "", "", choices=(*_SENSORS, "none"))
+    known = ("velocity", *sim.OPTIONAL_SENSORS, "none")
+    choices = Parameter("--sensors", "names", None, "", "", choices=known)
     sensors = choices.checked(args.sensors)
     trajectory = sim.scenario(args.scenario, args.site and sim.Site(*args.site))
     longest_s = _MAX_IMU_SAMPLES / args.imu_rate
@@ -76,9 +77,10 @@ def run(args: argparse.Namespace) -> int:
         seed=args.seed,
         imu=sim.Imu(rate_hz=args.imu_rate),
         gnss=gnss,
-        mag=sim.Magnetometer() if "mag" in sensors else None,
-        wheel=sim.Wheel() if "wheel" in sensors else None,
-        heading=sim.DualAntenna() if "heading" in sensors else None,
+        **{
+            name: model() if name in sensors else None
+            for name, model in sim.OPTIONAL_SENSORS.items()
+        },
     )
     truth = simulation.truth
     place = [truth.lat_rad, truth.lon_rad, truth.height_m]

@@ -1,12 +1,13 @@
 """Where the sensors sit on the vehicle, from the transforms of `/tf_static`."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from transforms3d.euler import mat2euler
 from transforms3d.quaternions import quat2mat
 
+from navigation_ekf.conversions.sensors import MOUNTS
 from navigation_ekf.core.samples import Array
 
 
@@ -73,16 +74,18 @@ class StaticTree:
 
 
 def mounting_settings(
-    tree: StaticTree, base: str, imu: str = "", antenna: str = "", mag: str = ""
+    tree: StaticTree, base: str, frames: Mapping[str, str]
 ) -> dict[str, tuple[float, ...]]:
-    """The settings that the tree gives for these frames. Lay the user's own over them."""
+    """What the tree gives for the frames, by sensor. Lay the user's own settings over it."""
     settings = {}
-    if imu and (pose := tree.lookup(base, imu)) is not None:
-        settings["imu.position"] = tuple(pose[:3, 3].tolist())
-        settings["imu.rotation"] = mat2euler(pose, "sxyz")
-    if antenna and (pose := tree.lookup(base, antenna)) is not None:
-        settings["lever_arm"] = tuple(pose[:3, 3].tolist())
-    # In the IMU's frame the magnetometer follows `imu.rotation`, wherever that comes from.
-    if mag and frame_name(mag) != frame_name(imu) and (pose := tree.lookup(base, mag)) is not None:
-        settings["mag.rotation"] = mat2euler(pose, "sxyz")
+    for sensor, mount in MOUNTS.items():
+        frame = frame_name(frames.get(sensor, ""))
+        # In the IMU's frame such a sensor follows `imu.rotation`, wherever that comes from.
+        if not frame or (mount.follows_imu and frame == frame_name(frames.get("imu", ""))):
+            continue
+        if (pose := tree.lookup(base, frame)) is not None:
+            if mount.position:
+                settings[mount.position] = tuple(pose[:3, 3].tolist())
+            if mount.rotation:
+                settings[mount.rotation] = mat2euler(pose, "sxyz")
     return settings

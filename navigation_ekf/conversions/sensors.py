@@ -1,11 +1,18 @@
-"""Sensor messages to samples. What a message marks as missing becomes NaN, for the filter."""
+"""The sensors: how their messages become samples, and the table that declares each once.
 
-from math import atan2, nan, pi, radians, sqrt
+What a message marks as missing becomes NaN, for the filter.
+"""
+
+from math import atan2, degrees, nan, pi, radians, sqrt
 from typing import Any
 
+import numpy as np
+
+from navigation_ekf.conversions.declaration import Column, Mount, Scale, Sensor, Table
 from navigation_ekf.core.samples import (
     HeadingSample,
     ImuSample,
+    Kind,
     MagSample,
     PositionSample,
     Vector,
@@ -99,3 +106,117 @@ def _linear_twist(message: Any) -> tuple[Any, Any]:
 
 def _sigma(variance: float) -> float:
     return sqrt(variance) if variance > 0 else nan
+
+
+def _axes(start: str, axes: str, unit: str, decimals: int, alias: str) -> tuple[Column, ...]:
+    return tuple(Column(start + a, unit, decimals, aliases=(f"{alias}_{a}",)) for a in axes)
+
+
+def _optional(names: str, unit: str, decimals: int = 6) -> tuple[Column, ...]:
+    return tuple(Column(name, unit, decimals, required=False) for name in names.split())
+
+
+_IMU = "sensor_msgs/msg/Imu"
+_FIX = "sensor_msgs/msg/NavSatFix"
+_FIELD = "sensor_msgs/msg/MagneticField"
+_ODOMETRY = "nav_msgs/msg/Odometry"
+_TWIST = "geometry_msgs/msg/TwistWithCovarianceStamped"
+_TWISTS = (_TWIST, "geometry_msgs/msg/TwistStamped")
+_NED, _FRD = ("north", "east", "down"), ("forward", "right", "down")
+
+_ENTRIES = (
+    Sensor(
+        name="imu",
+        kind=Kind.IMU,
+        title="IMU",
+        topics={"imu/data_raw": _IMU},
+        types={_IMU: imu_sample},
+        mount=Mount("imu.position", "imu.rotation"),
+        table=Table(
+            "imu.csv", _axes("g", "xyz", "rad/s", 9, "gyro") + _axes("a", "xyz", "m/s²", 7, "accel")
+        ),
+        least_rate_hz=24.0,
+        longest_gap_s=0.1,
+    ),
+    Sensor(
+        name="fix",
+        kind=Kind.POSITION,
+        title="GNSS position",
+        aids=("position",),
+        topics={"gnss/fix": _FIX},
+        types={_FIX: position_sample},
+        may_be_output=True,
+        mount=Mount("lever_arm"),
+        table=Table(
+            "gnss.csv",
+            (
+                Column("lat", "degrees", 11, aliases=("latitude",)),
+                Column("lon", "degrees", 11, aliases=("longitude", "long", "lng")),
+                Column("height", "m", 5, aliases=("altitude", "alt")),
+                *_optional("sigma_n sigma_e sigma_d", "m", 5),
+            ),
+        ),
+        scale=Scale("m", axes=_NED),
+        least_rate_hz=0.9,
+    ),
+    Sensor(
+        name="velocity",
+        kind=Kind.VELOCITY,
+        title="GNSS velocity",
+        aids=("velocity",),
+        helps=("gravity", "euler"),
+        topics={"gnss/velocity": _TWIST},
+        types=dict.fromkeys(_TWISTS, velocity_sample),
+        may_be_output=True,
+        table=Table(
+            "gnss.csv",
+            _optional("vn ve vd sigma_v", "m/s"),
+            lambda rows: rows[:, [0, 1, 2, 3, 4, 4, 4]],
+            # The file has one sigma for all three axes; the largest claims no more than is known.
+            lambda rows: np.c_[rows[:, :4], np.fmax.reduce(rows[:, 4:], axis=1)],
+        ),
+        scale=Scale("m/s", axes=_NED),
+        least_rate_hz=0.9,
+    ),
+    Sensor(
+        name="mag",
+        kind=Kind.MAG,
+        title="magnetometer",
+        aids=("mag", "euler"),
+        topics={"imu/mag": _FIELD},
+        types={_FIELD: mag_sample},
+        mount=Mount(rotation="mag.rotation", follows_imu=True),
+        table=Table("mag.csv", _axes("m", "xyz", "tesla", 13, "mag")),
+        scale=Scale("µT", 1e6, _FRD),
+    ),
+    Sensor(
+        name="wheel",
+        kind=Kind.WHEEL,
+        title="wheel odometry",
+        aids=("wheel",),
+        topics={"wheel/odometry": _ODOMETRY, "wheel/twist": _TWIST},
+        types=dict.fromkeys((_ODOMETRY, *_TWISTS), wheel_sample),
+        name_has="wheel",
+        may_be_output=True,
+        table=Table("wheel.csv", (Column("speed", "m/s"), *_optional("sigma", "m/s"))),
+        scale=Scale("m/s"),
+    ),
+    Sensor(
+        name="heading",
+        kind=Kind.HEADING,
+        title="dual-antenna heading",
+        aids=("heading",),
+        topics={"gnss/heading": _IMU},
+        types={_IMU: heading_sample},
+        name_has="heading",
+        table=Table("heading.csv", (Column("heading", "degrees"), *_optional("sigma", "degrees"))),
+        scale=Scale("°", degrees(1)),
+        least_rate_hz=0.9,
+    ),
+)
+
+SENSORS = {sensor.name: sensor for sensor in _ENTRIES}
+"""By the names that users give them."""
+SENSOR_OF_KIND = {sensor.kind: sensor for sensor in _ENTRIES}
+SENSOR_OF_AID = {aid: sensor for sensor in _ENTRIES for aid in sensor.aids}
+MOUNTS = {sensor.name: sensor.mount for sensor in _ENTRIES if sensor.mount}

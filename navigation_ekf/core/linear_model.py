@@ -46,6 +46,10 @@ def _evaluate(memory: NDArray[Any], which: int) -> None:
         heading.model(f, 0.0, 0.0)
 
 
+AIDS = ("position", "velocity", "mag", "gravity", "euler", "wheel", "heading")
+"""Those that the model has rows for."""
+
+
 class LinearModel:
     """The 15-state error model, in the order and with the signs of `layout`."""
 

@@ -21,7 +21,7 @@ class Entry(NamedTuple):
 
 
 NODES = {
-    "ekf": Entry("ekf_node", "EkfNode", "core.settings:Settings", "ekf.yaml"),
+    "ekf": Entry("ekf_node", "EkfNode", "core.configuration:Settings", "ekf.yaml"),
     "imu": Entry("imu_node", "ImuNode", "devices.settings:ImuSettings", "imu.yaml"),
     "rover": Entry(
         "novatel_rover_node", "RoverNode", "devices.settings:RoverSettings", "novatel_rover.yaml"

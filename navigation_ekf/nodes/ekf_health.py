@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from navigation_ekf.conversions.sensors import SENSOR_OF_AID
 from navigation_ekf.core.geometry.frames import enu_ned, flip
 from navigation_ekf.core.results import AidStatus, Mode, Status
 from navigation_ekf.nodes.base import ERROR, OK, WARN, Health
@@ -10,15 +11,6 @@ from navigation_ekf.nodes.ekf_inputs import SensorInputs
 
 SILENT_S = 2.0
 """A sensor with no sample for this long has stopped."""
-
-_SENSORS = {
-    "position": "GNSS position",
-    "velocity": "GNSS velocity",
-    "mag": "magnetometer",
-    "euler": "magnetometer",
-    "wheel": "wheel odometry",
-    "heading": "dual-antenna heading",
-}
 
 
 def waiting_for(status: Status, inputs: SensorInputs) -> str:
@@ -68,7 +60,7 @@ def aid_health(name: str, aid: AidStatus, t: float) -> Health:
         "resets": aid.resets,
         "gate ratio": aid.gate_ratio,
     }
-    sensor = _SENSORS.get(name)
+    sensor = SENSOR_OF_AID[name].title if name in SENSOR_OF_AID else ""
     if math.isnan(aid.last_sample_t):
         return Health(OK, "no measurements", values)
     if sensor and t - aid.last_sample_t > SILENT_S:

@@ -2,38 +2,15 @@
 
 import heapq
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
+from typing import Any
 
-from geometry_msgs.msg import TwistWithCovarianceStamped
-from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from sensor_msgs.msg import Imu, MagneticField, NavSatFix
+from sensor_msgs.msg import Imu
 
-from navigation_ekf.conversions import sensors
+from navigation_ekf.conversions.sensors import SENSORS, imu_sample
 from navigation_ekf.core.samples import Sample
 from navigation_ekf.nodes.inbox import Inbox
-
-
-class _Topic(NamedTuple):
-    name: str
-    message_type: Any
-    to_sample: Callable[[Any], Sample]
-    aids: tuple[str, ...]
-
-
-_AID_TOPICS = (
-    _Topic("gnss/fix", NavSatFix, sensors.position_sample, ("position",)),
-    _Topic(
-        "gnss/velocity",
-        TwistWithCovarianceStamped,
-        sensors.velocity_sample,
-        ("velocity", "gravity", "euler"),
-    ),
-    _Topic("imu/mag", MagneticField, sensors.mag_sample, ("mag", "euler")),
-    _Topic("wheel/odometry", Odometry, sensors.wheel_sample, ("wheel",)),
-    _Topic("wheel/twist", TwistWithCovarianceStamped, sensors.wheel_sample, ("wheel",)),
-    _Topic("gnss/heading", Imu, sensors.heading_sample, ("heading",)),
-)
 
 
 class SensorInputs:
@@ -42,18 +19,20 @@ class SensorInputs:
     def __init__(
         self, node: Node, aids: Iterable[str], on_imu: Callable[[list[Imu]], None]
     ) -> None:
-        self._topics = [topic for topic in _AID_TOPICS if set(topic.aids) & set(aids)]
-        self.imu = Inbox(node, Imu, "imu/data_raw", on_arrival=on_imu)
-        self.inboxes = {"imu/data_raw": self.imu} | {
-            topic.name: Inbox(node, topic.message_type, topic.name) for topic in self._topics
-        }
+        self.imu = Inbox(node, Imu, SENSORS["imu"].topic, on_arrival=on_imu)
+        self.inboxes = {SENSORS["imu"].topic: self.imu}
+        self.frames: dict[str, str] = {}
+        """For each sensor, the frame of its last message."""
+        self._aiding = []
+        for sensor in SENSORS.values():
+            if not set(aids).isdisjoint(sensor.aids + sensor.helps):
+                for topic, type_name in sensor.topics.items():
+                    message_type = resolve_name(type_name.replace("/", "."))
+                    self.inboxes[topic] = Inbox(node, message_type, topic)
+                    self._aiding.append((self.inboxes[topic], sensor, sensor.types[type_name]))
 
     def lost(self) -> int:
         return sum(inbox.lost for inbox in self.inboxes.values())
-
-    def frame(self, topic: str) -> str:
-        """The frame of the topic's last message, or empty."""
-        return self.inboxes[topic].frame if topic in self.inboxes else ""
 
     def read(self, imu: list[Imu], silent_too: bool) -> Iterable[tuple[Sample, Any]]:
         """These IMU messages and the aids' waiting ones, as samples with their stamps.
@@ -62,11 +41,13 @@ class SensorInputs:
         had a message are asked only with `silent_too`.
         """
         streams = []
-        for topic in self._topics:
-            inbox = self.inboxes[topic.name]
+        for inbox, sensor, to_sample in self._aiding:
             if (inbox.received or silent_too) and (messages := inbox.take()):
-                streams.append([(topic.to_sample(m), m.header.stamp) for m in messages])
-        streams.append([(sensors.imu_sample(m), m.header.stamp) for m in imu])
+                streams.append([(to_sample(m), m.header.stamp) for m in messages])
+                self.frames[sensor.name] = sensor.frame(messages[-1])
+        streams.append([(imu_sample(m), m.header.stamp) for m in imu])
+        if imu:
+            self.frames["imu"] = imu[-1].header.frame_id
         if len(streams) == 1:
             return streams[0]
         return heapq.merge(*streams, key=lambda pair: pair[0].t)

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import NavSatFix
 
 from navigation_ekf.conversions.mounting import StaticTree, frame_name, mounting_settings
-from navigation_ekf.conversions.sensors import on_earth, position_sample
+from navigation_ekf.conversions.sensors import MOUNTS, on_earth, position_sample
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Vector
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes.inbox import Inbox
 
-_MOUNTING = ("imu.position", "imu.rotation", "lever_arm", "mag.rotation")
+_MOUNTING = tuple(name for mount in MOUNTS.values() for name in mount.settings)
 _SAME = 1e-4  # m or rad
 _DELIVERY_S = 5.0  # Fast DDS may offer a latched message only with its next heartbeat, 3 s on.
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -70,20 +71,20 @@ class Mounting:
         self.tree = StaticTree()
         self._given = given
         self._inboxes = _latched_or_not(node, tf_message, "/tf_static") if tf_message else []
-        self._frames = ("", "", "")
+        self._frames: dict[str, str] = {}
         self._found: dict[str, Any] = {}
         self._refusal = ""
 
-    def update(self, imu: str, antenna: str, mag: str) -> bool:
+    def update(self, frames: Mapping[str, str]) -> bool:
         """Look again, for sensors in these frames. True if that changed `settings`."""
         messages = [message for inbox in self._inboxes for message in inbox.take()]
-        if not messages and self._frames == (imu, antenna, mag):
+        if not messages and self._frames == frames:
             return False
-        self._frames = imu, antenna, mag
+        self._frames = dict(frames)
         for message in messages:
             self.tree.add(message.transforms)
         # What was found stays, so that one message in a stray frame restarts nothing.
-        self._found |= mounting_settings(self.tree, self._given["base_frame"], *self._frames)
+        self._found |= mounting_settings(self.tree, self._given["base_frame"], frames)
         try:
             settings, self._refusal = Settings(self._found).updated(self._given), ""
         except SettingsError as error:
@@ -108,9 +109,9 @@ class Mounting:
         if self._refusal or not self.tree:
             return self._refusal
         base = frame_name(self._given["base_frame"])
-        imu, antenna, _ = self._frames
-        for frame, name in ((imu, "imu.rotation"), (antenna, "lever_arm")):
-            if frame and name not in self._given.given and name not in self._found:
+        for sensor, mount in MOUNTS.items():
+            frame, name = self._frames.get(sensor), mount.needed
+            if frame and name and name not in self._given.given and name not in self._found:
                 return (
                     f"/tf_static does not link {frame} to {base}, so the sensor is taken to be at "
                     f"{base}: publish that transform, or set {name}"

@@ -133,7 +133,7 @@ class EkfNode(PackageNode):
             self._navigator.set_origin(*position)
             self._outputs.clear_path()
             _log.info("the origin of %s is the base station", self.settings["map_frame"])
-        if self._mounting.update(*map(self._inputs.frame, ("imu/data_raw", "gnss/fix", "imu/mag"))):
+        if self._mounting.update(self._inputs.frames):
             # What was learned under another mounting is void.
             origin, running = self._navigator.origin, self._navigator.pose() is not None
             self._earlier_restarts = self._status().restarts + running

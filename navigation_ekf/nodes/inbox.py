@@ -53,7 +53,6 @@ class Inbox:
         self.received = 0
         self.lost = 0
         self.counts_losses = True
-        self.frame = ""
         self._node = node
         self._qos = qos
         self._fitting = list(dict.fromkeys((name_of(message_type), *other_types)))
@@ -147,8 +146,6 @@ class Inbox:
         """Publishers number their messages, so a gap shows a loss wherever it happened."""
         self.received += 1
         self._last_arrival_s = time.monotonic()
-        if hasattr(message, "header"):
-            self.frame = message.header.frame_id
         number = info.get("publication_sequence_number")
         if number is None:
             self.counts_losses = False

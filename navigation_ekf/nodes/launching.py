@@ -9,20 +9,14 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.resources import config_file
 
 Arguments = Mapping[str, str]
 
 _PACKAGE = "navigation_ekf"
-_TOPICS = {
-    "imu_topic": "imu/data_raw",
-    "mag_topic": "imu/mag",
-    "fix_topic": "gnss/fix",
-    "velocity_topic": "gnss/velocity",
-    "heading_topic": "gnss/heading",
-    "wheel_topic": "wheel/odometry",
-}
+_TOPICS = {f"{name}_topic": sensor.topic for name, sensor in SENSORS.items()}
 
 
 def argument(name: str, description: str, default: str | None = "", **options: Any) -> Action:

@@ -43,7 +43,7 @@ def read_settings(
     node: str | None = None,
     of_other_nodes: Collection[str] = (),
 ) -> Settings:
-    """The filter's settings from parameter files, then from texts such as `vehicle=wheeled`.
+    """The filter's settings from parameter files, then from texts such as `vehicle=multirotor`.
 
     `node` is the full name of the node whose settings are wanted. It can be left out unless the
     files describe several filters, or the node has another name than `ekf_node`. The names in
@@ -73,7 +73,7 @@ def read_parameter_file(path: Path) -> list[Assignment]:
             raise SettingsError(
                 f"{place}: {'.'.join(keys) or value!r:.80} is not a parameter of a node; a ROS "
                 f"parameter file has `/**:` or `{FILTER_NODE}:`, under it `{_MARKER}:`, and "
-                "under that lines such as `vehicle: wheeled`"
+                "under that lines such as `vehicle: multirotor`"
             )
         split = keys.index(_MARKER, 1)
         section = "/".join(key.rstrip("/") for key in keys[:split]).replace("//", "/")
@@ -156,7 +156,7 @@ def _parse_assignment(text: str) -> Assignment:
     name, equals, value = text.partition("=")
     name, place = name.strip().removesuffix(":"), f"--set {text:.80}"
     if not equals or not name or not value.strip():
-        raise SettingsError(f"{place}: expected KEY=VALUE, such as vehicle=wheeled")
+        raise SettingsError(f"{place}: expected KEY=VALUE, such as vehicle=multirotor")
     form = _DECLARED[name].form if name in _DECLARED else "text"
     if form in ("vector", "matrix", "names") and "," in value and "[" not in value:
         value = f"[{value}]"

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError, SettingsError
-from navigation_ekf.recordings.columns import COLUMNS
+from navigation_ekf.recordings.columns import COLUMNS, to_streams
 from navigation_ekf.recordings.recording import LEFT_OUT, Recording, Request, merge, share_of_files
 from navigation_ekf.recordings.table import read_table
 from navigation_ekf.recordings.yaml_file import read_yaml
@@ -22,9 +23,7 @@ _SETTINGS_OF_KEY = {
     "gnss_delay.position": _DELAYS[:1],
     "gnss_delay.velocity": _DELAYS[1:],
 }
-_FILE_OF_SENSOR = {"fix": "gnss.csv", "velocity": "gnss.csv"} | {
-    sensor: f"{sensor}.csv" for sensor in ("imu", "mag", "wheel", "heading")
-}
+_FILE_OF_SENSOR = {name: sensor.table.file for name, sensor in SENSORS.items()}
 
 
 def has_csv_files(path: Path) -> bool:
@@ -60,7 +59,7 @@ def read_csv_folder(request: Request) -> Recording:
         if len(rows) > 2 and np.mean(rows[1:, 0] < rows[:-1, 0]) > 0.9:
             notes.append(f"{files[name]}: the newest row is first; read from the end")
             rows = rows[::-1]
-        streams |= _streams(name, rows)
+        streams |= to_streams(name, rows)
     if "imu" in streams:
         _require_seconds(files["imu.csv"], streams["imu"][:, 0])
     streams = {sensor: streams[sensor] for sensor in sensors if sensor in streams}
@@ -73,21 +72,6 @@ def read_csv_folder(request: Request) -> Recording:
         warnings=tuple(warnings),
         files=tuple(files.values()),
     )
-
-
-def _streams(name: str, rows: Array) -> dict[str, Array]:
-    """The rows of a file in the form that `Samples.merge` takes."""
-    if name == "heading.csv":
-        rows[:, 1:] = np.radians(rows[:, 1:])
-    if name != "gnss.csv":
-        return {name.removesuffix(".csv"): rows}
-    rows[:, 1:3] = np.radians(rows[:, 1:3])
-    has_velocity = ~np.isnan(rows[:, 7:9]).all(axis=1)
-    # A row with neither a position nor a velocity says "no fix".
-    streams = {"fix": rows[~np.isnan(rows[:, 1:4]).all(axis=1) | ~has_velocity, :7]}
-    if has_velocity.any():
-        streams["velocity"] = rows[has_velocity][:, [0, 7, 8, 9, 10, 10, 10]]
-    return streams
 
 
 def _require_seconds(path: Path, t: Array) -> None:

@@ -8,20 +8,18 @@ import numpy as np
 import yaml
 
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.samples import Array, Kind, Samples
+from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.columns import COLUMNS
+from navigation_ekf.recordings.columns import COLUMNS, SENSORS_IN, from_stream
 from navigation_ekf.recordings.files import staged
 from navigation_ekf.recordings.number_text import write_rows
 
 _SIGNATURE = "# Written by navigation-ekf.\n"
 _REFERENCE = ("t", "lat", "lon", "height", "vn", "ve", "vd", "roll", "pitch", "yaw")
 _DECIMALS = {
-    "imu.csv": (6, 9, 9, 9, 7, 7, 7),
-    "gnss.csv": (6, 11, 11, 5, 5, 5, 5, 6, 6, 6, 6),
-    "mag.csv": (6, 13, 13, 13),
-    "wheel.csv": (6, 6, 6),
-    "heading.csv": (6, 6, 6),
+    file: (6, *(column.decimals for sensor in sensors for column in sensor.table.columns))
+    for file, sensors in SENSORS_IN.items()
+} | {
     "reference.csv": (6, 11, 11, 5, 6, 6, 6, 6, 6, 6),
 }
 
@@ -44,11 +42,9 @@ def write_recording(
     """
     folder = Path(folder)
     tables = {
-        "imu.csv": samples.of(Kind.IMU),
-        "gnss.csv": _gnss_rows(samples.of(Kind.POSITION), samples.of(Kind.VELOCITY)),
-        "mag.csv": samples.of(Kind.MAG),
-        "wheel.csv": samples.of(Kind.WHEEL),
-        "heading.csv": _in_degrees(samples.of(Kind.HEADING), [1, 2]),
+        file: _side_by_side([from_stream(sensor, samples.of(sensor.kind)) for sensor in sensors])
+        for file, sensors in SENSORS_IN.items()
+    } | {
         "reference.csv": np.empty(0) if truth is None else _in_degrees(truth, [1, 2, 7, 8, 9]),
     }
     _refuse_to_replace_real_data(folder)
@@ -80,21 +76,18 @@ def _in_degrees(rows: Array, columns: Sequence[int]) -> Array:
     return rows
 
 
-def _gnss_rows(position: Array, velocity: Array) -> Array:
-    """One row for a position and a velocity of equal stamp, else a row for each."""
-    together = np.array_equal(position[:, 0], velocity[:, 0]) or not len(velocity)
-    t = position[:, 0] if together else np.union1d(position[:, 0], velocity[:, 0])
-    at_position, at_velocity = (
-        np.arange(len(rows)) if together else np.searchsorted(t, rows[:, 0])
-        for rows in (position, velocity)
-    )
-    rows = np.full((len(t), 11), np.nan)
-    rows[:, 0] = t
-    rows[at_position, 1:7] = _in_degrees(position, [1, 2])[:, 1:]
-    rows[at_velocity, 7:10] = velocity[:, 1:4]
-    # The format has one sigma for all three axes; the largest claims no more than is known.
-    rows[at_velocity, 10] = np.fmax.reduce(velocity[:, 4:7], axis=1)
-    return rows
+def _side_by_side(parts: Sequence[Array]) -> Array:
+    """One row for the samples of equal stamp of sensors that share a file, else a row for each."""
+    if len(parts) == 1:
+        return parts[0]
+    t = parts[0][:, 0]
+    together = all(np.array_equal(t, part[:, 0]) or not len(part) for part in parts)
+    if not together:
+        t = np.unique(np.concatenate([part[:, 0] for part in parts]))
+    blocks = [np.full((len(t), part.shape[1] - 1), np.nan) for part in parts]
+    for block, part in zip(blocks, parts, strict=True):
+        block[np.arange(len(part)) if together else np.searchsorted(t, part[:, 0])] = part[:, 1:]
+    return np.column_stack([t, *blocks])
 
 
 def _about_keys(settings: Settings) -> dict[str, Any]:

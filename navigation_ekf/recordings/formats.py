@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import SENSORS, Progress, Recording, Request
+from navigation_ekf.recordings.recording import Progress, Recording, Request
 
 _KINDS = "a ROS 2 bag, a ROS 1 bag, a PX4 ULog or a folder with imu.csv and gnss.csv"
 _BAG_ENDINGS = (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd", ".bag.active")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.sensors import SENSOR_OF_KIND, SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError, SettingsError
@@ -14,27 +15,8 @@ from navigation_ekf.errors import InputError, SettingsError
 Progress = Callable[[float], None]
 """Called now and then with the share that is done, from 0 to 1."""
 
-SENSORS = {
-    "imu": Kind.IMU,
-    "fix": Kind.POSITION,
-    "velocity": Kind.VELOCITY,
-    "mag": Kind.MAG,
-    "wheel": Kind.WHEEL,
-    "heading": Kind.HEADING,
-}
-"""The sensors by the names that users give them."""
-
 LEFT_OUT = "none"
 """In place of a topic, this leaves the sensor out."""
-
-_IN_WORDS = {
-    Kind.IMU: "IMU data",
-    Kind.POSITION: "usable GNSS fix",
-    Kind.VELOCITY: "GNSS velocity",
-    Kind.MAG: "magnetometer data",
-    Kind.WHEEL: "wheel odometry",
-    Kind.HEADING: "dual-antenna heading",
-}
 
 
 @dataclass(frozen=True)
@@ -75,8 +57,9 @@ class Recording:
             raise InputError(f"{self.path}: {' and '.join(lacks)}")
 
     def _lack(self, kind: Kind) -> str:
-        lack, count = f"no {_IN_WORDS[kind]}", self.count(kind)
-        source = next((s for name, s in self.sources.items() if SENSORS[name] == kind), None)
+        sensor, count = SENSOR_OF_KIND[kind], self.count(kind)
+        lack = "no usable GNSS fix" if kind == Kind.POSITION else f"no {sensor.title} data"
+        source = self.sources.get(sensor.name)
         if not count:
             return f"{lack} ({source} is empty)" if source else lack
         if kind == Kind.IMU and not self._has_whole_row(kind):
@@ -120,4 +103,4 @@ def valid_settings(path: Path, values: Mapping[str, Any], warnings: list[str]) -
 
 def merge(streams: Mapping[str, Array]) -> Samples:
     """Interleave arrays that are keyed by the names of `SENSORS`."""
-    return Samples.merge(**{SENSORS[name].name.lower(): rows for name, rows in streams.items()})
+    return Samples.merge(**{SENSORS[s].kind.name.lower(): rows for s, rows in streams.items()})

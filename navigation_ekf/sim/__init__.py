@@ -14,6 +14,9 @@ from navigation_ekf.sim.simulator import Simulation, Simulator, simulate
 from navigation_ekf.sim.trajectory import Motion, Site, Trajectory
 from navigation_ekf.sim.truth import TRUTH, Errors, errors
 
+OPTIONAL_SENSORS = {"mag": Magnetometer, "wheel": Wheel, "heading": DualAntenna}
+"""The model of each sensor, by its keyword in `simulate`."""
+
 __all__ = [
     "SCENARIOS",
     "TRUTH",

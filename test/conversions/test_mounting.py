@@ -22,7 +22,7 @@ def test_follows_chains_up_and_down_in_any_order():
         transform("chassis", "base_link", (0.5, 0, 0)),
         transform("mast", "imu", (0, 0, -1), (pi, 0, 0)),
     )
-    settings = mounting_settings(tree, "base_link", imu="imu", antenna="antenna", mag="mast")
+    settings = mounting_settings(tree, "base_link", {"imu": "imu", "fix": "antenna", "mag": "mast"})
     assert settings["lever_arm"] == pytest.approx((-0.5, 1, 2))
     assert settings["imu.position"] == pytest.approx((-0.5, 0, 1))
     assert settings["imu.rotation"] == pytest.approx((pi, 0, pi / 2))
@@ -38,11 +38,13 @@ def test_gives_nothing_for_frames_that_are_apart_in_a_loop_or_invalid():
         transform("base_link", "antenna", (nan, 0, 0)),
         zero,
     )
-    assert mounting_settings(tree, "base_link", imu="imu", antenna="antenna", mag="mag") == {}
+    assert (
+        mounting_settings(tree, "base_link", {"imu": "imu", "fix": "antenna", "mag": "mag"}) == {}
+    )
 
 
 def test_the_newest_transform_of_a_child_wins():
     tree = tree_of(
         transform("base_link", "gps", (1, 0, 0)), transform("base_link", "gps", (2, 0, 0))
     )
-    assert mounting_settings(tree, "base_link", antenna="gps") == {"lever_arm": (2, 0, 0)}
+    assert mounting_settings(tree, "base_link", {"fix": "gps"}) == {"lever_arm": (2, 0, 0)}

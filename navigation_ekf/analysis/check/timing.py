@@ -17,6 +17,7 @@ from navigation_ekf.analysis.check.log import (
     strays,
     usable,
 )
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array, Kind, Samples
 
 
@@ -28,13 +29,14 @@ class _Sensor(NamedTuple):
     longest_gap_s: float
 
 
-_SENSORS = (
-    _Sensor("imu", "IMU", Kind.IMU, 24.0, 0.1),
-    _Sensor("gnss", "GNSS", Kind.POSITION, 0.9, 2.5),
-    _Sensor("velocity", "GNSS velocity", Kind.VELOCITY, 0.9, 2.5),
-    _Sensor("mag", "Magnetometer", Kind.MAG, 1.9, 2.5),
-    _Sensor("wheel", "Wheel odometry", Kind.WHEEL, 1.9, 2.5),
-    _Sensor("heading", "Dual-antenna heading", Kind.HEADING, 0.9, 2.5),
+_SENSORS = tuple(
+    _Sensor(
+        *(("gnss", "GNSS") if s.name == "fix" else (s.name, s.title[0].upper() + s.title[1:])),
+        s.kind,
+        s.least_rate_hz,
+        s.longest_gap_s,
+    )
+    for s in SENSORS.values()
 )
 _FIRST_SAMPLE_S, _LAST_SAMPLE_S = 45.0, 5.0  # sensors do not start and stop together
 _LARGEST_OFFSET_S = 60.0

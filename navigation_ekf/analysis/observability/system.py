@@ -8,13 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import enu_ned
-from navigation_ekf.core.linear_model import LinearModel
+from navigation_ekf.core.linear_model import AIDS, LinearModel
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Parameter
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.sim.thesis import FIELD_NED_T, GRAVITY_M_S2
-
-AIDS = ("position", "velocity", "mag", "gravity", "euler", "wheel", "heading")
 
 _NED, _FRD = ("north", "east", "down"), ("forward", "right", "down")
 STATES = (

@@ -23,6 +23,8 @@ from navigation_ekf.analysis.report.drawing import (
     time_panels,
 )
 from navigation_ekf.analysis.report.history import History
+from navigation_ekf.conversions.declaration import Scale
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.results import AID_NAMES, Mode, Outcome
 from navigation_ekf.core.samples import Array
 
@@ -35,15 +37,9 @@ _MODES = {
 }
 _FIX_STYLE: dict[str, Any] = {"marker": ".", "color": "#a9b4c0", "ms": 8, "label": "fixes"}
 _REJECTED_FIX_STYLE = _FIX_STYLE | {"marker": "X", "color": RED, "ms": 6, "label": "rejected"}
-# Unit and factor from SI.
-_INNOVATION_UNITS = {
-    "position": ("m", 1.0),
-    "mag": ("µT", 1e6),
-    "gravity": ("m/s²", 1.0),
-    "euler": ("°", 180 / np.pi),
-    "heading": ("°", 180 / np.pi),
-    "velocity": ("m/s", 1.0),
-    "wheel": ("m/s", 1.0),
+_SCALES = {sensor.aids[0]: sensor.scale for sensor in SENSORS.values() if sensor.scale} | {
+    "gravity": Scale("m/s²"),
+    "euler": Scale("°", 180 / np.pi),
 }
 
 
@@ -198,17 +194,16 @@ class _Charts:
         figure, grid = time_panels(len(self._aids), 2, self._duration_s)
         for aid, (left, right) in zip(self._aids, grid, strict=True):
             records, name = self._innovations[self._innovations.aid == aid], AID_NAMES[aid]
-            unit, factor = _INNOVATION_UNITS.get(name, ("SI units", 1.0))
+            unit, factor, labels = _SCALES.get(name, Scale("SI units"))
             values = records.innovation * factor
             if np.isfinite(values).any():
                 reach = 3 * np.percentile(np.abs(values[np.isfinite(values)]), 90)
                 values = np.clip(values, -reach, reach)
                 _view(left, -reach, reach)
-            labels = _NED if name in ("position", "velocity") else _FRD
-            for column, label, colour in zip(values.T, labels, AXIS_COLOURS, strict=True):
+            for column, label, colour in zip(values.T, labels or _FRD, AXIS_COLOURS, strict=True):
                 if np.isfinite(column).any():
                     left.plot(records.t, column, ".", ms=3.5, color=colour, alpha=0.7, label=label)
-            if name in ("position", "velocity", "mag") and left.lines:
+            if labels and left.lines:
                 legend_above(left, markerscale=3)
             set_title(left, f"{name.capitalize()} ({unit})")
 

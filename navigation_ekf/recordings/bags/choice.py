@@ -6,18 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.bags.topics import TYPES, Topic, full_name
+from navigation_ekf.recordings.bags.topics import Topic, full_name
 from navigation_ekf.recordings.recording import LEFT_OUT, usable_fixes
 
-_NODE_TOPICS = {
-    "imu": "/imu/data_raw",
-    "fix": "/gnss/fix",
-    "velocity": "/gnss/velocity",
-    "mag": "/imu/mag",
-    "wheel": "/wheel/odometry",
-    "heading": "/gnss/heading",
-}
 _NOT_THE_VEHICLES_SENSOR = re.compile(
     r"filtered|fused|/base/fix$|base_station|cmd|command|setpoint"
 )
@@ -31,10 +24,10 @@ def choose(
     """The topic of each sensor that has one, and notes on the choice. `named` overrides it."""
     chosen: dict[str, Topic] = {}
     notes = []
-    for sensor, types in TYPES.items():
+    for sensor in SENSORS:
         if named.get(sensor) == LEFT_OUT:
             continue
-        fitting = [topic for topic in topics if topic.type in types]
+        fitting = [topic for topic in topics if topic.type in SENSORS[sensor].types]
         if sensor in named:
             chosen[sensor] = _named(path, sensor, full_name(named[sensor]), topics)
         elif best := _best(sensor, fitting, chosen.get("fix")):
@@ -55,16 +48,17 @@ def _options(sensor: str, topics: Sequence[Topic]) -> str:
 
 def _named(path: Path, sensor: str, name: str, topics: Sequence[Topic]) -> Topic:
     same_name = [topic for topic in topics if topic.name == name]
+    types = SENSORS[sensor].types
     for topic in same_name:
         if topic.has_samples(sensor):
             return topic
     if not same_name:
-        names = [topic.name for topic in topics if topic.type in TYPES[sensor]]
+        names = [topic.name for topic in topics if topic.type in types]
         cause = f"no such topic; those that fit are: {', '.join(names) or 'none':.300}"
-    elif same_name[0].type in TYPES[sensor]:
+    elif same_name[0].type in types:
         cause = "the topic has no message that can be read"
     else:
-        cause = f"the topic has the type {same_name[0].type:.80}, not {' or '.join(TYPES[sensor])}"
+        cause = f"the topic has the type {same_name[0].type:.80}, not {' or '.join(types)}"
     raise InputError(f"{path}: --topic {sensor}={name}: {cause}")
 
 
@@ -75,8 +69,8 @@ def _best(sensor: str, topics: Sequence[Topic], fix: Topic | None) -> Topic | No
     def rank(topic: Topic) -> tuple[bool | int | str, ...]:
         return (
             not good[topic],
-            sensor == "velocity" and not (fix and topic.frame == fix.frame),
-            not topic.name.endswith(_NODE_TOPICS[sensor]),
+            sensor == "velocity" and not _shares_frame(topic, fix),
+            not topic.name.endswith(f"/{SENSORS[sensor].topic}"),
             sensor == "fix" and "fix" not in topic.name,
             # Copies of one topic differ by a few messages, so that is no reason to prefer one.
             good[topic] < 0.9 * most,
@@ -91,16 +85,20 @@ def _may_be(sensor: str, topic: Topic, fix: Topic | None) -> bool:
     name = topic.name.lower()
     if not topic.has_samples(sensor):
         return False
-    if sensor in ("fix", "velocity", "wheel") and _NOT_THE_VEHICLES_SENSOR.search(name):
+    if SENSORS[sensor].may_be_output and _NOT_THE_VEHICLES_SENSOR.search(name):
         return False
     if sensor == "velocity":
         # Most twists are in body axes; only a receiver's is east, north, up.
-        from_receiver = bool(fix and topic.frame == fix.frame and _FROM_GNSS.search(fix.frame))
-        return from_receiver or bool(_FROM_GNSS.search(name))
+        from_receiver = _shares_frame(topic, fix) and _FROM_GNSS.search(topic.frames[sensor])
+        return bool(from_receiver or _FROM_GNSS.search(name))
     # A topic of headings has the IMU's type, but no rates.
     return not (
         sensor == "imu" and topic.has_samples("heading") and not _good_samples(sensor, topic)
     )
+
+
+def _shares_frame(velocity: Topic, fix: Topic | None) -> bool:
+    return fix is not None and velocity.frames["velocity"] == fix.frames["fix"]
 
 
 def _good_samples(sensor: str, topic: Topic) -> int:

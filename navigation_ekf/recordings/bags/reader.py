@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
+from navigation_ekf.conversions.sensors import MOUNTS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.choice import choose
@@ -20,8 +21,6 @@ from navigation_ekf.recordings.recording import (
     usable_fixes,
     valid_settings,
 )
-
-_SETTING_OF_FRAME = {"imu": "imu.rotation", "fix": "lever_arm"}
 
 
 def read_bag(request: Request) -> Recording:
@@ -78,8 +77,8 @@ def _mounting(
     warnings: list[str],
 ) -> dict[str, Any]:
     base = request.settings["base_frame"]
-    imu, antenna, mag = (chosen[s].frame if s in chosen else "" for s in ("imu", "fix", "mag"))
-    values = mounting_settings(tree, base, imu, antenna, mag)
+    frames = {sensor: topic.frames[sensor] for sensor, topic in chosen.items()}
+    values = mounting_settings(tree, base, frames)
     given = request.settings.given
     taken = [
         f"{name} [{', '.join(f'{round(x, 3) + 0.0:g}' for x in vector)}]"
@@ -88,12 +87,13 @@ def _mounting(
     ]
     if len(tree) and taken:
         notes.append(f"from /tf_static: {', '.join(taken)}")
-    for sensor, name in _SETTING_OF_FRAME.items():
-        if sensor not in chosen or name in values or name in given:
+    for sensor, mount in MOUNTS.items():
+        name = mount.needed
+        if sensor not in chosen or not name or name in values or name in given:
             continue
         if len(tree):
             warnings.append(
-                f"/tf_static does not link {base} to {chosen[sensor].frame!r:.80}, the frame of "
+                f"/tf_static does not link {base} to {frames[sensor]!r:.80}, the frame of "
                 f"{chosen[sensor].name}; set {name}, or base_frame if yours has another name"
             )
         elif sensor == "imu":

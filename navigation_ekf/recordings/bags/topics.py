@@ -1,56 +1,30 @@
 """Collecting the samples of each topic that could be one of the sensors."""
 
 import functools
+import re
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from navigation_ekf.conversions import sensors
 from navigation_ekf.conversions.mounting import StaticTree, frame_name
-from navigation_ekf.core.samples import ROW_WIDTH, Array, Sample, Samples, to_row
+from navigation_ekf.conversions.sensors import SENSORS
+from navigation_ekf.core.samples import ROW_WIDTH, Array, Samples, to_row
 from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, Receiver, decompress
 from navigation_ekf.recordings.bags.imu_batch import ImuBatch
-from navigation_ekf.recordings.recording import SENSORS
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 BASE_FIX = "/base/fix"
-
-_IMU = "sensor_msgs/msg/Imu"
-_TWISTS = ("geometry_msgs/msg/TwistWithCovarianceStamped", "geometry_msgs/msg/TwistStamped")
-TYPES = {
-    "imu": (_IMU,),
-    "fix": ("sensor_msgs/msg/NavSatFix",),
-    "velocity": _TWISTS,
-    "mag": ("sensor_msgs/msg/MagneticField",),
-    "wheel": ("nav_msgs/msg/Odometry", *_TWISTS),
-    "heading": (_IMU,),
-}
-"""The message types that can carry each sensor."""
-
-NAME_PARTS = {"wheel": "wheel", "heading": "heading"}
-"""What the name of a topic must contain to be taken for these sensors unasked.
-
-Their types also carry other filters' output, which must not be fused as a measurement.
-"""
-
-_CONVERSIONS: dict[str, Callable[[Any], Sample]] = {
-    "imu": sensors.imu_sample,
-    "fix": sensors.position_sample,
-    "velocity": sensors.velocity_sample,
-    "mag": sensors.mag_sample,
-    "wheel": sensors.wheel_sample,
-    "heading": sensors.heading_sample,
-}
 
 
 class Topic:
     """One topic of the bag, with its samples as each of the sensors that it may be."""
 
     def __init__(self, name: str, message_type: str, encoding: str, roles: list[str]) -> None:
-        self.name, self.type, self.frame = name, message_type, ""
+        self.name, self.type = name, message_type
+        self.frames = dict.fromkeys(roles, "")
         self.messages = self.unreadable = 0
         self._encoding = encoding
         self._values = {sensor: array("d") for sensor in roles}
@@ -67,9 +41,11 @@ class Topic:
             if message is None:
                 self.unreadable += 1
                 return
-            self.frame = self.frame or frame_name(message.header.frame_id)
             for sensor, values in self._values.items():
-                values.extend(to_row(_CONVERSIONS[sensor](message)))
+                self.frames[sensor] = self.frames[sensor] or frame_name(
+                    SENSORS[sensor].frame(message)
+                )
+                values.extend(to_row(SENSORS[sensor].sample(message, self.type)))
         self._recorded_ns.append(recorded_ns & (1 << 63) - 1)
 
     def has_samples(self, sensor: str) -> bool:
@@ -79,7 +55,7 @@ class Topic:
         """The samples in the form that `Samples.merge` takes."""
         if self._batch:
             self._batch.flush(self._values["imu"])
-        return Samples(np.reshape(self._values[sensor], (-1, ROW_WIDTH))).of(SENSORS[sensor])
+        return Samples(np.reshape(self._values[sensor], (-1, ROW_WIDTH))).of(SENSORS[sensor].kind)
 
     def recorded_t(self) -> Array:
         """When the recorder got each sample, in seconds."""
@@ -101,7 +77,7 @@ class Collector:
             message_type = message_type.replace("/", "/msg/")
         if message_type == TF_MESSAGE and name.endswith("/tf_static"):
             return functools.partial(self._take_transforms, encoding)
-        fitting = [sensor for sensor, types in TYPES.items() if message_type in types]
+        fitting = [sensor.name for sensor in SENSORS.values() if message_type in sensor.types]
         if (name, message_type) not in self.topics:
             roles = [sensor for sensor in fitting if self._may_be(sensor, name)]
             self.topics[name, message_type] = Topic(name, message_type, encoding, roles)
@@ -113,7 +89,7 @@ class Collector:
     def _may_be(self, sensor: str, name: str) -> bool:
         if sensor in self._chosen:
             return name == self._chosen[sensor] or (sensor == "fix" and name.endswith(BASE_FIX))
-        return NAME_PARTS.get(sensor, "") in name.lower()
+        return bool(re.search(SENSORS[sensor].name_has, name.lower()))
 
     def _take_transforms(self, encoding: str, recorded_ns: int, data: bytes) -> None:
         if (message := decode(data, TF_MESSAGE, encoding)) is not None:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf import __version__
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Records, Status
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.recordings.recording import SENSORS, Recording
+from navigation_ekf.recordings.recording import Recording
 
 FORMAT = 1
 """Rises only if a key is taken away or changes its meaning."""
@@ -62,7 +63,7 @@ class Summary:
                 m.name.lower(): self._rows_by_mode[m] for m in Mode if m != Mode.WAITING
             },
             "sensors": {
-                sensor: {"source": source, "samples": recording.count(SENSORS[sensor])}
+                sensor: {"source": source, "samples": recording.count(SENSORS[sensor].kind)}
                 for sensor, source in recording.sources.items()
             },
             "origin": [math.degrees(origin[0]), math.degrees(origin[1]), origin[2]],
