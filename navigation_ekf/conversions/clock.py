@@ -6,6 +6,7 @@ latency is then hidden in it, and the mapped stamps are late by that much.
 """
 
 from collections import deque
+from math import inf, nan
 
 import numpy as np
 
@@ -17,6 +18,29 @@ _EARLIEST_S = -0.3
 _USUAL_LAGS_S = (-0.1, 0.5)
 _SURE_AFTER_S, _SURE_AFTER_MESSAGES = 1.0, 3
 _WINDOW, _SPACING_S = 100, 0.15
+_LONGEST_IMU_GAP_S = 0.5
+_IMU_MESSAGES_KEPT = 512
+
+
+class ImuClock:
+    """Reads the IMU's clock at a time of arrival, whatever clock that is on and however fast."""
+
+    def __init__(self) -> None:
+        self.arrivals: deque[float] = deque(maxlen=_IMU_MESSAGES_KEPT)
+        self.stamps: deque[float] = deque(maxlen=_IMU_MESSAGES_KEPT)
+
+    def at(self, arrival: float) -> float:
+        """NaN where the IMU's messages have a gap. After the newest, that one's stamp."""
+        after = None
+        for earlier, stamp in zip(reversed(self.arrivals), reversed(self.stamps), strict=True):
+            if earlier <= arrival:
+                if after is None:
+                    return stamp
+                step_s = after[1] - stamp
+                share = (arrival - earlier) / (after[0] - earlier)
+                return stamp + share * step_s if abs(step_s) < _LONGEST_IMU_GAP_S else nan
+            after = earlier, stamp
+        return nan
 
 
 class TopicClock:
@@ -26,13 +50,13 @@ class TopicClock:
         self.offset_s = 0.0
         self._topic, self._choice = topic, choice
         self._has_stamps = self._stamped_on_arrival = False
-        self._observed_t = -np.inf
+        self._observed_t = -inf
         self._lags_s: deque[float] = deque(maxlen=_WINDOW)
         # Stamp and arrival of the latest messages in a row that the offset does not explain.
         self._misfits: deque[tuple[float, float]] = deque(maxlen=_WINDOW)
 
     def mapped(self, stamp: float, arrival: float) -> float:
-        """The stamp on the IMU's clock. `arrival` is on that clock too."""
+        """The stamp on the IMU's clock. `arrival` is on that clock too, or NaN if not known."""
         if stamp == 0 and not self._has_stamps:
             self._stamped_on_arrival = True
             return arrival
@@ -53,7 +77,7 @@ class TopicClock:
             return (
                 f"{self._topic} is stamped on another clock, {abs(self.offset_s):.1f} s {side} the "
                 "IMU's, and is mapped onto it by its times of arrival; synchronise the clocks to "
-                "be rid of its latency"
+                "be rid of its latency, or set gnss.clock: shared if they are"
             )
         if len(self._lags_s) >= _WINDOW // 10 and (lag_s := self._quick_lag_s()) > _USUAL_LAGS_S[1]:
             return (
@@ -109,11 +133,13 @@ def onto_imu_clock(
     order = order[np.isfinite(imu_stamps[order])]
     if not len(order):
         return stamps, ""
-    on_imu_clock = np.interp(arrivals, imu_arrivals[order], imu_stamps[order], np.nan, np.nan)
+    imu_arrivals, imu_stamps = imu_arrivals[order], imu_stamps[order]
+    on_imu_clock = np.interp(arrivals, imu_arrivals, imu_stamps, nan, nan)
+    steps_s = np.abs(np.diff(imu_stamps, prepend=imu_stamps[0], append=imu_stamps[-1]))
+    on_imu_clock[steps_s[np.searchsorted(imu_arrivals, arrivals)] >= _LONGEST_IMU_GAP_S] = nan
     clock, warning, mapped = TopicClock(topic, choice), "", np.empty(len(stamps))
     for i, (stamp, arrival) in enumerate(zip(stamps.tolist(), on_imu_clock.tolist(), strict=True)):
-        # Where the IMU does not run, its clock cannot be read.
-        mapped[i] = clock.mapped(stamp, arrival) if arrival == arrival else stamp + clock.offset_s
+        mapped[i] = clock.mapped(stamp, arrival)
         if clock.offset_s and not warning:
             warning = clock.warning()
     return mapped, warning or clock.warning()

@@ -33,7 +33,7 @@ class Table(NamedTuple):
 
 
 def _header_frame(message: Any) -> str:
-    frame: str = message.header.frame_id
+    frame: str = message.header.frame_id if hasattr(message, "header") else ""
     return frame
 
 
@@ -94,9 +94,6 @@ class Sensor:
     @property
     def topic(self) -> str:
         return next(iter(self.topics))
-
-    def sample(self, message: Any, message_type: str) -> Sample:
-        return self.types[message_type](message)
 
     def frame(self, message: Any) -> str:
         """The frame in which the sensor sits."""

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
-from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Mode, Pose
 from navigation_ekf.core.samples import Array, Vector
 
@@ -85,10 +85,10 @@ def fill_transform(message: Any, position_m: Any, quaternion_wxyz: Any) -> None:
     q.w, q.x, q.y, q.z = quaternion_wxyz
 
 
-def fill_transforms(map_to_odom: Any, odom_to_base: Any, odom: OdomFrame) -> None:
+def fill_transforms(map_to_odom: Any, odom_to_base: Any, poses: Poses) -> None:
     """Fill the two geometry_msgs/TransformStamped of REP 105."""
-    (north, east, down), yaw_rad = odom.in_map()
+    (north, east, down), yaw_rad = poses.odom_in_map()
     turn = cos(yaw_rad / 2), 0.0, 0.0, -sin(yaw_rad / 2)
     fill_transform(map_to_odom, (east, north, -down), turn)
-    in_odom = odom.pose()
+    in_odom = poses.in_odom()
     fill_transform(odom_to_base, position_enu_m(in_odom), quaternion_enu_flu(in_odom))

@@ -3,12 +3,14 @@
 What a message marks as missing becomes NaN, for the filter.
 """
 
-from math import atan2, degrees, nan, pi, radians, sqrt
+from math import degrees, nan, pi, radians
 from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.declaration import Column, Mount, Scale, Sensor, Table
+from navigation_ekf.conversions.fields import NO_FIX, direction_rad, sigma_of, to_seconds
 from navigation_ekf.core.samples import (
     HeadingSample,
     ImuSample,
@@ -20,15 +22,8 @@ from navigation_ekf.core.samples import (
     WheelSample,
 )
 
-_NO_FIX = -1  # -2 is a status that the driver never set, with a position that may well be good
 _ABSENT = -1.0  # as the first element of a covariance
 _NOTHING = (nan, nan, nan)
-
-
-def to_seconds(stamp: Any) -> float:
-    """A float holds today's Unix time to a quarter of a microsecond."""
-    seconds: float = stamp.sec + stamp.nanosec * 1e-9
-    return seconds
 
 
 def imu_sample(imu: Any) -> ImuSample:
@@ -50,9 +45,9 @@ def mag_sample(field: Any) -> MagSample:
 def position_sample(fix: Any) -> PositionSample:
     """From sensor_msgs/NavSatFix."""
     t = to_seconds(fix.header.stamp)
-    if fix.status.status == _NO_FIX:
+    if fix.status.status == NO_FIX:
         return PositionSample(t, nan, nan, nan)
-    east, north, up = (_sigma(variance) for variance in fix.position_covariance[::4])
+    east, north, up = (sigma_of(variance) for variance in fix.position_covariance[::4])
     return PositionSample(
         t, radians(fix.latitude), radians(fix.longitude), fix.altitude, (north, east, up)
     )
@@ -68,7 +63,9 @@ def on_earth(fix: PositionSample) -> bool:
 def velocity_sample(message: Any) -> VelocitySample:
     """From a TwistWithCovarianceStamped or a TwistStamped whose linear part is east, north, up."""
     linear, variances = _linear_twist(message)
-    east, north, up = (_sigma(variance) for variance in variances)
+    if variances[0] < 0 or variances[1] < 0:
+        return VelocitySample(to_seconds(message.header.stamp), _NOTHING)
+    east, north, up = (sigma_of(variance) for variance in variances)
     # Drivers that know only speed and course leave the vertical at zero, with no variance.
     has_vertical = variances[2] > 0 or (linear.z != 0 and not variances[2] < 0)
     return VelocitySample(
@@ -81,17 +78,32 @@ def velocity_sample(message: Any) -> VelocitySample:
 def wheel_sample(message: Any) -> WheelSample:
     """From an Odometry, a TwistWithCovarianceStamped or a TwistStamped in the body frame."""
     linear, variances = _linear_twist(message)
-    return WheelSample(to_seconds(message.header.stamp), linear.x, _sigma(variances[0]))
+    return WheelSample(to_seconds(message.header.stamp), linear.x, sigma_of(variances[0]))
 
 
 def heading_sample(imu: Any) -> HeadingSample:
     """From a sensor_msgs/Imu whose orientation in ENU has its x axis along the antennas."""
-    q, covariance = imu.orientation, imu.orientation_covariance
-    east, north = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z, 2 * (q.w * q.z + q.x * q.y)
-    # A zero quaternion and a vertical baseline both have no direction.
-    valid = covariance[0] != _ABSENT and east * east + north * north > 1e-4
-    heading_rad = atan2(east, north) % (2 * pi) if valid else nan
-    return HeadingSample(to_seconds(imu.header.stamp), heading_rad, _sigma(covariance[8]))
+    covariance = imu.orientation_covariance
+    heading_rad = direction_rad(imu.orientation) if covariance[0] != _ABSENT else nan
+    return HeadingSample(to_seconds(imu.header.stamp), heading_rad, sigma_of(covariance[8]))
+
+
+def _heading_of_quaternion(message: Any) -> HeadingSample:
+    return HeadingSample(to_seconds(message.header.stamp), direction_rad(message.quaternion))
+
+
+def _heading_of_pose(message: Any) -> HeadingSample:
+    t, pose = to_seconds(message.header.stamp), message.pose
+    if not hasattr(pose, "covariance"):
+        return HeadingSample(t, direction_rad(pose.orientation))
+    variance = pose.covariance[35]
+    heading_rad = nan if variance < 0 else direction_rad(pose.pose.orientation)
+    return HeadingSample(t, heading_rad, sigma_of(variance))
+
+
+def _heading_of_number(message: Any) -> HeadingSample:
+    """Degrees clockwise from north. It has no stamp, so its arrival will stand in."""
+    return HeadingSample(0.0, radians(message.data % 360) if abs(message.data) <= 360 else nan)
 
 
 def _frd(flu: Any) -> Vector:
@@ -102,10 +114,6 @@ def _linear_twist(message: Any) -> tuple[Any, Any]:
     if hasattr(message.twist, "covariance"):
         return message.twist.twist.linear, message.twist.covariance[:15:7]
     return message.twist.linear, _NOTHING
-
-
-def _sigma(variance: float) -> float:
-    return sqrt(variance) if variance > 0 else nan
 
 
 def _axes(start: str, axes: str, unit: str, decimals: int, alias: str) -> tuple[Column, ...]:
@@ -122,6 +130,8 @@ _FIELD = "sensor_msgs/msg/MagneticField"
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _TWIST = "geometry_msgs/msg/TwistWithCovarianceStamped"
 _TWISTS = (_TWIST, "geometry_msgs/msg/TwistStamped")
+_POSES = ("geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")
+COMPASS_NUMBERS = ("std_msgs/msg/Float64", "std_msgs/msg/Float32")
 _NED, _FRD = ("north", "east", "down"), ("forward", "right", "down")
 
 _ENTRIES = (
@@ -144,7 +154,7 @@ _ENTRIES = (
         title="GNSS position",
         aids=("position",),
         topics={"gnss/fix": _FIX},
-        types={_FIX: position_sample},
+        types={_FIX: position_sample} | dict.fromkeys(gps_msgs.TYPES, gps_msgs.position_sample),
         may_be_output=True,
         mount=Mount("lever_arm"),
         table=Table(
@@ -166,7 +176,8 @@ _ENTRIES = (
         aids=("velocity",),
         helps=("gravity", "euler"),
         topics={"gnss/velocity": _TWIST},
-        types=dict.fromkeys(_TWISTS, velocity_sample),
+        types=dict.fromkeys(_TWISTS, velocity_sample)
+        | dict.fromkeys(gps_msgs.TYPES, gps_msgs.velocity_sample),
         may_be_output=True,
         table=Table(
             "gnss.csv",
@@ -207,7 +218,10 @@ _ENTRIES = (
         title="dual-antenna heading",
         aids=("heading",),
         topics={"gnss/heading": _IMU},
-        types={_IMU: heading_sample},
+        types={_IMU: heading_sample, "geometry_msgs/msg/QuaternionStamped": _heading_of_quaternion}
+        | dict.fromkeys(_POSES, _heading_of_pose)
+        | dict.fromkeys(gps_msgs.TYPES, gps_msgs.heading_sample)
+        | dict.fromkeys(COMPASS_NUMBERS, _heading_of_number),
         name_has="heading",
         table=Table("heading.csv", (Column("heading", "degrees"), *_optional("sigma", "degrees"))),
         scale=Scale("°", degrees(1)),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.core.settings.conventions import CONVENTION_PARAMETERS
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.settings.published_frames import FRAME_PARAMETERS
@@ -129,7 +130,9 @@ class Settings(Values):
     (0.5, 0.0, 1.0)
     """
 
-    declared = _GENERAL + _IMU + _GNSS + _MAG + _OTHER_AIDS + FRAME_PARAMETERS
+    declared = (
+        _GENERAL + _IMU + _GNSS + _MAG + _OTHER_AIDS + CONVENTION_PARAMETERS + FRAME_PARAMETERS
+    )
 
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         super().__init__(values)

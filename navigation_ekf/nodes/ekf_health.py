@@ -17,7 +17,7 @@ def waiting_for(status: Status, inputs: SensorInputs) -> str:
     """What the node lacks for an output, with what the ROS graph adds to the filter's view."""
     if status.mode != Mode.WAITING:
         return ""
-    needed = (("IMU messages", inputs.imu), ("GNSS fixes", inputs.inboxes["gnss/fix"]))
+    needed = (("IMU messages", inputs.imu), ("GNSS fixes", inputs.inbox_of["fix"]))
     missing = [
         f"{what} ({inbox.why_silent()})"
         for what, inbox in needed

@@ -1,53 +1,122 @@
 """The sensor topics of `ekf_node`, merged into one stream of samples."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from pkgutil import resolve_name
 from typing import Any
 
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
+from navigation_ekf.conversions.clock import ImuClock, TopicClock
+from navigation_ekf.conversions.conventions import caution, clock_choice, conversion
+from navigation_ekf.conversions.declaration import Sensor
 from navigation_ekf.conversions.sensors import SENSORS, imu_sample
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Sample
+from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes.inbox import Inbox
+from navigation_ekf.nodes.interfaces import installed
+
+
+class _AidTopic:
+    """A topic with the sensors that are remapped to it; a GPSFix may serve three."""
+
+    def __init__(self, node: Node, topics: list[tuple[str, Sensor]], settings: Settings) -> None:
+        (name, first), sensors = topics[0], [sensor for _, sensor in topics]
+        fitting = [
+            t for t in (first.topics[name], *first.types) if all(t in s.types for s in sensors)
+        ]
+        message_type = next(filter(None, map(installed, fitting)), None)
+        if message_type is None:
+            cure = f"install {fitting[0].split('/')[0]}" if fitting else "no type carries both"
+            names = " and ".join(name for name, _ in topics)
+            raise SettingsError(f"{names} are remapped to one topic: {cure}")
+        self.inbox = Inbox(node, message_type, name, other_types=fitting)
+        self.sensors, self._settings = sensors, settings
+        self._clock = TopicClock(self.inbox.topic, clock_choice(sensors, settings))
+        self.follow_type()
+
+    def follow_type(self) -> None:
+        self.inbox.follow_type()
+        type_name = self.inbox.type_name
+        self._conversions = [conversion(s, type_name, self._settings) for s in self.sensors]
+
+    def samples(self, messages: list[Any], imu_clock: ImuClock) -> list[tuple[Sample, None]]:
+        samples = []
+        for message, arrival_ns in zip(messages, self.inbox.arrivals_ns, strict=True):
+            for convert in self._conversions:
+                sample = convert(message)
+                t = self._clock.mapped(sample.t, imu_clock.at(arrival_ns))
+                samples.append((sample if t == sample.t else sample._replace(t=t), None))
+        return samples
+
+    def problems(self) -> list[str]:
+        box = self.inbox
+        if not box.received:
+            return [box.wrong_type()]
+        cautions = [caution(s, box.topic, box.type_name, self._settings) for s in self.sensors]
+        return [self._clock.warning(), *cautions]
 
 
 class SensorInputs:
     """Subscribes to the IMU, and to the topics of the aids that are switched on."""
 
-    def __init__(
-        self, node: Node, aids: Iterable[str], on_imu: Callable[[list[Imu]], None]
-    ) -> None:
+    def __init__(self, node: Node, settings: Settings, on_imu: Callable[[list[Imu]], None]) -> None:
         self.imu = Inbox(node, Imu, SENSORS["imu"].topic, on_arrival=on_imu)
-        self.inboxes = {SENSORS["imu"].topic: self.imu}
         self.frames: dict[str, str] = {}
         """For each sensor, the frame of its last message."""
-        self._aiding = []
+        self._imu_clock = ImuClock()
+        self._last_imu: Imu | None = None
+        by_name = defaultdict(list)
         for sensor in SENSORS.values():
-            if not set(aids).isdisjoint(sensor.aids + sensor.helps):
-                for topic, type_name in sensor.topics.items():
-                    message_type = resolve_name(type_name.replace("/", "."))
-                    self.inboxes[topic] = Inbox(node, message_type, topic)
-                    self._aiding.append((self.inboxes[topic], sensor, sensor.types[type_name]))
+            if not set(settings["aids"]).isdisjoint(sensor.aids + sensor.helps):
+                for topic in sensor.topics:
+                    by_name[node.resolve_topic_name(topic)].append((topic, sensor))
+        self._aiding = [_AidTopic(node, topics, settings) for topics in by_name.values()]
+        self.inboxes = [self.imu, *(topic.inbox for topic in self._aiding)]
+        self.inbox_of = {s.name: topic.inbox for topic in self._aiding for s in topic.sensors}
 
     def lost(self) -> int:
-        return sum(inbox.lost for inbox in self.inboxes.values())
+        return sum(inbox.lost for inbox in self.inboxes)
+
+    def follow_types(self) -> None:
+        for topic in self._aiding:
+            topic.follow_type()
+
+    def problems(self) -> list[str]:
+        """What is wrong with the topics, a sentence each."""
+        problems = [self._imu_problem(), *(p for topic in self._aiding for p in topic.problems())]
+        return list(dict.fromkeys(filter(None, problems)))
 
     def read(self, imu: list[Imu], silent_too: bool) -> Iterable[tuple[Sample, Any]]:
-        """These IMU messages and the aids' waiting ones, as samples with their stamps.
+        """The IMU's last batch and the aids' waiting messages as samples, the IMU's with stamps.
 
-        They are interleaved by stamp, while each topic keeps its own order. Topics that never
+        They are interleaved by time, while each topic keeps its own order. Topics that never
         had a message are asked only with `silent_too`.
         """
-        streams = []
-        for inbox, sensor, to_sample in self._aiding:
-            if (inbox.received or silent_too) and (messages := inbox.take()):
-                streams.append([(to_sample(m), m.header.stamp) for m in messages])
-                self.frames[sensor.name] = sensor.frame(messages[-1])
-        streams.append([(imu_sample(m), m.header.stamp) for m in imu])
+        inertial = [(imu_sample(message), message.header.stamp) for message in imu]
         if imu:
+            self._last_imu = imu[-1]
             self.frames["imu"] = imu[-1].header.frame_id
-        if len(streams) == 1:
-            return streams[0]
-        return heapq.merge(*streams, key=lambda pair: pair[0].t)
+            self._imu_clock.arrivals.extend(self.imu.arrivals_ns)
+            self._imu_clock.stamps.extend([sample.t for sample, _ in inertial])
+        streams: list[list[Any]] = []
+        for topic in self._aiding:
+            if (topic.inbox.received or silent_too) and (messages := topic.inbox.take()):
+                streams.append(topic.samples(messages, self._imu_clock))
+                for sensor in topic.sensors:
+                    self.frames[sensor.name] = sensor.frame(messages[-1])
+        if not streams:
+            return inertial
+        return heapq.merge(*streams, inertial, key=lambda pair: pair[0].t)
+
+    def _imu_problem(self) -> str:
+        if (last := self._last_imu) is None:
+            return self.imu.wrong_type()
+        if -1 in (last.angular_velocity_covariance[0], last.linear_acceleration_covariance[0]):
+            return (
+                f"{self.imu.topic} marks its rate or acceleration as absent, with a covariance of "
+                "-1; use the driver's raw topic, such as imu/data_raw"
+            )
+        return ""

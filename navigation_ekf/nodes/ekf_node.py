@@ -10,10 +10,10 @@ from builtin_interfaces.msg import Time
 from std_srvs.srv import Trigger
 
 from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.compiled import require_compiler
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Mode, Status
 from navigation_ekf.core.samples import PositionSample, Vector
 from navigation_ekf.errors import SettingsError
@@ -44,8 +44,8 @@ class EkfNode(PackageNode):
         _check_frames(settings)
         require_compiler()
         # This loads the kernels, so it comes before any subscription.
-        self._navigator = Navigator(settings)
-        self._odom = OdomFrame()
+        self._navigator = _navigator(settings)
+        self._poses = Poses(settings["two_d_mode"])
         self._stamp = Time()
         self._mode = Mode.WAITING
         self._earlier_restarts = 0
@@ -69,13 +69,14 @@ class EkfNode(PackageNode):
                 self._status_type, "filter/status", 10, callback_group=Unwatched()
             )
         self.create_service(Trigger, "reset", self._reset)
-        self._inputs = SensorInputs(self, settings["aids"], self._fuse)
+        self._inputs = SensorInputs(self, settings, self._fuse)
         _log.info("ready for samples")  # bag.launch.py waits for these words
 
     def publish_diagnostics(self) -> None:
         """All that is done once a second."""
         self._since_rare_topics = _RARE_TOPICS_EVERY
         self._fuse(self._inputs.imu.take())
+        self._inputs.follow_types()
         if self._transforms:
             self._transforms.poll()
         self._outputs.publish_path()
@@ -108,36 +109,43 @@ class EkfNode(PackageNode):
             if self._navigator.add(sample):
                 self._answer(stamp, skip=behind and stamp is not imu_messages[-1].header.stamp)
             elif isinstance(sample, PositionSample) and (origin := self._navigator.origin):
-                self._outputs.publish_raw_fix(stamp, sample, origin)
+                self._outputs.publish_raw_fix(sample, origin)
 
     def _answer(self, stamp: Time, skip: bool) -> None:
         # Else the first poses would be in a map whose origin is about to move.
-        if self._mode == Mode.WAITING and self._base_station and self._base_station.is_awaited():
+        if self._awaits_base_station():
             return
-        pose = self._navigator.pose()
+        self._poses.follow(self._navigator)
+        pose = self._poses.in_map
         assert pose is not None
-        self._odom.follow(pose)
         if skip:
             self._skipped_outputs += 1
             return
         self._stamp = stamp
-        self._outputs.publish(stamp, pose, self._odom)
+        self._outputs.publish(stamp, self._poses)
         if self._transforms:
-            self._transforms.publish(stamp, pose, self._odom)
+            self._transforms.publish(stamp, pose, self._poses)
         if pose.mode != self._mode:
             self._mode = pose.mode
             self._publish_status()
 
+    def _awaits_base_station(self) -> bool:
+        station = self._base_station
+        return self._mode == Mode.WAITING and station is not None and station.is_awaited()
+
+    def _move_origin(self, place: Vector, source: str) -> None:
+        self._navigator.set_origin(*place)
+        self._outputs.clear_path()
+        _log.info("the origin of %s is %s", self.settings["map_frame"], source)
+
     def _follow_installation(self) -> None:
         if self._base_station and (position := self._base_station.moved_to()):
-            self._navigator.set_origin(*position)
-            self._outputs.clear_path()
-            _log.info("the origin of %s is the base station", self.settings["map_frame"])
+            self._move_origin(position, "the base station")
         if self._mounting.update(self._inputs.frames):
             # What was learned under another mounting is void.
             origin, running = self._navigator.origin, self._navigator.pose() is not None
             self._earlier_restarts = self._status().restarts + running
-            self._navigator = Navigator(self._mounting.settings)
+            self._navigator = _navigator(self._mounting.settings)
             if origin:
                 self._navigator.set_origin(*origin)
             sources = ", ".join(" ".join(item) for item in self._mounting.sources().items())
@@ -164,7 +172,11 @@ class EkfNode(PackageNode):
         message.header.stamp, message.header.frame_id = self._stamp, self.settings["map_frame"]
         message.waiting_for = ekf_health.waiting_for(status, self._inputs)
         message.lost_messages = self._inputs.lost() if self._counts_losses() else _LOST_UNKNOWN
-        message.warnings = [*status.warnings.values(), *self._frame_problems()]
+        message.warnings = [
+            *status.warnings.values(),
+            *self._inputs.problems(),
+            *self._frame_problems(),
+        ]
         self._status_publisher.publish(message)
 
     def _frame_problems(self) -> list[str]:
@@ -172,7 +184,7 @@ class EkfNode(PackageNode):
         return [problem for problem in problems if problem]
 
     def _counts_losses(self) -> bool:
-        return all(inbox.counts_losses for inbox in self._inputs.inboxes.values())
+        return all(inbox.counts_losses for inbox in self._inputs.inboxes)
 
     def _topics_health(self) -> Health:
         lost, known = self._inputs.lost(), self._counts_losses()
@@ -182,8 +194,7 @@ class EkfNode(PackageNode):
         }
         if (total := lost + self._skipped_outputs) > self._overload[0]:
             self._overload = total, time.monotonic()
-        inboxes = self._inputs.inboxes.values()
-        problems = [text for box in inboxes if not box.received and (text := box.wrong_type())]
+        inboxes, problems = self._inputs.inboxes, self._inputs.problems()
         if time.monotonic() - self._overload[1] < _OVERLOAD_SHOWN_S:
             problems.append("messages come faster than they are fused, or are lost on the way")
         values |= {f"received on {inbox.topic}": inbox.received for inbox in inboxes}
@@ -199,6 +210,14 @@ class EkfNode(PackageNode):
                 self._logged[part] = message, now_s
                 if level != OK or part == "filter":
                     _log.log(logging.INFO if level == OK else logging.WARNING, message)
+
+
+def _navigator(settings: Settings) -> Navigator:
+    """One whose origin `datum` can still move, as it could not if it were a setting."""
+    navigator = Navigator(settings.updated({"origin": None}))
+    if origin := settings["origin"]:
+        navigator.set_origin(math.radians(origin[0]), math.radians(origin[1]), origin[2])
+    return navigator
 
 
 def _health(problems: list[str], otherwise: str, values: dict[str, Any]) -> Health:

@@ -11,12 +11,13 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 
 from navigation_ekf.conversions import odometry
+from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.conversions.sensors import on_earth
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import PositionSample, Vector
 from navigation_ekf.nodes.inbox import Unwatched
+from navigation_ekf.nodes.stamps import to_stamp
 
 PATH_POSES = 1000
 _PATH_STEP_M = 0.2
@@ -52,31 +53,35 @@ class PoseOutputs:
         self._point = _Output(node, PointStamped, "gnss/point", in_map)
         self._path = _Output(node, Path, "path", in_map)
         self._global.message.child_frame_id = self._filtered.message.child_frame_id = base
+        self._two_d_mode = settings["two_d_mode"]
         self._trail: deque[PoseStamped] = deque(maxlen=PATH_POSES)
         self._trail_end: Pose | None = None
 
-    def publish(self, stamp: Any, pose: Pose, odom: OdomFrame) -> None:
+    def publish(self, stamp: Any, poses: Poses) -> None:
+        pose = poses.in_map
+        assert pose and poses.on_earth
         if self._global.subscribers():
             odometry.fill_odometry(self._global.message, pose)
             self._global.publish(stamp)
         if self._filtered.subscribers():
-            odometry.fill_odometry(self._filtered.message, odom.pose())
+            odometry.fill_odometry(self._filtered.message, poses.in_odom())
             self._filtered.publish(stamp)
         if self._pose.subscribers():
             odometry.fill_pose_with_covariance(self._pose.message.pose, pose)
             self._pose.publish(stamp)
         if self._fix.subscribers():
-            odometry.fill_fix(self._fix.message, pose)
+            odometry.fill_fix(self._fix.message, poses.on_earth)
             self._fix.publish(stamp)
         self._extend_path(stamp, pose)
 
-    def publish_raw_fix(self, stamp: Any, fix: PositionSample, origin: Vector) -> None:
+    def publish_raw_fix(self, fix: PositionSample, origin: Vector) -> None:
         """The antenna's measured position in `map`, since RViz cannot show a NavSatFix."""
-        if self._point.subscribers() and on_earth(fix):
+        if self._point.subscribers() and on_earth(fix) and 0 <= fix.t < 2**31:
             point = self._point.message.point
             east_north_up = pymap3d.geodetic2enu(*fix[1:4], *origin, deg=False)
-            point.x, point.y, point.z = map(float, east_north_up)
-            self._point.publish(stamp)
+            point.x, point.y, up = map(float, east_north_up)
+            point.z = 0.0 if self._two_d_mode else up
+            self._point.publish(to_stamp(fix.t))
 
     def publish_path(self) -> None:
         if self._trail and self._path.subscribers():

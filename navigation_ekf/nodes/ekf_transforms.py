@@ -9,6 +9,7 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
 from transforms3d.quaternions import mat2quat
 
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.conversions.mounting import StaticTree, frame_name, to_matrix, transform_matrix
 from navigation_ekf.conversions.odometry import (
     fill_transform,
@@ -16,9 +17,8 @@ from navigation_ekf.conversions.odometry import (
     position_enu_m,
     quaternion_enu_flu,
 )
-from navigation_ekf.conversions.sensors import to_seconds
+from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import Array
 from navigation_ekf.nodes.inbox import Inbox, Unwatched
@@ -42,11 +42,11 @@ class Transforms:
         self._period_s = 0.95 / settings["tf_rate"] if settings["tf_rate"] else 0.0
         self._last_t = -math.inf
 
-    def publish(self, stamp: Any, pose: Pose, odom: OdomFrame) -> None:
+    def publish(self, stamp: Any, pose: Pose, poses: Poses) -> None:
         if 0 <= pose.t - self._last_t < self._period_s:
             return
         self._last_t = pose.t
-        if self._fill(pose, odom):
+        if self._fill(pose, poses):
             for link in self._message.transforms:
                 link.header.stamp = stamp
             self._publisher.publish(self._message)
@@ -63,9 +63,9 @@ class Transforms:
             )
         return ""
 
-    def _fill(self, pose: Pose, odom: OdomFrame) -> bool:
+    def _fill(self, pose: Pose, poses: Poses) -> bool:
         map_to_odom, odom_to_base = self._message.transforms
-        fill_transforms(map_to_odom, odom_to_base, odom)
+        fill_transforms(map_to_odom, odom_to_base, poses)
         return True
 
 
@@ -83,11 +83,11 @@ class MapTransform(Transforms):
         self._theirs: deque[tuple[float, Array]] = deque(maxlen=_HISTORY)
         self._fitted_t = -math.inf
 
-    def publish(self, stamp: Any, pose: Pose, odom: OdomFrame) -> None:
+    def publish(self, stamp: Any, pose: Pose, poses: Poses) -> None:
         if self._ours and not 0 < pose.t - self._ours[-1].t < _MAX_AGE_S:
             self._ours.clear()
         self._ours.append(pose)
-        super().publish(stamp, pose, odom)
+        super().publish(stamp, pose, poses)
 
     def poll(self) -> None:
         for message in self._inbox.take():
@@ -112,7 +112,7 @@ class MapTransform(Transforms):
     def _is_fresh(self, t: float) -> bool:
         return 0 <= t - self._fitted_t <= _MAX_AGE_S
 
-    def _fill(self, pose: Pose, odom: OdomFrame) -> bool:
+    def _fill(self, pose: Pose, poses: Poses) -> bool:
         self.poll()
         newest = None
         # A transform ahead of our pose waits for it, unless it is from another time altogether.

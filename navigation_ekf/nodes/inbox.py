@@ -53,6 +53,8 @@ class Inbox:
         self.received = 0
         self.lost = 0
         self.counts_losses = True
+        self.arrivals_ns: list[int] = []
+        """When each message of the last batch arrived, by the host's clock."""
         self._node = node
         self._qos = qos
         self._fitting = list(dict.fromkeys((name_of(message_type), *other_types)))
@@ -68,12 +70,8 @@ class Inbox:
 
     def take(self) -> list[Any]:
         """The waiting messages, oldest first; at most `DEPTH`, so that a flood cannot hold us."""
-        messages: list[Any] = []
-        handle = self._subscription.handle
-        while len(messages) < DEPTH and (taken := handle.take_message(self._type, False)):
-            self._count(*taken)
-            messages.append(taken[0])
-        return messages
+        self.arrivals_ns = []
+        return self._take_more([])
 
     def follow_type(self) -> None:
         """Call it now and then. It asks the graph only if nothing has come since the last call."""
@@ -110,7 +108,7 @@ class Inbox:
         return self.wrong_type() or f"{self.topic} has a publisher, but no messages"
 
     def _subscribe(self, message_type: Any) -> None:
-        self._type = message_type
+        self._type, self.type_name = message_type, name_of(message_type)
         # Humble gives a callback no information on its message.
         informed = hasattr(Subscription, "CallbackType")
         self._subscription = self._node.create_subscription(
@@ -124,16 +122,24 @@ class Inbox:
     def _other_published_types(self) -> list[str]:
         """None, if any publisher has the type that we subscribe with."""
         types = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
-        return [] if name_of(self._type) in types else sorted(types)
+        return [] if self.type_name in types else sorted(types)
 
     def _arrived(self, message: Any, info: Mapping[str, Any]) -> None:
         assert self._on_arrival
+        self.arrivals_ns = []
         self._count(message, info)
         end_s = time.monotonic() + _TURN_S
-        messages = [message, *self.take()]
+        messages = self._take_more([message])
         while messages:
             self._on_arrival(messages)
             messages = self._take_next() if time.monotonic() < end_s else []
+
+    def _take_more(self, messages: list[Any]) -> list[Any]:
+        handle = self._subscription.handle
+        while len(messages) < DEPTH and (taken := handle.take_message(self._type, False)):
+            self._count(*taken)
+            messages.append(taken[0])
+        return messages
 
     def _take_next(self) -> list[Any]:
         """Wait for this topic alone, as `rclpy.wait_for_message` does."""
@@ -146,6 +152,7 @@ class Inbox:
         """Publishers number their messages, so a gap shows a loss wherever it happened."""
         self.received += 1
         self._last_arrival_s = time.monotonic()
+        self.arrivals_ns.append(info.get("received_timestamp") or time.time_ns())
         number = info.get("publication_sequence_number")
         if number is None:
             self.counts_losses = False

@@ -2,7 +2,7 @@
 
 from builtin_interfaces.msg import Time
 
-from navigation_ekf.conversions.sensors import to_seconds
+from navigation_ekf.conversions.fields import to_seconds
 
 __all__ = ["to_seconds", "to_stamp"]
 

@@ -4,6 +4,7 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.conversions import odometry
+from navigation_ekf.conversions.poses import flattened
 from navigation_ekf.core.results import Mode, Pose
 
 nav = pytest.importorskip("nav_msgs.msg")
@@ -56,3 +57,16 @@ def test_fix_is_in_degrees_with_an_enu_covariance():
     expected = ENU_NED @ COVARIANCE[:3, :3] @ ENU_NED.T
     np.testing.assert_allclose(fix.position_covariance, expected.ravel())
     assert fix.position_covariance_type == fix.COVARIANCE_TYPE_KNOWN
+
+
+def test_a_flat_pose_keeps_the_yaw_and_the_motion_over_the_ground():
+    flat = flattened(POSE)
+    level = Rotation.from_quat(np.roll(flat.quaternion_ned_frd, -1))
+    assert level.as_euler("ZYX") == pytest.approx([2.0, 0, 0])
+    north, east, _ = ATTITUDE.apply(POSE.velocity_frd_m_s)
+    assert level.apply(flat.velocity_frd_m_s) == pytest.approx([north, east, 0])
+    later = ATTITUDE * Rotation.from_rotvec(np.multiply(POSE.rate_frd_rad_s, 1e-6))
+    assert flat.rate_frd_rad_s == pytest.approx(
+        [0, 0, (later.as_euler("ZYX")[0] - 2) / 1e-6], rel=1e-4
+    )
+    assert np.linalg.eigvalsh(flat.pose_covariance).min() > 0

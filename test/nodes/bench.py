@@ -64,6 +64,10 @@ class Bench:
         `edit(topic, message)` may change each message first.
         """
         messages = [(sample, *message_of(sample, self._wheel_topic)) for sample in samples]
+        self.send(messages, edit, after_imu)
+
+    def send(self, messages, edit=None, after_imu=None):
+        """As `feed`, for samples that come with their topic and message."""
         publishers = {topic: self.publisher(type(m), topic) for _, topic, m in messages}
         sent, before = [], len(self.odometry)
         for sample, topic, message in messages:

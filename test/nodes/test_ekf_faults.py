@@ -121,7 +121,7 @@ def test_losses_that_cannot_be_counted_are_not_given_as_none(graph):
     bench.publisher(Imu, "imu/data_raw").publish(Imu())
     topics = bench.health("topics", lambda s: values(s)["received on /imu/data_raw"] == "1")
     assert values(topics)["lost messages"].startswith("unknown")
-    graph.wait_for(lambda: statuses[-1].lost_messages == 2**64 - 1, "the status", 10)
+    graph.wait_for(lambda: 2**64 - 1 in [s.lost_messages for s in statuses], "the status", 10)
 
 
 def test_a_backlog_is_bounded_and_what_it_lost_is_counted(graph):

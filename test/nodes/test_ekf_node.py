@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("rclpy")
 
-from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped, TwistStamped
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped, Twist
 from nav_msgs.msg import Odometry, Path
 from nodes.bench import (
     ORIGIN,
@@ -160,8 +160,10 @@ def test_says_what_it_waits_for_and_which_sensor_stopped(graph):
     bench.feed(run.samples[(t >= 23) & (kind == Kind.IMU)])
     bench.health("filter", lambda s: s.level == WARN and "dead reckoning" in s.message)
 
-    graph.node.create_publisher(TwistStamped, "wheel/twist", 1)
-    bench.health("topics", lambda s: "published as geometry_msgs/msg/TwistStamped" in s.message)
+    graph.node.create_publisher(Twist, "wheel/twist", 1)
+    bench.health(
+        "topics", lambda s: "published as geometry_msgs/msg/Twist, but must be" in s.message
+    )
 
 
 @pytest.mark.parametrize("topic", ["wheel/odometry", "wheel/twist"])

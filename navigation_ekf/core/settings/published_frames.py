@@ -13,5 +13,7 @@ FRAME_PARAMETERS = (
       "that node's transform."),
     P("tf_rate", "number", 50.0, "Hz",
       "Most transforms a second, by the IMU's stamps; 0 is one for each IMU sample.", 0, 1000),
+    P("two_d_mode", "flag", False, "",
+      "Publish height, roll and pitch as zero. The filter stays three-dimensional."),
 )
 # fmt: on

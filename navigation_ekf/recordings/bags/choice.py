@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from navigation_ekf.conversions.sensors import SENSORS
+from navigation_ekf.conversions import gps_msgs
+from navigation_ekf.conversions.conventions import ESTIMATES
+from navigation_ekf.conversions.sensors import COMPASS_NUMBERS, SENSORS
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import Topic, full_name
 from navigation_ekf.recordings.recording import LEFT_OUT, usable_fixes
@@ -69,6 +71,8 @@ def _best(sensor: str, topics: Sequence[Topic], fix: Topic | None) -> Topic | No
     def rank(topic: Topic) -> tuple[bool | int | str, ...]:
         return (
             not good[topic],
+            # Its height may be above sea level, and its velocity has one sigma at most.
+            topic.type in gps_msgs.TYPES,
             sensor == "velocity" and not _shares_frame(topic, fix),
             not topic.name.endswith(f"/{SENSORS[sensor].topic}"),
             sensor == "fix" and "fix" not in topic.name,
@@ -85,7 +89,13 @@ def _may_be(sensor: str, topic: Topic, fix: Topic | None) -> bool:
     name = topic.name.lower()
     if not topic.has_samples(sensor):
         return False
-    if SENSORS[sensor].may_be_output and _NOT_THE_VEHICLES_SENSOR.search(name):
+    is_output = _NOT_THE_VEHICLES_SENSOR.search(name) or ESTIMATES.search(name)
+    if SENSORS[sensor].may_be_output and is_output:
+        return False
+    if sensor == "velocity" and topic.type in gps_msgs.TYPES:
+        return _good_samples(sensor, topic) > 0
+    # A bare number may be anything, in any unit.
+    if topic.type in COMPASS_NUMBERS:
         return False
     if sensor == "velocity":
         # Most twists are in body axes; only a receiver's is east, north, up.

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.conventions import caution
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
-from navigation_ekf.conversions.sensors import MOUNTS
+from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.choice import choose
@@ -26,7 +27,7 @@ from navigation_ekf.recordings.recording import (
 def read_bag(request: Request) -> Recording:
     """Read a bag of ROS 1 or ROS 2, given as its folder or as one file."""
     parts, warnings = find_parts(request.path)
-    collector, damage = Collector(request.topics), []
+    collector, damage = Collector(request.topics, request.settings), []
     for part, progress in zip(parts, share_of_files(parts, request.progress), strict=True):
         try:
             scan_part(part, collector, progress)
@@ -45,6 +46,8 @@ def read_bag(request: Request) -> Recording:
     ]
 
     chosen, notes = choose(request.path, topics, request.topics)
+    cautions = (caution(SENSORS[s], t.name, t.type, request.settings) for s, t in chosen.items())
+    warnings += filter(None, cautions)
     streams = {sensor: _stamped_rows(sensor, topic, warnings) for sensor, topic in chosen.items()}
     values = _mounting(collector.tree, request, chosen, notes, warnings) | _origin(topics)
     sources = {sensor: topic.name for sensor, topic in chosen.items()}

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from navigation_ekf.conversions import gps_msgs
+from navigation_ekf.conversions.conventions import conversion
 from navigation_ekf.conversions.mounting import StaticTree, frame_name
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Samples, to_row
@@ -22,12 +24,20 @@ BASE_FIX = "/base/fix"
 class Topic:
     """One topic of the bag, with its samples as each of the sensors that it may be."""
 
-    def __init__(self, name: str, message_type: str, encoding: str, roles: list[str]) -> None:
+    def __init__(
+        self,
+        name: str,
+        message_type: str,
+        encoding: str,
+        roles: list[str],
+        settings: Mapping[str, Any],
+    ) -> None:
         self.name, self.type = name, message_type
         self.frames = dict.fromkeys(roles, "")
         self.messages = self.unreadable = 0
         self._encoding = encoding
         self._values = {sensor: array("d") for sensor in roles}
+        self._conversions = {s: conversion(SENSORS[s], message_type, settings) for s in roles}
         self._recorded_ns = array("q")
         self._batch = ImuBatch(encoding) if roles == ["imu"] else None
 
@@ -45,7 +55,7 @@ class Topic:
                 self.frames[sensor] = self.frames[sensor] or frame_name(
                     SENSORS[sensor].frame(message)
                 )
-                values.extend(to_row(SENSORS[sensor].sample(message, self.type)))
+                values.extend(to_row(self._conversions[sensor](message)))
         self._recorded_ns.append(recorded_ns & (1 << 63) - 1)
 
     def has_samples(self, sensor: str) -> bool:
@@ -65,7 +75,8 @@ class Topic:
 class Collector:
     """The sink for all files of one bag. `chosen` has the topics that the user named."""
 
-    def __init__(self, chosen: Mapping[str, str]) -> None:
+    def __init__(self, chosen: Mapping[str, str], settings: Mapping[str, Any]) -> None:
+        self._settings = settings
         self.topics: dict[tuple[str, str], Topic] = {}
         self.tree = StaticTree()
         self.skipped_chunks = 0
@@ -80,7 +91,9 @@ class Collector:
         fitting = [sensor.name for sensor in SENSORS.values() if message_type in sensor.types]
         if (name, message_type) not in self.topics:
             roles = [sensor for sensor in fitting if self._may_be(sensor, name)]
-            self.topics[name, message_type] = Topic(name, message_type, encoding, roles)
+            self.topics[name, message_type] = Topic(
+                name, message_type, encoding, roles, self._settings
+            )
         return self.topics[name, message_type].take if fitting else None
 
     def skip_chunk(self) -> None:
@@ -120,4 +133,7 @@ def typestore(distribution: Stores) -> Any:
         store.register(
             get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF_MESSAGE)
         )
+    for package in (name.partition("/")[0] for name in gps_msgs.TYPES):
+        for name, fields in gps_msgs.FIELDS.items():
+            store.register(get_types_from_msg(fields, f"{package}/msg/{name}"))
     return store

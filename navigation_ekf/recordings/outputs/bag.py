@@ -11,9 +11,9 @@ from rosbags.typesys import Stores
 
 from navigation_ekf.conversions import odometry
 from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.core.odom import OdomFrame
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import Samples
 from navigation_ekf.errors import InputError
@@ -26,13 +26,14 @@ _PATH_POSES = 1000
 
 def write_bag(folder: Path, samples: Samples, settings: Settings, progress: Progress) -> None:
     """Run the filter sample by sample, as the node does, since that gives the full covariances."""
-    navigator = Navigator(settings)
+    navigator, poses = Navigator(settings), Poses(settings["two_d_mode"])
     # Version 8 is the oldest that rosbags writes. Its SQLite writer misplaces a path with # or ?.
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         topics = _Topics(writer, settings, path_step=len(samples) // _PATH_POSES + 1)
         for count, sample in enumerate(samples):
-            if navigator.add(sample) and (pose := navigator.pose()):
-                topics.write(pose)
+            if navigator.add(sample):
+                poses.follow(navigator)
+                topics.write(poses)
             if count % 1000 == 0:
                 progress(count / len(samples))
         topics.write_path()
@@ -73,24 +74,24 @@ class _Topics:
             self._tf = _Topic(writer, "/tf", TF_MESSAGE)
             self._tf.message.transforms = [_link(in_map, odom), _link(odom, base)]
             self._tf.headers = [link.header for link in self._tf.message.transforms]
-        self._odom = OdomFrame()
         self._path_step, self._count, self._stamp_ns = path_step, 0, 0
 
-    def write(self, pose: Pose) -> None:
+    def write(self, poses: Poses) -> None:
+        if not (poses.on_earth and (pose := poses.in_map)):
+            return
         if not 0 <= pose.t < 2**31:
             raise InputError(f"--export bag: t = {pose.t:.3f} s is outside the range of ROS stamps")
         fraction, whole = math.modf(pose.t)
         self._stamp_ns = int(whole) * 10**9 + round(fraction * 1e9)
-        self._odom.follow(pose)
         odometry.fill_odometry(self._global.message, pose)
-        odometry.fill_odometry(self._filtered.message, self._odom.pose())
+        odometry.fill_odometry(self._filtered.message, poses.in_odom())
         self._pose.message.pose = self._global.message.pose
-        odometry.fill_fix(self._fix.message, pose)
+        odometry.fill_fix(self._fix.message, poses.on_earth)
         for topic in (self._global, self._filtered, self._pose, self._fix):
             topic.write(self._stamp_ns)
         if self._tf:
             map_to_odom, odom_to_base = self._tf.message.transforms
-            odometry.fill_transforms(map_to_odom, odom_to_base, self._odom)
+            odometry.fill_transforms(map_to_odom, odom_to_base, poses)
             self._tf.write(self._stamp_ns)
         if self._count % self._path_step == 0:
             self._extend_path(pose)

@@ -1,0 +1,83 @@
+"""A driver's messages as it means them: the settings that choose, and what to beware of."""
+
+import re
+from collections.abc import Callable, Mapping
+from math import pi, tau
+from typing import Any
+
+from navigation_ekf.conversions import gps_msgs
+from navigation_ekf.conversions.declaration import Sensor
+from navigation_ekf.conversions.sensors import COMPASS_NUMBERS
+from navigation_ekf.core.samples import (
+    HeadingSample,
+    Kind,
+    PositionSample,
+    Sample,
+    VelocitySample,
+)
+
+ESTIMATES = re.compile(r"/(global_position/(global|compass_hdg)|velocity_body|twist_ins)$")
+"""Topics of well-known drivers that look like a receiver's, but come from another filter."""
+
+
+def conversion(
+    sensor: Sensor, message_type: str, settings: Mapping[str, Any]
+) -> Callable[[Any], Sample]:
+    """From the sensor's messages of this type to its samples."""
+    convert = sensor.types[message_type]
+    self_explained = message_type in gps_msgs.TYPES
+    if sensor.kind == Kind.POSITION:
+        if settings["gnss.covariance"] == "error95" and not self_explained:
+            convert = _then(convert, _from_errors95)
+        if geoid_m := settings["gnss.geoid_height"]:
+            convert = _then(convert, lambda fix: fix._replace(height_m=fix.height_m + geoid_m))
+    elif sensor.kind == Kind.VELOCITY:
+        if settings["gnss.velocity_axes"] == "ned" and not self_explained:
+            convert = _then(convert, _from_ned)
+    elif sensor.kind == Kind.HEADING and settings["heading.convention"] == "compass":
+        convert = convert if message_type in COMPASS_NUMBERS else _then(convert, _from_compass)
+    return convert
+
+
+def clock_choice(sensors: list[Sensor], settings: Mapping[str, Any]) -> str:
+    """For a topic of these sensors. Drivers give a heading the host's time even so."""
+    choice: str = settings["gnss.clock"]
+    of_receiver = any(sensor.kind in (Kind.POSITION, Kind.VELOCITY) for sensor in sensors)
+    return "auto" if choice == "own" and not of_receiver else choice
+
+
+def caution(sensor: Sensor, topic: str, message_type: str, settings: Mapping[str, Any]) -> str:
+    """A sentence if this topic is known to mislead in a way that its data cannot show."""
+    if sensor.kind in (Kind.POSITION, Kind.VELOCITY, Kind.HEADING) and ESTIMATES.search(topic):
+        return (
+            f"{topic} is another filter's estimate, whose errors would be taken for independent; "
+            "use the receiver's raw topic"
+        )
+    is_fix = sensor.kind == Kind.POSITION and message_type in gps_msgs.TYPES
+    if is_fix and settings["gnss.geoid_height"] is None:
+        return (
+            f"{topic} is a GPSFix, whose height may be above sea level; use the driver's "
+            "NavSatFix, or set gnss.geoid_height (0 if it is above the ellipsoid)"
+        )
+    return ""
+
+
+def _then(
+    first: Callable[[Any], Sample], second: Callable[[Any], Sample]
+) -> Callable[[Any], Sample]:
+    return lambda message: second(first(message))
+
+
+def _from_errors95(fix: PositionSample) -> PositionSample:
+    """The errors were taken for variances, so their roots stand where the sigmas belong."""
+    north, east, down = (root**2 / gps_msgs.SIGMAS_95 for root in fix.sigma_ned_m)
+    return fix._replace(sigma_ned_m=(north, east, down))
+
+
+def _from_ned(as_enu: VelocitySample) -> VelocitySample:
+    t, (east, north, up), (sigma_east, sigma_north, sigma_down) = as_enu
+    return VelocitySample(t, (north, east, -up), (sigma_north, sigma_east, sigma_down))
+
+
+def _from_compass(as_enu: HeadingSample) -> HeadingSample:
+    return as_enu._replace(heading_rad=(pi / 2 - as_enu.heading_rad) % tau)
