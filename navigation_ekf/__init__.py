@@ -13,8 +13,9 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from navigation_ekf.core.aids.table import AID_NAMES
     from navigation_ekf.core.navigator import Navigator
-    from navigation_ekf.core.results import AID_NAMES, Mode
+    from navigation_ekf.core.results import Mode
     from navigation_ekf.core.samples import (
         HeadingSample,
         ImuSample,
@@ -47,7 +48,14 @@ __path__ = extend_path(__path__, __name__)
 __version__ = "0.1.0"
 
 # The cheapest import first.
-_HOMES = ("errors", "core.samples", "core.results", "core.navigator", "core.smoother")
+_HOMES = (
+    "errors",
+    "core.samples",
+    "core.results",
+    "core.aids.table",
+    "core.navigator",
+    "core.smoother",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -51,9 +51,13 @@ def page() -> str:
         if name != "ekf":
             lines.append(table(declared))
             continue
-        for heading, parameters in groupby(declared, group):
+        for heading, parameters in groupby(sorted(declared, key=place), group):
             lines += [f"### {heading}\n", table(list(parameters))]
     return "\n".join(lines)
+
+
+def place(parameter: Parameter) -> int:
+    return [*GROUPS.values(), "Other aids", "Frames"].index(group(parameter))
 
 
 def group(parameter: Parameter) -> str:

@@ -15,10 +15,10 @@ from navigation_ekf.calibration.local_field import local_field_ned_t
 from navigation_ekf.calibration.mounting import UP_FRD, angle_between_rad, levelled
 from navigation_ekf.calibration.result import Calibration
 from navigation_ekf.calibration.units import MAG_UNITS, TYPICAL_FIELD_T, is_plausible, nearest_unit
+from navigation_ekf.core.aids.compass import c_body_mag
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.stream.setup import c_body_mag
 from navigation_ekf.errors import InputError
 
 _FEWEST_POINTS = 20

@@ -30,9 +30,10 @@ from navigation_ekf.calibration.units import (
     nearest_unit,
 )
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.geometry.earth import ANCHOR, STANDARD_GRAVITY_M_S2, place_anchor
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2, Anchor, place_anchor
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
+from navigation_ekf.core.structs import new
 from navigation_ekf.errors import InputError
 
 Tilt = Literal["mounting", "bias", "ground"]
@@ -57,7 +58,7 @@ def calibrate_static(samples: Samples, settings: Settings, tilt: Tilt = "mountin
 
     gravity_m_s2, earth_rate_up_rad_s = STANDARD_GRAVITY_M_S2, 0.0
     if (place := place_of(settings, samples.of(Kind.POSITION))) is not None:
-        anchor = np.zeros(1, ANCHOR)[0]
+        anchor = new(Anchor)
         place_anchor(anchor, tuple(place[1:]))
         gravity_m_s2, earth_rate_up_rad_s = anchor.gravity_m_s2, -anchor.earth_rate_ned_rad_s[2]
     gyro_bias = rest.gyro_rad_s.mean(axis=0) - earth_rate_up_rad_s * up_imu

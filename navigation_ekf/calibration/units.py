@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from navigation_ekf.core.aids.compass import TESLA_PER_UNIT
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.stream.setup import TESLA_PER_UNIT
 
 TYPICAL_FIELD_T = 5e-5
 

@@ -10,7 +10,7 @@ from math import inf, nan
 
 import numpy as np
 
-from navigation_ekf.core.configuration import HORIZON_S
+from navigation_ekf.core.monitor.heard import HORIZON_S
 from navigation_ekf.core.samples import Array
 
 _EARLIEST_S = -0.3

@@ -7,16 +7,11 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from navigation_ekf.core.compilation import progress
 from navigation_ekf.core.compilation.cache import Cache
 from navigation_ekf.core.compilation.fingerprint import Fingerprint
 from navigation_ekf.core.compilation.toolchain import is_switched_off, toolchain
 from navigation_ekf.errors import NavigationError
-
-Record = Any
-"""One element of an array made from `record`. Kernels read and write its fields in place."""
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
@@ -28,18 +23,6 @@ _SLOWER = "the filter is some 10,000 times slower"
 _kernels: set[Any] = set()
 _registered: set[Any] = set()
 _announce: ContextVar[Callable[[Fingerprint], None] | None] = ContextVar("announce", default=None)
-
-
-def record(**fields: Any) -> "np.dtype[Any]":
-    """A structure for kernels. A field is a dtype, a shape of floats, or (dtype, *shape)."""
-    described: list[Any] = []
-    for name, form in fields.items():
-        if hasattr(np.record, name):
-            raise ValueError(f"without Numba, NumPy's own `{name}` would hide that field")
-        shape = form if isinstance(form, tuple) else (form,)
-        kind, shape = ("f8", shape) if isinstance(shape[0], int) else (shape[0], shape[1:])
-        described.append((name, kind, shape))
-    return np.dtype((np.record, np.dtype(described, align=True)))
 
 
 def kernel(function: _F) -> _F:
@@ -103,17 +86,19 @@ def _dispatcher(function: Any) -> Any:
     import numba
     from numba.extending import register_jitable
 
+    from navigation_ekf.core.compilation.pipeline import EntryCompiler, KernelCompiler
+
     fingerprint = Fingerprint(function, _kernels)
 
     def before_compiling() -> None:
         for new in _kernels - _registered:
-            register_jitable(**_OPTIONS)(new)
+            register_jitable(pipeline_class=KernelCompiler, **_OPTIONS)(new)
             _registered.add(new)
         if announce := _announce.get():
             announce(fingerprint)
 
     key = repr((fingerprint.digest, versions, _OPTIONS))
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, pipeline_class=EntryCompiler, **_OPTIONS)(function)
     dispatcher._cache = Cache(function.__name__.strip("_"), key, cpus, before_compiling)
     return dispatcher
 

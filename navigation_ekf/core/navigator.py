@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.core import status as health
+from navigation_ekf.core import status
+from navigation_ekf.core.aids.declaration import DROP_REASONS
 from navigation_ekf.core.compiled import announcing_compilation
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry import magnetic
@@ -17,8 +18,8 @@ from navigation_ekf.core.geometry.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, INNOVATION, Mode, Pose, Solution, Status
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Kind, Sample, Samples, Vector, to_row
 from navigation_ekf.core.stream import engine
-from navigation_ekf.core.stream.intake import DROP_REASONS
-from navigation_ekf.core.stream.memory import allocate
+from navigation_ekf.core.stream.memory import Filter, Memory
+from navigation_ekf.core.structs import offset_of
 from navigation_ekf.errors import InputError, NavigationError
 
 _log = logging.getLogger(__name__)
@@ -38,9 +39,9 @@ class Navigator:
     def __init__(self, settings: Mapping[str, Any] | None = None) -> None:
         """Take settings by the names of the parameter reference. The first ever use compiles."""
         self._settings = Settings(settings)
-        self._memory, self._snapshots = allocate(self._settings)
-        self._words = self._memory.view(np.float64)
-        self._f = self._memory[0]
+        memory = self._memory = Memory(self._settings)
+        self._f, self._ekf = memory.filter, memory.filter.on.ekf
+        self._arrays = memory.array, memory.words, memory.snapshots
         self._row = np.zeros((1, ROW_WIDTH))
         self._recent = np.zeros((2, _ESTIMATE_WIDTH))
         self._newest = self._recent[0]
@@ -49,15 +50,13 @@ class Navigator:
         self._warned_t: dict[str, float] = {}
         self._standing: set[str] = set()
         # Views, since reading a field of the record costs microseconds.
-        self._running = self._memory["running"]
-        self._anchor = self._memory["anchor"].view(np.float64)[:3]
+        self._running = memory.array["on"]["ekf"]["running"]
+        self._anchor = memory.words[offset_of(Filter, "on.ekf.anchor") // 8 :][:3]
         if (origin := self._settings["origin"]) is not None:
             self._map = MapFrame((math.radians(origin[0]), math.radians(origin[1]), origin[2]))
         with announcing_compilation():
-            engine.feed(
-                self._memory, self._words, self._snapshots, self._row[:0], 0, self._recent, 0
-            )
-            engine.write_pose(self._memory, np.empty(17), np.empty((2, 6, 6)))
+            engine.feed(*self._arrays, self._row[:0], 0, self._recent, 0)
+            engine.write_pose(self._memory.array, np.empty(17), np.empty((2, 6, 6)))
 
     @property
     def settings(self) -> Settings:
@@ -85,9 +84,7 @@ class Navigator:
             self._row[0] = to_row(sample)
         except (TypeError, ValueError) as error:
             raise InputError(f"{type(sample).__name__}: {error}") from None
-        _, written, attention = engine.feed(
-            self._memory, self._words, self._snapshots, self._row, 0, self._recent, 0
-        )
+        _, written, attention = engine.feed(*self._arrays, self._row, 0, self._recent, 0)
         if attention:
             self._attend()
         if written:
@@ -105,7 +102,7 @@ class Navigator:
         log.count = 0
         innovations = [np.empty(0, INNOVATION)]
         for written in self._feed(samples.table, out):  # noqa: B007 (the last count is wanted)
-            innovations.append(log.entries[: log.count].view(INNOVATION).copy())
+            innovations.append(np.asarray(log.entries[: log.count]).astype(INNOVATION))
         if written:
             self._newest = out[written - 1].copy()
         return Solution(
@@ -116,7 +113,7 @@ class Navigator:
     def reset(self) -> None:
         """Start again from the next fix. The origin and the counts stay."""
         self._f.restart_wanted = True
-        engine.feed(self._memory, self._words, self._snapshots, self._row[:0], 0, self._recent, 0)
+        engine.feed(*self._arrays, self._row[:0], 0, self._recent, 0)
 
     def estimate(self) -> np.record | None:
         """The newest estimate, with the fields of a row of `Solution.estimates`."""
@@ -130,7 +127,7 @@ class Navigator:
         if not self._running[0] or self.origin is None or self._map is None:
             return None
         values, covariances = np.empty(17), np.empty((2, 6, 6))
-        t = engine.write_pose(self._memory, values, covariances)
+        t = engine.write_pose(self._memory.array, values, covariances)
         v = values.tolist()
         return Pose(
             t,
@@ -146,27 +143,25 @@ class Navigator:
 
     def status(self) -> Status:
         f = self._f
-        aids = health.aid_statuses(f, self._settings)
+        aids = status.aid_statuses(f, self._settings)
         dropped = dict(zip(DROP_REASONS, f.intake.dropped.tolist(), strict=True))
         return Status(
-            mode=Mode(int(self._newest[-1])) if f.running else Mode.WAITING,
-            waiting_for=health.waiting_for(f),
-            heading_observable=health.heading_observable(f, aids),
+            mode=Mode(int(self._newest[-1])) if self._ekf.running else Mode.WAITING,
+            waiting_for=status.waiting_for(f),
+            heading_observable=status.heading_observable(f, aids),
             aids=aids,
-            restarts=int(f.timeline.restarts),
+            restarts=int(f.watch.restarts),
             dropped=dropped | {"in_imu_gap": int(f.timeline.in_gaps)},
             defaulted_sigmas=int(f.intake.defaulted_sigmas),
             warnings=self._warnings(),
-            learned=health.learned(f, self._settings, aids),
+            learned=status.learned(self._memory, self._settings, aids),
         )
 
     def _feed(self, table: Array, out: Array) -> Iterator[int]:
         """Run through the table, and yield the rows written at each stop of the kernel."""
         row = written = 0
         while row < len(table):
-            row, written, attention = engine.feed(
-                self._memory, self._words, self._snapshots, table, row, out, written
-            )
+            row, written, attention = engine.feed(*self._arrays, table, row, out, written)
             yield written
             if attention:
                 self._attend()
@@ -180,7 +175,7 @@ class Navigator:
 
     def _report(self) -> None:
         """Log the warnings that have come up."""
-        warnings, t = self._warnings(), float(self._f.t)
+        warnings, t = self._warnings(), float(self._ekf.t)
         for key in [key for key in warnings if key not in self._standing]:
             if key not in self._warned_t or abs(t - self._warned_t[key]) >= _REPEAT_WARNING_S:
                 self._warned_t[key] = t
@@ -189,27 +184,27 @@ class Navigator:
 
     def _warnings(self) -> dict[str, str]:
         field = {"mag_model": self._field_warning} if self._field_warning else {}
-        return health.warnings(self._f) | field
+        return status.warnings(self._f) | field
 
     def _look_up_field(self) -> None:
-        f = self._f
+        ekf = self._ekf
         lat, lon, height = self._anchor.tolist()
-        f.field_place_rad[:] = lat, lon
+        self._f.field_place_rad[:] = lat, lon
         if self._settings["mag.field"] is not None:
-            f.field_ned_t[:] = enu_ned(self._settings["mag.field"])
+            ekf.field_ned_t[:] = enu_ned(self._settings["mag.field"])
             return
         try:
             date, undated = self._settings["date"], ""
-            if date is None and f.t >= _EARLIEST_CALENDAR_STAMP_S:
+            if date is None and ekf.t >= _EARLIEST_CALENDAR_STAMP_S:
                 date = (
-                    datetime.datetime.fromtimestamp(f.t, datetime.timezone.utc).date().isoformat()
+                    datetime.datetime.fromtimestamp(ekf.t, datetime.timezone.utc).date().isoformat()
                 )
             elif date is None:
                 date = magnetic.newest_model_date()
                 undated = (
                     f"the stamps give no date, so the magnetic field is that of {date}; set date"
                 )
-            f.field_ned_t[:] = magnetic.earth_field_ned_t(
+            ekf.field_ned_t[:] = magnetic.earth_field_ned_t(
                 lat, lon, min(max(height, -1e3), 1e5), date
             )
             self._field_warning = undated or magnetic.date_warning(date)

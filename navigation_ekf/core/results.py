@@ -6,13 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from navigation_ekf.core.configuration import AIDS
 from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Struct, dtype_of, floats
 
 Records: TypeAlias = "np.recarray[Any, Any]"
-
-AID_NAMES = (*AIDS, "vehicle")
-"""The aids in the order of their index in `Solution.innovations`."""
 
 UNKNOWN_YAW_SIGMA_RAD = float(np.pi / np.sqrt(3))
 """The yaw sigma while the heading is unknown: that of a uniform angle, 104°."""
@@ -54,14 +51,20 @@ ESTIMATE = np.dtype(
     ]
 )
 
+
+class Innovation(Struct):
+    t: float  # when the measurement was taken
+    aid: int  # index into AID_NAMES
+    outcome: int
+    innovation: Array = floats(3)  # measured minus predicted, SI; NaN in unused places
+    sigma: Array = floats(3)  # of the innovation
+    gate_ratio: float  # above 1 is outside the gate
+
+
 INNOVATION = np.dtype(
     [
-        ("t", "f8"),  # when the measurement was taken
-        ("aid", "i4"),  # index into AID_NAMES
-        ("outcome", "i4"),
-        ("innovation", "f8", (3,)),  # measured minus predicted, SI; NaN in unused places
-        ("sigma", "f8", (3,)),  # of the innovation
-        ("gate_ratio", "f8"),  # above 1 is outside the gate
+        (name, "i4" if name in ("aid", "outcome") else dtype_of(Innovation)[name])
+        for name in Innovation.__annotations__
     ],
     align=True,
 )
@@ -141,4 +144,4 @@ class Status:
     learned: dict[str, Learned]
     """By the name of the setting, in its unit and axes, where the filter refines one:
     `lever_arm`, `gnss.position_delay`, `gnss.velocity_delay`, `mag.hard_iron`; also
-    `wheel.scale` and `wind` (east, north)."""
+    the scales of speed sensors, and `wind` (east, north)."""

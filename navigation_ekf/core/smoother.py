@@ -53,14 +53,14 @@ class _TapedNavigator(Navigator):
         pass
 
     def save(self) -> Array:
-        return self._words[:WORDS_BEFORE_HISTORY].copy()
+        return self._memory.words[:WORDS_BEFORE_HISTORY].copy()
 
     def steps(self, saved: Array, samples: Samples) -> tuple[Records, list[_Step]]:
-        self._words[:WORDS_BEFORE_HISTORY] = saved
+        self._memory.words[:WORDS_BEFORE_HISTORY] = saved
         f, tape = self._f, self._f.tape
-        phi, decay, covariance = f.transition.phi, f.transition.decay, f.P
-        origin, prior, correction = tape.origin, tape.prior, tape.correction
-        loosened, forgotten = tape.loosened, tape.forgotten
+        phi, decay, covariance = f.transition.phi, f.transition.decay, self._ekf.P
+        origin, prior, changes = tape.origin, tape.prior, self._ekf.changes
+        correction, loosened, forgotten = changes.correction, changes.loosened, changes.forgotten
         out = np.empty((len(samples) + 1, ESTIMATE.itemsize // 8))
         steps, written = [], 0
         tape.on = True
@@ -77,9 +77,9 @@ class _TapedNavigator(Navigator):
 
     def skim(self, samples: Samples) -> int:
         """Run as `steps` would, and count the estimates."""
-        self._f.tape.in_order = True
+        self._f.timeline.in_order = True
         count = len(self.run(samples).estimates)
-        self._f.tape.forgotten[:] = 0
+        self._ekf.changes.forgotten[:] = 0
         return count
 
 

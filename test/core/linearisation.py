@@ -7,43 +7,47 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.ekf import strapdown
-from navigation_ekf.core.ekf.layout import BLOCKS, STATES, block
+from navigation_ekf.core.ekf.estimate import true_force, true_rate
+from navigation_ekf.core.ekf.layout import STATES
 from navigation_ekf.core.geometry import earth
-from navigation_ekf.core.stream.memory import allocate
+from navigation_ekf.core.stream.memory import Memory
 
 GYRO_FRD_RAD_S = (0.3, -0.5, 0.7)
 ACCEL_FRD_M_S2 = (2.0, -1.5, -9.0)
-ATTITUDE = block("attitude")
+BLOCKS = Memory(Settings()).blocks
+ATTITUDE = BLOCKS["attitude"]
 
-_IN_TESLA = ("mag_bias", "field")
-SCALES = np.concatenate(
-    [np.full(n, 5e-5 if name in _IN_TESLA else 1.0) for name, n in BLOCKS.items()]
-)
+SCALES = np.ones(STATES)
 """The size of each state against which its errors are small."""
+SCALES[BLOCKS["mag_bias"]] = SCALES[BLOCKS["field"]] = 5e-5
 
 
 def moving_filter(settings=None):
+    return moving_whole(settings).on.ekf
+
+
+def moving_whole(settings=None):
     """Tilted, turning and accelerating, with no two axes alike."""
-    f = allocate(Settings(settings))[0][0]
+    whole = Memory(Settings(settings)).filter
+    f = whole.on.ekf
     earth.place_anchor(f.anchor, (0.9, -2.0, 700.0))
     f.t, f.heading_known = 100.0, True
-    f.x[block("position")] = 12.0, -7.0, 3.0
-    f.x[block("velocity")] = 9.0, -14.0, 1.5
-    f.x[block("accel_bias")] = 0.05, -0.08, 0.03
-    f.x[block("gyro_bias")] = 0.004, 0.002, -0.006
+    f.x[BLOCKS["position"]] = 12.0, -7.0, 3.0
+    f.x[BLOCKS["velocity"]] = 9.0, -14.0, 1.5
+    f.x[BLOCKS["accel_bias"]] = 0.05, -0.08, 0.03
+    f.x[BLOCKS["gyro_bias"]] = 0.004, 0.002, -0.006
     f.gyro_frd_rad_s[:], f.accel_frd_m_s2[:] = GYRO_FRD_RAD_S, ACCEL_FRD_M_S2
     f.first_force_frd_m_s2[:] = 0.4, 0.3, -9.7
     set_rotation(f, Rotation.from_euler("xyz", [0.4, -0.6, -1.1]))
     hold(f)
-    return f
+    return whole
 
 
 def hold(f):
     """Let the Jacobians be evaluated at the estimate itself."""
     f.held.c[:] = f.c
-    f.held.imu[:3] = strapdown.true_rate(f, GYRO_FRD_RAD_S)
-    f.held.imu[3:] = strapdown.true_force(f, ACCEL_FRD_M_S2)
+    f.held.imu[:3] = true_rate(f, GYRO_FRD_RAD_S)
+    f.held.imu[3:] = true_force(f, ACCEL_FRD_M_S2)
 
 
 def rotation(f):

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, MAG_UNITS
+from navigation_ekf.core.aids.compass import c_body_mag
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.stream.setup import c_body_mag
 from navigation_ekf.recordings.recording import usable_fixes
 
 BLOCK_S = 0.5

@@ -25,7 +25,8 @@ from navigation_ekf.analysis.report.drawing import (
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.conversions.declaration import Scale
 from navigation_ekf.conversions.sensors import SENSORS
-from navigation_ekf.core.results import AID_NAMES, Mode, Outcome
+from navigation_ekf.core.aids.table import AID_NAMES
+from navigation_ekf.core.results import Mode, Outcome
 from navigation_ekf.core.samples import Array
 
 _MOST_FIXES = 20_000

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from navigation_ekf.analysis.check.log import jumps, period_s, strays, usable
-from navigation_ekf.core.results import AID_NAMES, ESTIMATE, INNOVATION, Outcome, Records, Solution
+from navigation_ekf.core.aids.table import AID_NAMES
+from navigation_ekf.core.results import ESTIMATE, INNOVATION, Outcome, Records, Solution
 from navigation_ekf.core.samples import Array, Kind, Samples
 
 POSITION_AID = AID_NAMES.index("position")

@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from navigation_ekf.analysis.studies.plots import COLOURS, broken_at_wraps, legend, panels, rms
 from navigation_ekf.analysis.studies.presets import GPS, PRESETS, preset
 from navigation_ekf.analysis.studies.study import Row, Study
+from navigation_ekf.core.aids.table import AID_NAMES
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.core.results import AID_NAMES, Outcome, Records, Solution
+from navigation_ekf.core.results import Outcome, Records, Solution
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import Gnss, scenarios, simulate

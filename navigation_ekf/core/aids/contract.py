@@ -1,73 +1,97 @@
 """What all aids share: the gate, the time-out, and the record of each measurement.
 
-An aid has a `model` that writes residual and Jacobian into `f.measurement`, and a `fuse` that
+An aid has a `model` that writes residual and Jacobian into `ekf.m`, and a `fuse` that
 adds the noise and decides whether to start, update, reject or reset.
 """
 
 import math
+from collections.abc import Sequence
 
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.alignment import heading
+from navigation_ekf.core.alignment.heading import Heading
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.filter import Ekf, weigh
+from navigation_ekf.core.ekf.kalman import Measurement
 from navigation_ekf.core.geometry.algebra import put, scale, sub, take, vec
-from navigation_ekf.core.results import AID_NAMES, Outcome
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.results import Outcome
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Struct, floats, several
 
-POSITION_AID = AID_NAMES.index("position")
-VELOCITY_AID = AID_NAMES.index("velocity")
-MAG_AID = AID_NAMES.index("mag")
-GRAVITY_AID = AID_NAMES.index("gravity")
-EULER_AID = AID_NAMES.index("euler")
-STANDSTILL_AID = AID_NAMES.index("standstill")
-WHEEL_AID = AID_NAMES.index("wheel")
-HEADING_AID = AID_NAMES.index("heading")
-VEHICLE_AID = AID_NAMES.index("vehicle")
+MOST_AIDS = 16
+FIXES, GNSS_VELOCITY = 0, 1
+"""The places in the table of the two aids that the others are judged by."""
 
 FUSED, REJECTED, RESET = int(Outcome.FUSED), int(Outcome.REJECTED), int(Outcome.RESET)
-
-AID = record(
-    fused="i8",
-    rejected="i8",
-    resets="i8",
-    last_sample_t="f8",
-    last_fused_t="f8",
-    interval_s="f8",  # between the last two samples
-    rejected_s="f8",  # for how long samples have come and been rejected
-    innovation=3,
-    sigma=3,
-    gate_ratio="f8",
-    last_reset_size="f8",
-    noise_ratio="f8",  # fitted R over stated R
-)
-# The IMU's running integrals at some moment, from which its means since then follow.
-MARK = record(t="f8", integral=6)
 
 GATE_SIGMAS = 5.0
 RELAPSE_S = 20.0
 """A second large reset within this time means that the filter is lost."""
 _SOFT_SIGMAS = 2.5
 _LONGEST_INTERVAL_S = 1.0
+_FIXES_LAST_S = 1.5
+_DEAD_RECKONING_AFTER_S = 2.5
+_QUIET_S = 2.0
+
+
+class Tally(Struct):
+    """The same facts for every aid."""
+
+    enabled: bool
+    fused: int
+    rejected: int
+    resets: int
+    last_sample_t: float = -math.inf
+    last_fused_t: float = -math.inf
+    interval_s: float  # between the last two samples
+    rejected_s: float  # for how long samples have come and been rejected
+    innovation: Array = floats(3, first=math.nan)
+    sigma: Array = floats(3, first=math.nan)
+    gate_ratio: float = math.nan
+    last_reset_size: float
+    reset_t: float = -math.inf  # of a reset that the user should hear of
+    noise_ratio: float = 1.0  # fitted R over stated R
+    remarks: int  # the aid's own conditions, for its warnings
+    unlogged: bool  # a sample was concluded: this one
+    outcome: int
+    taken_t: float
+
+
+class Mark(Struct):
+    """The IMU's running integrals at some moment, from which its means since then follow."""
+
+    t: float = -math.inf
+    integral: Array = floats(6)
+
+
+class Fusion(Struct):
+    """What an aid works on."""
+
+    aids: Sequence[Tally] = several(Tally, MOST_AIDS)
+    doubt_m: Array = floats(2)  # the miss of a rejected fix that may be right: across, then down
+    lost: bool  # the estimate has run away
+    rolling_t: float = -math.inf  # when an aid last showed that the vehicle rolls on the ground
+    heading: Heading
+    ekf: Ekf
 
 
 @kernel
-def arrive(f: Record, index: int) -> Record:
-    """Note that a sample has come, and hand back its aid's record."""
-    aid = f.aids[index]
+def arrive(aid: Tally, t: float) -> None:
+    """Note that a sample has come."""
     # An outage is not a rejection: it must not use up the time-out.
-    aid.interval_s = min(f.t - aid.last_sample_t, _LONGEST_INTERVAL_S)
-    aid.last_sample_t = f.t
+    aid.interval_s = min(t - aid.last_sample_t, _LONGEST_INTERVAL_S)
+    aid.last_sample_t = t
     aid.gate_ratio = 0.0
     put(aid.innovation, (math.nan, math.nan, math.nan))
     put(aid.sigma, (math.nan, math.nan, math.nan))
-    return aid
 
 
 @kernel
-def test(f: Record, aid: Record, first: int, stop: int, width: float = 1.0) -> float:
+def test(aid: Tally, m: Measurement, first: int, stop: int, width: float = 1.0) -> float:
     """Gate a range of rows, and return their ratio to the gate.
 
     Rows beyond the gate are left out of the update. Those near it get less weight (Huber).
     """
-    m = f.measurement
     for i in range(first, stop):
         aid.innovation[i], aid.sigma[i] = m.residual[i], math.sqrt(m.S[i, i])
     # Each further row moves the tail of the chi-squared distribution out by about this much.
@@ -84,41 +108,53 @@ def test(f: Record, aid: Record, first: int, stop: int, width: float = 1.0) -> f
 
 
 @kernel
-def conclude(f: Record, index: int, outcome: int, age_s: float) -> None:
-    """Count what became of the sample, and log it unless this is a second pass over it."""
-    aid = f.aids[index]
+def conclude(aid: Tally, t: float, outcome: int, age_s: float) -> None:
+    """Count what became of the sample."""
     if outcome == REJECTED:
         aid.rejected += 1
         aid.rejected_s += aid.interval_s
     else:
         aid.fused += 1
         aid.resets += outcome == RESET
-        aid.last_fused_t, aid.rejected_s = f.t, 0.0
-    if f.log.open and f.log.count < len(f.log.entries):
-        entry = f.log.entries[f.log.count]
-        entry.t, entry.aid, entry.outcome = f.t - age_s, index, outcome
-        entry.gate_ratio = aid.gate_ratio
-        put(entry.innovation, vec(aid.innovation))
-        put(entry.sigma, vec(aid.sigma))
-        f.log.count += 1
+        aid.last_fused_t, aid.rejected_s = t, 0.0
+    aid.unlogged, aid.outcome, aid.taken_t = True, outcome, t - age_s
 
 
 @kernel
-def gate_and_update(f: Record, index: int, age_s: float) -> bool:
+def count_reset(aid: Tally, size: float) -> None:
+    """The aid has started again, with its next sample still to be tested."""
+    aid.resets += 1
+    aid.last_reset_size, aid.rejected_s = size, 0.0
+
+
+@kernel
+def remark(aid: Tally, condition: int, holds: bool) -> None:
+    aid.remarks = aid.remarks | condition if holds else aid.remarks & ~condition
+
+
+@kernel
+def update(on: Fusion) -> None:
+    weigh(on.ekf)
+    heading.correct(on.heading, on.ekf, on.ekf.m.correction)
+
+
+@kernel
+def gate_and_update(aid: Tally, on: Fusion, age_s: float) -> bool:
     """The whole step for a measurement that stands or falls as one."""
-    kalman.predict(f)
-    accepted = test(f, f.aids[index], 0, f.measurement.rows) <= 1
+    ekf = on.ekf
+    kalman.predict(ekf.P, ekf.m)
+    accepted = test(aid, ekf.m, 0, ekf.m.rows) <= 1
     if accepted:
-        kalman.update(f)
-    conclude(f, index, FUSED if accepted else REJECTED, age_s)
+        update(on)
+    conclude(aid, ekf.t, FUSED if accepted else REJECTED, age_s)
     return accepted
 
 
 @kernel
-def fit_noise(f: Record, aid: Record, memory_s: float, least: float, most: float) -> None:
+def fit_noise(aid: Tally, ekf: Ekf, memory_s: float, least: float, most: float) -> None:
     """Move the aid's `noise_ratio` towards that at which innovations match their sigmas."""
-    if f.config.adaptive:
-        rows = f.measurement.rows
+    if ekf.tuning.adaptive:
+        rows = ekf.m.rows
         mean_square = 0.0
         for i in range(rows):
             mean_square += min((aid.innovation[i] / aid.sigma[i]) ** 2, 16.0) / rows
@@ -127,31 +163,48 @@ def fit_noise(f: Record, aid: Record, memory_s: float, least: float, most: float
 
 
 @kernel
-def patience_s(f: Record, timeout_s: float) -> float:
+def patience_s(ekf: Ekf, timeout_s: float) -> float:
     """A time-out, cut short when the signs are that it is the filter that is wrong."""
-    return 1.0 if f.noise.drifting and f.noise.surprise > 8 else timeout_s
+    return 1.0 if ekf.noise.drifting and ekf.noise.surprise > 8 else timeout_s
 
 
 @kernel
-def fused_within(f: Record, index: int, span_s: float) -> bool:
-    return f.t - f.aids[index].last_fused_t < span_s
+def has_fixes(on: Fusion) -> bool:
+    """Whether fixes are being fused, and so vouch for the filter."""
+    return on.ekf.t - on.aids[FIXES].last_fused_t < _FIXES_LAST_S
 
 
 @kernel
-def set_mark(f: Record, mark: Record) -> None:
-    mark.t = f.t
+def is_dead_reckoning(on: Fusion) -> bool:
+    return not on.ekf.t - on.aids[FIXES].last_fused_t < _DEAD_RECKONING_AFTER_S
+
+
+@kernel
+def at_rest(ekf: Ekf) -> bool:
+    return ekf.noise.quiet_s >= _QUIET_S
+
+
+@kernel
+def since_s(ekf: Ekf, mark: Mark) -> float:
+    """A mark that was never set stands at the start."""
+    return ekf.t - max(mark.t, ekf.start_t)
+
+
+@kernel
+def set_mark(ekf: Ekf, mark: Mark) -> None:
+    mark.t = ekf.t
     for i in range(6):
-        mark.integral[i] = f.imu_integral[i]
+        mark.integral[i] = ekf.imu_integral[i]
 
 
 @kernel
-def means_since(f: Record, mark: Record) -> tuple[Vector, Vector]:
+def means_since(ekf: Ekf, mark: Mark) -> tuple[Vector, Vector]:
     """The mean readings of gyro and accelerometer since the mark, which then moves to now."""
-    if f.t > mark.t:
-        weight = 1 / (f.t - mark.t)
-        gyro = scale(sub(take(f.imu_integral, 0), take(mark.integral, 0)), weight)
-        accel = scale(sub(take(f.imu_integral, 3), take(mark.integral, 3)), weight)
+    if since_s(ekf, mark) > 0:
+        weight = 1 / since_s(ekf, mark)
+        gyro = scale(sub(take(ekf.imu_integral, 0), take(mark.integral, 0)), weight)
+        accel = scale(sub(take(ekf.imu_integral, 3), take(mark.integral, 3)), weight)
     else:
-        gyro, accel = vec(f.gyro_frd_rad_s), vec(f.accel_frd_m_s2)
-    set_mark(f, mark)
+        gyro, accel = vec(ekf.gyro_frd_rad_s), vec(ekf.accel_frd_m_s2)
+    set_mark(ekf, mark)
     return gyro, accel

@@ -6,18 +6,43 @@ it out. After ten seconds of rejection the heading is reset to the magnetometer'
 
 import math
 
-from navigation_ekf.core.aids import contract, mag
-from navigation_ekf.core.aids.contract import EULER_AID
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.layout import ATTITUDE
-from navigation_ekf.core.ekf.strapdown import true_force
-from navigation_ekf.core.geometry.algebra import euler_angles, horizontal, tilt_of, vec, wrap
-from navigation_ekf.core.samples import Vector
+import numpy as np
 
-EULER_STATE = record(mark=contract.MARK)
+from navigation_ekf.core.aids import compass, contract
+from navigation_ekf.core.aids.compass import WithCompass
+from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
+from navigation_ekf.core.aids.declaration import Aid
+from navigation_ekf.core.alignment import heading
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.estimate import true_force
+from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.layout import ATTITUDE
+from navigation_ekf.core.ekf.tuning import Priors
+from navigation_ekf.core.geometry.algebra import (
+    ZERO,
+    euler_angles,
+    horizontal,
+    norm,
+    tilt_of,
+    vec,
+    wrap,
+)
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.structs import floats
 
 _STEEPEST_PITCH_RAD = 1.3
+
+
+class Euler(WithCompass):
+    force_variance: Array = floats(3)
+    mark: Mark
+
+
+def _configure(own: Euler, s: Values, _: Priors) -> None:
+    compass.configure(own.compass, s)
+    own.force_variance[:] = np.square(s["gravity.sigma"])
 
 
 @kernel
@@ -30,10 +55,10 @@ def angles_from(force_frd: Vector, field_frd: Vector, declination_rad: float) ->
 
 
 @kernel
-def model(f: Record, rpy_rad: Vector) -> None:
-    m = f.measurement
+def model(ekf: Ekf, rpy_rad: Vector) -> None:
+    m = ekf.m
     kalman.begin(m, 3)
-    predicted = euler_angles(f.c)
+    predicted = euler_angles(ekf.c)
     for i in range(3):
         m.residual[i] = wrap(rpy_rad[i] - predicted[i])
     sin, cos = math.sin(predicted[2]), math.cos(predicted[2])
@@ -44,21 +69,39 @@ def model(f: Record, rpy_rad: Vector) -> None:
 
 
 @kernel
-def fuse(f: Record, field_frd_t: Vector, age_s: float) -> None:
-    m, field = f.measurement, vec(f.field_ned_t)
-    aid = contract.arrive(f, EULER_AID)
-    force = true_force(f, contract.means_since(f, f.euler.mark)[1])
-    if mag.inspect(f, field_frd_t) and (not f.heading_known or aid.rejected_s >= mag.TIMEOUT_S):
-        if f.heading_known:
-            aid.resets += 1
-            aid.last_reset_size, aid.rejected_s = abs(f.mag.disagreement_rad), 0.0
-        mag.take_heading(f)
-    if not f.heading_known or abs(euler_angles(f.c)[1]) > _STEEPEST_PITCH_RAD:
+def fuse(own: Euler, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
+    ekf, field_frd_t = on.ekf, compass.body_field_t(own.compass, aid, vec(values))
+    m, field = ekf.m, vec(ekf.field_ned_t)
+    if not norm(field) > 0:
         return
-    model(f, angles_from(force, field_frd_t, math.atan2(field[1], field[0])))
-    m.variance[0] = f.config.gravity_variance[1] / f.anchor.gravity_m_s2**2
-    m.variance[1] = f.config.gravity_variance[0] / f.anchor.gravity_m_s2**2
+    contract.arrive(aid, ekf.t)
+    force = true_force(ekf, contract.means_since(ekf, own.mark)[1])
+    fit = compass.inspect(own.compass, ekf, field_frd_t)
+    compass.diagnose(own.compass, aid, on.heading.confirmed)
+    if fit and (not ekf.heading_known or aid.rejected_s >= compass.TIMEOUT_S):
+        if ekf.heading_known:
+            contract.count_reset(aid, abs(own.compass.disagreement_rad))
+        compass.take_heading(own.compass, on)
+    if not ekf.heading_known or abs(euler_angles(ekf.c)[1]) > _STEEPEST_PITCH_RAD:
+        return
+    model(ekf, angles_from(force, field_frd_t, math.atan2(field[1], field[0])))
+    m.variance[0] = own.force_variance[1] / ekf.anchor.gravity_m_s2**2
+    m.variance[1] = own.force_variance[0] / ekf.anchor.gravity_m_s2**2
     # A tilt error leaks the vertical field into the heading.
     leak = field[2] ** 2 * max(m.variance[0], m.variance[1])
-    m.variance[2] = (f.config.mag_variance_t2[1] + leak) / horizontal(field) ** 2
-    contract.gate_and_update(f, EULER_AID, age_s)
+    m.variance[2] = (own.compass.variance_t2[1] + leak) / horizontal(field) ** 2
+    if contract.gate_and_update(aid, on, age_s):
+        heading.note_aid(on.heading, ekf.t + compass.STEADY_S)
+
+
+AID = Aid(
+    "euler",
+    Euler,
+    _configure,
+    default=False,
+    sensor=compass.SENSOR,
+    fuse=fuse,
+    linearise=lambda _, ekf: model(ekf, ZERO),
+    rejecting_after_s=compass.TIMEOUT_S / 2,
+    alerts=compass.ALERTS,
+)

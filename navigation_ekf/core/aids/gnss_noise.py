@@ -5,29 +5,41 @@ plain wrong. The second difference of the residuals shows the white part alone: 
 the receiver drop out of it, and so does drift of the filter.
 """
 
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.ekf import kalman, noise
-from navigation_ekf.core.geometry.algebra import vec
+import math
 
-# White variance over stated variance, horizontal and vertical.
-WHITE_NOISE = record(
-    ratio=2, steps="i8", last_t="f8", last_residual=3, last_step=3, stated_variance=3
-)
+from navigation_ekf.core.aids import contract
+from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import noise
+from navigation_ekf.core.ekf.estimate import tilt_variance
+from navigation_ekf.core.ekf.filter import Ekf, is_settled
+from navigation_ekf.core.geometry.algebra import vec
+from navigation_ekf.core.samples import Array
+from navigation_ekf.core.structs import Struct, floats
 
 _LONGEST_STEP_S = 2.5
 _MEMORY_STEPS = 100
 
 
+class WhiteNoise(Struct):
+    ratio: Array = floats(2)  # white variance over stated variance, horizontal and vertical
+    steps: int
+    last_t: float = -math.inf
+    last_residual: Array = floats(3)
+    last_step: Array = floats(3)
+    stated_variance: Array = floats(3)
+
+
 @kernel
-def white_ratio(white: Record, axis: int) -> float:
+def white_ratio(white: WhiteNoise, axis: int) -> float:
     return white.ratio[axis // 2] if white.steps else 1.0
 
 
 @kernel
-def learn(f: Record, white: Record, drift_variance: float) -> None:
+def learn(white: WhiteNoise, ekf: Ekf, drift_variance: float) -> None:
     """Take in the present residual. `drift_variance` is what the IMU adds over one step."""
-    m = f.measurement
-    if f.config.adaptive and f.t - white.last_t < _LONGEST_STEP_S:
+    m = ekf.m
+    if ekf.tuning.adaptive and ekf.t - white.last_t < _LONGEST_STEP_S:
         if not white.steps:
             white.ratio[0] = white.ratio[1] = 1.0
         white.steps += 1
@@ -42,17 +54,18 @@ def learn(f: Record, white: Record, drift_variance: float) -> None:
             seen = min(bend * bend / 3 / (now * twice_stated + drift_variance), 12.0)
             change = weight * (0.5 if i < 2 else 1.0) * share * (seen - 1)
             white.ratio[i // 2] = min(max(now * (1 + change), 1e-3), 1e4)
-    white.last_t = f.t
+    white.last_t = ekf.t
     white.last_residual[0], white.last_residual[1], white.last_residual[2] = vec(m.residual)
 
 
 @kernel
-def update(f: Record, white: Record) -> None:
+def update(white: WhiteNoise, on: Fusion) -> None:
     """Fuse the measurement, and keep the residual that remains."""
-    m, before, settled = f.measurement, noise.tilt_variance(f), kalman.is_settled(f)
-    kalman.update(f)
+    ekf = on.ekf
+    m, before, settled = ekf.m, tilt_variance(ekf), is_settled(ekf)
+    contract.update(on)
     if settled:
-        noise.note_tilt_correction(f, before - noise.tilt_variance(f))
+        noise.note_tilt_correction(ekf.noise, m.correction, before - tilt_variance(ekf))
     for i in range(m.rows):
         for j in range(len(m.correction)):
             white.last_residual[i] -= m.H[i, j] * m.correction[j]

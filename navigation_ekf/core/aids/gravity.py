@@ -10,13 +10,19 @@ While it is rejected its noise doubles every second, until it fits again.
 
 import math
 
+import numpy as np
+
 from navigation_ekf.core.aids import contract, velocity
-from navigation_ekf.core.aids.contract import GRAVITY_AID
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
+from navigation_ekf.core.aids.declaration import Aid
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
+from navigation_ekf.core.ekf.estimate import swing_ned, true_force, true_rate
+from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE
-from navigation_ekf.core.ekf.strapdown import true_force, true_rate
+from navigation_ekf.core.ekf.tuning import Priors
 from navigation_ekf.core.geometry.algebra import (
+    ZERO,
     add,
     cross,
     horizontal,
@@ -25,68 +31,111 @@ from navigation_ekf.core.geometry.algebra import (
     row,
     scale,
     sub,
+    take,
     turned,
     unit,
     vec,
 )
-from navigation_ekf.core.samples import Vector
-
-GRAVITY_STATE = record(mark=contract.MARK, has_velocity="?", antenna_ned_m_s=3, swing_ned_m_s=3)
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.structs import Struct, floats
 
 LONGEST_STEP_S = 1.5
 _STEADY_STEP_S = 0.1
+_MOST_DOUBLINGS = 20.0
+
+
+class Gravity(Struct):
+    variance: Array = floats(3)
+    mark: Mark
+    has_velocity: bool
+    antenna_ned_m_s: Array = floats(3)
+    swing_ned_m_s: Array = floats(3)
+
+
+def _configure(own: Gravity, s: Values, _: Priors) -> None:
+    own.variance[:] = np.square(s["gravity.sigma"])
 
 
 @kernel
 def model(
-    f: Record, antenna_ned_m_s2: Vector, force_frd_m_s2: Vector, lever_ned_m_s2: Vector
+    ekf: Ekf, antenna_ned_m_s2: Vector, force_frd_m_s2: Vector, lever_ned_m_s2: Vector
 ) -> None:
-    m = f.measurement
+    m = ekf.m
     kalman.begin(m, 2 if math.isnan(antenna_ned_m_s2[2]) else 3)
-    force_ned = add(rotate(f.c, force_frd_m_s2), lever_ned_m_s2)
+    force_ned = add(rotate(ekf.c, force_frd_m_s2), lever_ned_m_s2)
     for i in range(m.rows):
-        m.residual[i] = antenna_ned_m_s2[i] - force_ned[i] - f.anchor.gravity_m_s2 * (i == 2)
+        m.residual[i] = antenna_ned_m_s2[i] - force_ned[i] - ekf.anchor.gravity_m_s2 * (i == 2)
         kalman.set_jacobian(m, i, ATTITUDE, cross(force_ned, unit(i)))
-        kalman.set_jacobian(m, i, ACCEL_BIAS, scale(row(f.held.c, i), -1.0))
+        kalman.set_jacobian(m, i, ACCEL_BIAS, scale(row(ekf.held.c, i), -1.0))
 
 
 @kernel
-def _step(f: Record, antenna_ned_m_s: Vector, sigma_ned_m_s: Vector, age_s: float) -> None:
-    state, m = f.gravity, f.measurement
-    span_s = f.t - state.mark.t
+def _step(
+    own: Gravity,
+    aid: Tally,
+    on: Fusion,
+    antenna_ned_m_s: Vector,
+    sigma_ned_m_s: Vector,
+    age_s: float,
+    span_s: float,
+) -> None:
+    ekf, m = on.ekf, on.ekf.m
     if span_s <= 0:
         return
-    aid = contract.arrive(f, GRAVITY_AID)
-    gyro, accel = contract.means_since(f, state.mark)
-    swing = velocity.swing_ned(f)
-    antenna = scale(sub(antenna_ned_m_s, vec(state.antenna_ned_m_s)), 1 / span_s)
-    lever = scale(sub(swing, vec(state.swing_ned_m_s)), 1 / span_s)
-    put(state.antenna_ned_m_s, antenna_ned_m_s)
-    put(state.swing_ned_m_s, swing)
-    if span_s > LONGEST_STEP_S or f.t - span_s <= max(f.heading_set_t, f.start_t):
+    contract.arrive(aid, ekf.t)
+    gyro, accel = contract.means_since(ekf, own.mark)
+    swing = swing_ned(ekf)
+    antenna = scale(sub(antenna_ned_m_s, vec(own.antenna_ned_m_s)), 1 / span_s)
+    lever = scale(sub(swing, vec(own.swing_ned_m_s)), 1 / span_s)
+    put(own.antenna_ned_m_s, antenna_ned_m_s)
+    put(own.swing_ned_m_s, swing)
+    if span_s > LONGEST_STEP_S or ekf.t - span_s <= max(ekf.heading_set_t, ekf.start_t):
         return
     # The mean force belongs to the attitude in the middle of the step.
-    force = turned(true_force(f, accel), scale(true_rate(f, gyro), -span_s / 2))
-    model(f, antenna, force, lever)
-    unknown = 0.0 if f.heading_known else 4 * (horizontal(antenna) + horizontal(lever)) ** 2
+    force = turned(true_force(ekf, accel), scale(true_rate(ekf, gyro), -span_s / 2))
+    model(ekf, antenna, force, lever)
+    unknown = 0.0 if ekf.heading_known else 4 * (horizontal(antenna) + horizontal(lever)) ** 2
     for i in range(m.rows):
         differenced = 2 * (sigma_ned_m_s[i] / span_s) ** 2
-        m.variance[i] = (f.config.gravity_variance[i] + differenced) * 2 ** min(
-            aid.rejected_s, 20.0
+        m.variance[i] = (own.variance[i] + differenced) * 2 ** min(
+            aid.rejected_s, _MOST_DOUBLINGS
         ) + unknown
-    contract.gate_and_update(f, GRAVITY_AID, age_s)
+    contract.gate_and_update(aid, on, age_s)
 
 
 @kernel
-def fuse(f: Record, antenna_ned_m_s: Vector, sigma_ned_m_s: Vector, age_s: float) -> None:
-    if not f.gravity.has_velocity:
-        f.gravity.has_velocity, f.gravity.mark.t = True, -math.inf
-    _step(f, antenna_ned_m_s, sigma_ned_m_s, age_s)
+def fuse(own: Gravity, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
+    span_s = contract.since_s(on.ekf, own.mark) if own.has_velocity else math.inf
+    own.has_velocity = True
+    _step(own, aid, on, take(values, 0), take(values, 3), age_s, span_s)
 
 
 @kernel
-def assume_steady(f: Record) -> None:
+def _assume_steady(own: Gravity, aid: Tally, on: Fusion) -> None:
     """Stand in for a receiver that has given no velocity in the first seconds."""
-    waited = f.t - f.start_t > LONGEST_STEP_S and f.t - f.gravity.mark.t >= _STEADY_STEP_S
-    if waited and not f.gravity.has_velocity:
-        _step(f, velocity.swing_ned(f), (0.0, 0.0, 0.0), 0.0)
+    span_s = contract.since_s(on.ekf, own.mark)
+    waited = on.ekf.t - on.ekf.start_t > LONGEST_STEP_S and span_s >= _STEADY_STEP_S
+    if waited and not own.has_velocity:
+        _step(own, aid, on, swing_ned(on.ekf), ZERO, 0.0, span_s)
+
+
+# fmt: off
+_PARAMETERS = (
+    P("gravity.sigma", "axes", 0.5, "m/s²",
+      "Noise of the `gravity` aid and of the tilt in the `euler` aid.", 1e-4, 100),
+)
+# fmt: on
+
+AID = Aid(
+    "gravity",
+    Gravity,
+    _configure,
+    _PARAMETERS,
+    default=False,
+    sensor=velocity.SENSOR,
+    fuse=fuse,
+    tick=_assume_steady,
+    linearise=lambda _, ekf: model(ekf, ZERO, take(ekf.held.imu, 3), ZERO),
+)

@@ -1,7 +1,6 @@
 """The magnetometer against the Earth's field (thesis 5.56): y = Cᵀ (h + δh) + b.
 
-It starts once the field has a plausible strength and dip, and has held still in the navigation
-frame for a second, which shows that gyros and magnetometer agree. A field that changes while the
+It starts once `compass` finds a sample fit. A field that changes while the
 gyros see no turn is a disturbance and is rejected. After ten seconds of that there are two ways
 back: the heading is reset if the field is clean and nothing better vouches for the heading; else
 the offset is learned anew, if it is small enough to be hard iron.
@@ -9,14 +8,21 @@ the offset is learned anew, if it is small enough to be hard iron.
 
 import math
 
-from navigation_ekf.core.aids import contract, standstill
-from navigation_ekf.core.aids.contract import MAG_AID
-from navigation_ekf.core.alignment import heading as alignment
-from navigation_ekf.core.alignment import search as heading_search
-from navigation_ekf.core.compiled import Record, kernel, record
+import numpy as np
+
+from navigation_ekf.core.aids import compass, contract
+from navigation_ekf.core.aids.compass import WithCompass
+from navigation_ekf.core.aids.contract import Fusion, Tally
+from navigation_ekf.core.aids.declaration import Aid, Refinement
+from navigation_ekf.core.alignment import heading
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, noise
-from navigation_ekf.core.ekf.layout import ATTITUDE, FIELD, MAG_BIAS, MAG_LAG, MAG_MATRIX, YAW
+from navigation_ekf.core.ekf.estimate import forget
+from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.layout import ATTITUDE, YAW
+from navigation_ekf.core.ekf.tuning import DISTANCE, SETTLED, TIME_IN_MOTION, Priors
 from navigation_ekf.core.geometry.algebra import (
+    ZERO,
     add,
     column,
     cross,
@@ -24,203 +30,232 @@ from navigation_ekf.core.geometry.algebra import (
     horizontal,
     norm,
     put,
-    rotate,
     scale,
     sub,
     take,
     turned,
     unrotate,
     vec,
-    wrap,
 )
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.geometry.frames import C_FRD_FLU
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.structs import floats
 
-MAG_STATE = record(
-    started="?",
-    second_start_t="f8",
-    heading_faults="i8",  # the filter's count when this aid started
-    first_frd_t=3,
-    signal_frd_t=3,  # the predicted field, held while it moves no more than noise moves it
-    mean_residual=3,  # in sigmas
-    steady_ned_t=3,
-    steady_since_t="f8",
-    strength_ratio="f8",  # to the model
-    misfit_t="f8",  # the least offset that explains the strength and the dip
-    misfit_at_start_t="f8",
-    disagreement_rad="f8",  # its heading less the filter's
-    turned_rad="f8",  # by the gyros, while samples were rejected
-)
-
-TIMEOUT_S = 10.0
-STRENGTH_TOLERANCE = 0.3
-LARGEST_DISAGREEMENT_RAD = 0.5
 _SIGNAL_STEP_T = 4e-6
 _SETTLING_S = 4.0
 _DISTURBANCE_S = 0.2
 _STAMP_JITTER_S = 0.01
-_NOISE_FIT_S = 10.0
-_STEADY_S = 1.0
-_STEADY_RAD = 0.1
-_LEVEL_RAD = 0.1
-_WEAKEST_HORIZONTAL_T = 2e-6
+_NOISE_FIT_S, _NOISIEST = 10.0, 100.0
+_CLEAN_SHARE = 0.05  # of the field's strength, that a clean sample may be off in strength and dip
+_MATRIX_SIGMA = 0.02
+_LAG_SIGMA_S = 0.03
+_BIAS_WALK_T = 2e-8  # per √s; what changes a vehicle's own field changes as it moves
+_FIELD_SIGMA_T = 5e-7
+_FIELD_WALK_T = 1e-8  # per √m of travel
 
 
-@kernel
-def model(f: Record, field_frd_t: Vector, age_s: float) -> None:
-    m = f.measurement
-    kalman.begin(m, 3)
-    field_ned = add(vec(f.field_ned_t), take(f.x, FIELD))
-    lag = scale(vec(f.rate_frd_rad_s), age_s + f.x[MAG_LAG])
-    field = turned(unrotate(f.c, field_ned), lag)
-    by_lag = cross(take(f.held.imu, 0), field)
-    # The matrix acts on the change since the start, so that the offset is the whole error there.
-    if norm(sub(field, vec(f.mag.signal_frd_t))) > _SIGNAL_STEP_T:
-        put(f.mag.signal_frd_t, field)
-    change, first = sub(field, vec(f.mag.first_frd_t)), vec(f.mag.first_frd_t)
-    for i in range(3):
-        distortion = dot(take(f.x, MAG_MATRIX + 3 * i), change)
-        m.residual[i] = field_frd_t[i] - field[i] - f.x[MAG_BIAS + i] - distortion
-        m.H[i, MAG_BIAS + i], m.H[i, MAG_LAG] = 1.0, by_lag[i]
-        kalman.set_jacobian(m, i, ATTITUDE, cross(column(f.held.c, i), vec(f.field_ned_t)))
-        kalman.set_jacobian(m, i, FIELD, column(f.held.c, i))
-        kalman.set_jacobian(m, i, MAG_MATRIX + 3 * i, sub(vec(f.mag.signal_frd_t), first))
+class Mag(WithCompass):
+    # The first states of its blocks.
+    bias: int  # hard iron, FRD, T
+    matrix: int  # soft iron and misalignment, row by row
+    lag: int  # s
+    field: int  # the local field less the model's, NED, T
+    started: bool
+    second_start_t: float
+    heading_faults: int  # the filter's count when this aid started
+    first_frd_t: Array = floats(3)
+    signal_frd_t: Array = floats(3)  # the predicted field, held while only noise moves it
+    mean_residual: Array = floats(3)  # in sigmas
+    misfit_at_start_t: float
+    turned_rad: float  # by the gyros, while samples were rejected
 
 
-@kernel
-def _is_level(f: Record) -> bool:
-    """Whether the tilt is known well enough to judge the field by it."""
-    return bool(noise.tilt_variance(f) < _LEVEL_RAD**2 and not f.gyro_suspect)
-
-
-@kernel
-def inspect(f: Record, field_frd_t: Vector) -> bool:
-    """Compare the sample with the model, and say whether it is fit to take a heading from."""
-    state, expected = f.mag, vec(f.field_ned_t)
-    seen = rotate(f.c, sub(field_frd_t, take(f.x, MAG_BIAS)))
-    strength = norm(expected)
-    if not norm(sub(seen, vec(state.steady_ned_t))) < _STEADY_RAD * strength:
-        put(state.steady_ned_t, seen)
-        state.steady_since_t = f.t
-    state.strength_ratio = norm(seen) / strength
-    state.misfit_t = math.hypot(horizontal(seen) - horizontal(expected), seen[2] - expected[2])
-    turn = math.atan2(seen[1], seen[0]) - math.atan2(expected[1], expected[0])
-    state.disagreement_rad = wrap(-turn)
-    return (
-        state.misfit_t < STRENGTH_TOLERANCE * strength
-        and horizontal(expected) > _WEAKEST_HORIZONTAL_T
-        and f.t - state.steady_since_t >= _STEADY_S
-        and _is_level(f)
+def _configure(own: Mag, s: Values, priors: Priors) -> None:
+    compass.configure(own.compass, s)
+    on = np.full(9, s["mag.bias_sigma"] > 0)
+    own.bias = priors.declare(
+        "mag_bias",
+        on[:3] * s["mag.bias_sigma"],
+        walk=on[0] * _BIAS_WALK_T,
+        walks_with=TIME_IN_MOTION,
+        in_body=True,
+    )
+    own.matrix = priors.declare("mag_matrix", on * _MATRIX_SIGMA, learns_when=SETTLED)
+    own.lag = priors.declare("mag_lag", on[0] * _LAG_SIGMA_S, learns_when=SETTLED)
+    own.field = priors.declare(
+        "field", on[:3] * _FIELD_SIGMA_T, walk=on[0] * _FIELD_WALK_T, walks_with=DISTANCE
     )
 
 
+def _refines(own: Mag, s: Values) -> list[Refinement]:
+    to_sensor = C_FRD_FLU @ np.linalg.inv(own.compass.matrix)
+    return [Refinement("mag.hard_iron", "mag_bias", s["mag.hard_iron"], to_sensor)]
+
+
 @kernel
-def _open_offset(f: Record, offset_t: float) -> None:
-    """Allow for hard iron of at least the size that is in evidence."""
-    prior = f.config.prior_variance[MAG_BIAS]
+def model(own: Mag, ekf: Ekf, field_frd_t: Vector, age_s: float) -> None:
+    m = ekf.m
+    kalman.begin(m, 3)
+    field_ned = add(vec(ekf.field_ned_t), take(ekf.x, own.field))
+    lag = scale(vec(ekf.rate_frd_rad_s), age_s + ekf.x[own.lag])
+    field = turned(unrotate(ekf.c, field_ned), lag)
+    by_lag = cross(take(ekf.held.imu, 0), field)
+    # The matrix acts on the change since the start, so that the offset is the whole error there.
+    if norm(sub(field, vec(own.signal_frd_t))) > _SIGNAL_STEP_T:
+        put(own.signal_frd_t, field)
+    change, first = sub(field, vec(own.first_frd_t)), vec(own.first_frd_t)
     for i in range(3):
-        kalman.forget(f, MAG_BIAS + i, max(prior, offset_t * offset_t) if prior > 0 else 0.0)
+        distortion = dot(take(ekf.x, own.matrix + 3 * i), change)
+        m.residual[i] = field_frd_t[i] - field[i] - ekf.x[own.bias + i] - distortion
+        m.H[i, own.bias + i], m.H[i, own.lag] = 1.0, by_lag[i]
+        kalman.set_jacobian(m, i, ATTITUDE, cross(column(ekf.held.c, i), vec(ekf.field_ned_t)))
+        kalman.set_jacobian(m, i, own.field, column(ekf.held.c, i))
+        kalman.set_jacobian(m, i, own.matrix + 3 * i, sub(vec(own.signal_frd_t), first))
 
 
 @kernel
-def take_heading(f: Record) -> None:
-    """Set the heading to the magnetometer's, as of the last `inspect`."""
-    alignment.set_heading(f, f.mag.disagreement_rad, 0.6)
-    if not noise.is_calm(f):
-        # What the search gathered under a rough tilt must not overrule this.
-        heading_search.start(f)
-    f.mag.steady_since_t = f.t
+def _open_offset(own: Mag, ekf: Ekf, offset_t: float) -> None:
+    """Allow for hard iron of at least the size that is in evidence."""
+    prior = ekf.tuning.prior_variance[own.bias]
+    for i in range(3):
+        forget(ekf, own.bias + i, max(prior, offset_t * offset_t) if prior > 0 else 0.0)
 
 
 @kernel
-def _start(f: Record, sets_heading: bool) -> None:
-    state = f.mag
-    off_heading_t = abs(state.disagreement_rad) * horizontal(vec(f.field_ned_t))
+def _start(own: Mag, on: Fusion, sets_heading: bool) -> None:
+    ekf = on.ekf
+    off_heading_t = abs(own.compass.disagreement_rad) * horizontal(vec(ekf.field_ned_t))
     if sets_heading:
-        take_heading(f)
-    _open_offset(f, max(state.misfit_t, 0.0 if sets_heading else off_heading_t))
-    put(state.mean_residual, (0.0, 0.0, 0.0))
-    put(state.first_frd_t, unrotate(f.c, vec(f.field_ned_t)))
-    put(state.signal_frd_t, vec(state.first_frd_t))
-    state.second_start_t = f.t + _SETTLING_S if sets_heading else math.inf
-    state.started, state.heading_faults = True, f.heading_faults
-    state.misfit_at_start_t, state.turned_rad = state.misfit_t, 0.0
+        compass.take_heading(own.compass, on)
+    _open_offset(own, ekf, max(own.compass.misfit_t, 0.0 if sets_heading else off_heading_t))
+    put(own.mean_residual, (0.0, 0.0, 0.0))
+    put(own.first_frd_t, unrotate(ekf.c, vec(ekf.field_ned_t)))
+    put(own.signal_frd_t, vec(own.first_frd_t))
+    own.second_start_t = ekf.t + _SETTLING_S if sets_heading else math.inf
+    own.started, own.heading_faults = True, on.heading.faults
+    own.misfit_at_start_t, own.turned_rad = own.compass.misfit_t, 0.0
 
 
 @kernel
-def _start_again(f: Record) -> None:
+def _start_again(own: Mag, on: Fusion) -> None:
     """Drop what the first updates, far from linear, put into the offset and the heading."""
-    f.mag.second_start_t = math.inf
-    offset = take(f.x, MAG_BIAS)
-    if f.P[MAG_BIAS, MAG_BIAS] > 0 and noise.is_calm(f):
-        kalman.shift(f, MAG_BIAS, scale(offset, -1.0))
-        kalman.shift(f, FIELD, scale(take(f.x, FIELD), -1.0))
+    ekf, own.second_start_t = on.ekf, math.inf
+    offset = take(ekf.x, own.bias)
+    if ekf.P[own.bias, own.bias] > 0 and noise.is_calm(ekf.noise):
+        heading.shift(on.heading, ekf, own.bias, scale(offset, -1.0))
+        heading.shift(on.heading, ekf, own.field, scale(take(ekf.x, own.field), -1.0))
         for i in range(3):
-            kalman.forget(f, FIELD + i, f.config.prior_variance[FIELD + i])
-        kalman.forget(f, YAW, 0.5**2)
-        _open_offset(f, norm(offset))
+            forget(ekf, own.field + i, ekf.tuning.prior_variance[own.field + i])
+        forget(ekf, YAW, 0.5**2)
+        _open_offset(own, ekf, norm(offset))
 
 
 @kernel
-def _crept_at_rest(f: Record, aid: Record) -> bool:
+def _crept_at_rest(own: Mag, ekf: Ekf, aid: Tally) -> bool:
     """A magnet that comes slowly stays inside the gate, but at rest shows in the mean residual."""
-    mean, weight = f.mag.mean_residual, min(aid.interval_s / _STEADY_S, 0.3)
+    mean, weight = own.mean_residual, min(aid.interval_s / compass.STEADY_S, 0.3)
     for i in range(3):
         mean[i] += weight * (min(max(aid.innovation[i] / aid.sigma[i], -3.0), 3.0) - mean[i])
     # Five sigmas of such a mean, for white noise.
-    crept = standstill.at_rest(f) and norm(vec(mean)) > 5 * math.sqrt(weight / 2) + 0.2
+    crept = contract.at_rest(ekf) and norm(vec(mean)) > 5 * math.sqrt(weight / 2) + 0.2
     if crept:
         aid.gate_ratio = max(aid.gate_ratio, 1.01)
     return crept
 
 
 @kernel
-def fuse(f: Record, field_frd_t: Vector, age_s: float) -> None:
-    state, m = f.mag, f.measurement
-    aid = contract.arrive(f, MAG_AID)
-    fit = inspect(f, field_frd_t)
-    state.started &= f.heading_known and state.heading_faults == f.heading_faults
-    allowed = LARGEST_DISAGREEMENT_RAD + 3 * math.sqrt(f.P[YAW, YAW])
-    agrees = f.heading_known and abs(state.disagreement_rad) < allowed
-    clean = state.misfit_t < 0.05 * norm(vec(f.field_ned_t))
-    cleaner = state.misfit_t < 0.5 * state.misfit_at_start_t
+def fuse(own: Mag, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
+    ekf, m = on.ekf, on.ekf.m
+    field_frd_t = compass.body_field_t(own.compass, aid, vec(values))
+    if not norm(vec(ekf.field_ned_t)) > 0:
+        return
+    contract.arrive(aid, ekf.t)
+    fit = compass.inspect(own.compass, ekf, sub(field_frd_t, take(ekf.x, own.bias)))
+    own.started &= ekf.heading_known and own.heading_faults == on.heading.faults
+    allowed = compass.LARGEST_DISAGREEMENT_RAD + 3 * math.sqrt(ekf.P[YAW, YAW])
+    agrees = ekf.heading_known and abs(own.compass.disagreement_rad) < allowed
+    clean = own.compass.misfit_t < _CLEAN_SHARE * norm(vec(ekf.field_ned_t))
+    cleaner = own.compass.misfit_t < 0.5 * own.misfit_at_start_t
     outcome = contract.FUSED
-    if fit and not state.started:
-        if agrees or not f.heading_known:
-            _start(f, not f.heading_known)
-    elif fit and aid.rejected_s >= TIMEOUT_S:
-        suspect_heading = not f.heading_confirmed and clean and (cleaner or state.turned_rad > 1)
+    if fit and not own.started:
+        if agrees or not ekf.heading_known:
+            _start(own, on, not ekf.heading_known)
+    elif fit and aid.rejected_s >= compass.TIMEOUT_S:
+        suspect_heading = not on.heading.confirmed and clean and (cleaner or own.turned_rad > 1)
         if suspect_heading or agrees:
-            aid.last_reset_size = abs(state.disagreement_rad) if suspect_heading else 0.0
-            _start(f, suspect_heading)
+            aid.last_reset_size = abs(own.compass.disagreement_rad) if suspect_heading else 0.0
+            _start(own, on, suspect_heading)
             outcome = contract.RESET
-    elif state.started and f.t >= state.second_start_t:
-        _start_again(f)
-    if not state.started:
+    elif own.started and ekf.t >= own.second_start_t:
+        _start_again(own, on)
+    compass.diagnose(own.compass, aid, on.heading.confirmed and not own.started)
+    if not own.started:
         # A field of the wrong strength is wrong at any tilt.
-        judged = _is_level(f) or abs(state.strength_ratio - 1) > STRENGTH_TOLERANCE
-        if judged and (f.heading_known or f.t - f.start_t > TIMEOUT_S):
-            contract.conclude(f, MAG_AID, contract.REJECTED, age_s)
+        judged = (
+            compass.is_level(ekf)
+            or abs(own.compass.strength_ratio - 1) > compass.STRENGTH_TOLERANCE
+        )
+        if judged and (ekf.heading_known or ekf.t - ekf.start_t > compass.TIMEOUT_S):
+            contract.conclude(aid, ekf.t, contract.REJECTED, age_s)
         return
 
-    model(f, field_frd_t, age_s)
+    model(own, ekf, field_frd_t, age_s)
     # Disturbances last for a while, so more samples a second do not bring more information.
-    repeats = max(_DISTURBANCE_S / max(aid.interval_s, 0.01), 1.0) if f.config.adaptive else 1.0
-    lag = (_STAMP_JITTER_S * norm(vec(f.field_ned_t)) * norm(vec(f.rate_frd_rad_s))) ** 2
+    repeats = max(_DISTURBANCE_S / max(aid.interval_s, 0.01), 1.0) if ekf.tuning.adaptive else 1.0
+    lag = (_STAMP_JITTER_S * norm(vec(ekf.field_ned_t)) * norm(vec(ekf.rate_frd_rad_s))) ** 2
     for i in range(3):
-        m.variance[i] = f.config.mag_variance_t2[i] * aid.noise_ratio + lag * f.config.adaptive
-        m.variance[i] += (norm(vec(f.field_ned_t)) * noise.second_order_rad2(f) / 2) ** 2
-    kalman.predict(f)
-    inside = contract.test(f, aid, 0, 3) <= 1
-    if not _crept_at_rest(f, aid) and inside:
-        contract.fit_noise(f, aid, _NOISE_FIT_S, 1.0, 100.0)
+        m.variance[i] = own.compass.variance_t2[i] * aid.noise_ratio + lag * ekf.tuning.adaptive
+        m.variance[i] += (norm(vec(ekf.field_ned_t)) * noise.second_order_rad2(ekf) / 2) ** 2
+    kalman.predict(ekf.P, ekf.m)
+    inside = contract.test(aid, ekf.m, 0, 3) <= 1
+    if not _crept_at_rest(own, ekf, aid) and inside:
+        contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
         for i in range(3):
             m.S[i, i] += m.variance[i] * (repeats * math.sqrt(aid.noise_ratio) - 1)
-        kalman.update(f)
-        state.turned_rad = f.yaw_doubt_rad = 0.0
+        contract.update(on)
+        heading.note_aid(on.heading, ekf.t + compass.STEADY_S)
+        own.turned_rad = on.heading.doubt_rad = 0.0
     else:
         outcome = contract.REJECTED
-        state.turned_rad += norm(take(f.noise.average, 0)) * aid.interval_s
+        own.turned_rad += norm(take(ekf.noise.average, 0)) * aid.interval_s
         # A clean field that points elsewhere may be right.
-        doubtful = clean and not f.heading_confirmed
-        f.yaw_doubt_rad = abs(state.disagreement_rad) / 2 if doubtful else 0.0
-    contract.conclude(f, MAG_AID, outcome, age_s)
+        doubtful = clean and not on.heading.confirmed
+        on.heading.doubt_rad = abs(own.compass.disagreement_rad) / 2 if doubtful else 0.0
+    contract.conclude(aid, ekf.t, outcome, age_s)
+
+
+# fmt: off
+_PARAMETERS = (
+    P("mag.sigma", "axes", 5e-7, "T", "Noise of one magnetometer sample.", 1e-10, 1e-3),
+    P("mag.hard_iron", "vector", ZERO, "T",
+      "Calibrated offset in the magnetometer's axes.", -1e-2, 1e-2),
+    P("mag.soft_iron", "matrix", (1, 0, 0, 0, 1, 0, 0, 0, 1), "",
+      "Row by row: field = soft_iron · (sample - hard_iron).", -100, 100),
+    P("mag.bias_sigma", "number", 1.5e-6, "T",
+      "Hard iron that may remain. Above zero, the filter estimates it and the local field.",
+      0, 1e-4),
+    P("mag.rotation", "vector", None, "rad",
+      "Roll, pitch and yaw of the magnetometer in `base_link`. Unset: from `/tf_static`, else "
+      "as the IMU.", -7, 7),
+    P("mag.unit", "text", "T", "", "Unit of the magnetometer samples.",
+      choices=("T", "G", "mG", "uT", "nT")),
+    P("mag.field", "vector", None, "T",
+      "The Earth's field: east, north, up. Unset: from the model, for the place and date.",
+      -1e-4, 1e-4),
+)
+# fmt: on
+
+AID = Aid(
+    "mag",
+    Mag,
+    _configure,
+    _PARAMETERS,
+    sensor=compass.SENSOR,
+    fuse=fuse,
+    linearise=lambda own, ekf: model(own, ekf, ZERO, 0.0),
+    rejecting_after_s=2.0,
+    alerts=compass.ALERTS,
+    refines=_refines,
+)

@@ -9,20 +9,38 @@ rejection the position is reset to the fix.
 
 import math
 
+import numpy as np
+
 from navigation_ekf.core.aids import contract, gnss_noise
-from navigation_ekf.core.aids.contract import POSITION_AID, VELOCITY_AID
-from navigation_ekf.core.alignment import heading as alignment
-from navigation_ekf.core.alignment import search as heading_search
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.aids.contract import GNSS_VELOCITY, Fusion, Tally
+from navigation_ekf.core.aids.declaration import (
+    INVALID,
+    NO_FIX,
+    REJECTING,
+    USABLE,
+    WAS_RESET,
+    Aid,
+    Alert,
+    Refinement,
+    Sensor,
+)
+from navigation_ekf.core.aids.gnss_noise import WhiteNoise
+from navigation_ekf.core.alignment import search
+from navigation_ekf.core.alignment.start import WIDE_POSITION_VARIANCE_M2
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, noise
+from navigation_ekf.core.ekf.estimate import forget, lever_arm_frd, loosen
+from navigation_ekf.core.ekf.filter import Ekf, is_settled
 from navigation_ekf.core.ekf.layout import ATTITUDE, DELAY, GYRO_BIAS, LEVER_ARM, POSITION, VELOCITY
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import (
+    ZERO,
     add,
     add_scaled,
     cross,
     horizontal,
     norm,
+    planar,
     put,
     rotate,
     row,
@@ -32,18 +50,11 @@ from navigation_ekf.core.geometry.algebra import (
     unit,
     vec,
 )
-from navigation_ekf.core.samples import Vector
-
-POSITION_STATE = record(
-    white=gnss_noise.WHITE_NOISE,
-    wander_variance_m2=3,
-    recent_wander_variance_m2=3,  # its fading peak: a receiver is still settling after it improves
-    # The rest is horizontal, then vertical.
-    doubt_m=2,  # the miss of a rejected fix that may well be right
-    rejected_s=2,
-    first_miss_m=3,
-    reset_t=2,
-)
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, enu_ned
+from navigation_ekf.core.samples import Array, Kind, Vector
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.structs import Struct, floats
 
 TIMEOUT_S = 5.0
 _WANDER_ONSET_S = 5.0
@@ -52,53 +63,73 @@ _LEAST_WHITE_SHARE = 0.01
 _STAMP_JITTER_S = 0.01
 _NEAR_M = 0.1
 _JUMP_SIGMAS = 2.5
+_HIGHEST_M = 1e5
+
+
+class Position(Struct):
+    white: WhiteNoise
+    recent_wander_variance_m2: Array = floats(3)  # a receiver is still settling after it improves
+    first_miss_m: Array = floats(3)
+    # The rest is horizontal, then vertical.
+    rejected_s: Array = floats(2)
+    reset_t: Array = floats(2, first=-math.inf)
 
 
 @kernel
-def model(f: Record, antenna_ned_m: Vector, age_s: float) -> None:
-    m = f.measurement
+def _check(geodetic: Vector) -> int:
+    lat, lon, height = geodetic
+    if math.isnan(lat) or (abs(lat) < 1e-12 and abs(lon) < 1e-12):
+        return NO_FIX
+    on_earth = abs(lat) <= math.pi / 2 and abs(lon) <= 2 * math.pi and abs(height) < _HIGHEST_M
+    return USABLE if on_earth else INVALID
+
+
+@kernel
+def model(ekf: Ekf, antenna_ned_m: Vector, age_s: float) -> None:
+    m = ekf.m
     kalman.begin(m, 3)
-    lever = alignment.lever_arm_frd(f)
-    rate = vec(f.rate_frd_rad_s)
-    acceleration = vec(f.acceleration_ned_m_s2)
+    lever = lever_arm_frd(ekf)
+    rate = vec(ekf.rate_frd_rad_s)
+    acceleration = vec(ekf.acceleration_ned_m_s2)
     lever_then = add_scaled(lever, cross(rate, lever), -age_s)
-    arm = rotate(f.c, lever_then)
-    travel = scale(add_scaled(take(f.x, VELOCITY), acceleration, -age_s / 2), age_s)
-    put(m.residual, sub(antenna_ned_m, add(sub(take(f.x, POSITION), travel), arm)))
-    antenna_velocity = add(take(f.x, VELOCITY), rotate(f.c, cross(take(f.held.imu, 0), lever)))
+    arm = rotate(ekf.c, lever_then)
+    travel = scale(add_scaled(take(ekf.x, VELOCITY), acceleration, -age_s / 2), age_s)
+    put(m.residual, sub(antenna_ned_m, add(sub(take(ekf.x, POSITION), travel), arm)))
+    antenna_velocity = add(
+        take(ekf.x, VELOCITY), rotate(ekf.c, cross(take(ekf.held.imu, 0), lever))
+    )
     for i in range(3):
         m.H[i, POSITION + i], m.H[i, VELOCITY + i] = 1.0, -age_s
         m.H[i, DELAY] = acceleration[i] * age_s - antenna_velocity[i]
-        kalman.set_jacobian(m, i, ATTITUDE, cross(rotate(f.held.c, lever_then), unit(i)))
-        kalman.set_jacobian(m, i, GYRO_BIAS, scale(cross(lever, row(f.c, i)), age_s))
-        kalman.set_jacobian(m, i, LEVER_ARM, row(f.held.c, i))
+        kalman.set_jacobian(m, i, ATTITUDE, cross(rotate(ekf.held.c, lever_then), unit(i)))
+        kalman.set_jacobian(m, i, GYRO_BIAS, scale(cross(lever, row(ekf.c, i)), age_s))
+        kalman.set_jacobian(m, i, LEVER_ARM, row(ekf.held.c, i))
 
 
 @kernel
-def _split_error(f: Record, interval_s: float) -> Vector:
+def _split_error(own: Position, ekf: Ekf, interval_s: float) -> Vector:
     """Update the wandering part of the stated variance, and return the white part."""
-    state = f.position
     for i in range(3):
-        stated, ratio = state.white.stated_variance[i], gnss_noise.white_ratio(state.white, i)
+        stated, ratio = own.white.stated_variance[i], gnss_noise.white_ratio(own.white, i)
         wander = stated * max(1 - ratio / _ALL_WHITE_SHARE, 0.0)
-        change = wander - state.wander_variance_m2[i]
+        change = wander - ekf.noise.wander_variance_m2[i]
         if change < 0:
             # A better kind of fix has come: its jump is the error that the filter had followed.
-            kalman.loosen(f, POSITION + i, -change)
+            loosen(ekf, POSITION + i, -change)
         else:
             change *= min(interval_s / _WANDER_ONSET_S, 1.0)
-        state.wander_variance_m2[i] += change
-        recent = state.recent_wander_variance_m2[i] * max(1 - interval_s / _WANDER_ONSET_S, 0.0)
-        state.recent_wander_variance_m2[i] = max(recent, wander)
-        not_yet_followed = wander - state.wander_variance_m2[i]
-        f.measurement.variance[i] = stated * max(ratio, _LEAST_WHITE_SHARE) + not_yet_followed
-        f.measurement.variance[i] += (
-            f.config.adaptive * (_STAMP_JITTER_S * f.x[VELOCITY + i]) ** 2 * min(stated, 1.0)
+        ekf.noise.wander_variance_m2[i] += change
+        recent = own.recent_wander_variance_m2[i] * max(1 - interval_s / _WANDER_ONSET_S, 0.0)
+        own.recent_wander_variance_m2[i] = max(recent, wander)
+        not_yet_followed = wander - ekf.noise.wander_variance_m2[i]
+        ekf.m.variance[i] = stated * max(ratio, _LEAST_WHITE_SHARE) + not_yet_followed
+        ekf.m.variance[i] += (
+            ekf.tuning.adaptive * (_STAMP_JITTER_S * ekf.x[VELOCITY + i]) ** 2 * min(stated, 1.0)
         )
-        f.measurement.variance[i] += (
-            horizontal(alignment.lever_arm_frd(f)) * noise.second_order_rad2(f)
-        ) ** 2 * min(f.noise.manoeuvre_m_s2, 1.0)
-    return vec(f.measurement.variance)
+        ekf.m.variance[i] += (
+            horizontal(lever_arm_frd(ekf)) * noise.second_order_rad2(ekf)
+        ) ** 2 * min(ekf.noise.manoeuvre_m_s2, 1.0)
+    return vec(ekf.m.variance)
 
 
 @kernel
@@ -107,89 +138,150 @@ def _size_m(miss_m: Vector, part: int) -> float:
 
 
 @kernel
-def _reset(f: Record, geodetic: Vector, part: int, miss_m: Vector) -> None:
+def _reset(own: Position, on: Fusion, geodetic: Vector, part: int, miss_m: Vector) -> None:
     """Go to the fix, horizontally (part 0) or vertically (part 1)."""
-    state = f.position
+    ekf = on.ekf
     first, stop = 2 * part, 2 + part
     # A miss that grew while it lasted tells of a wrong velocity, not of a jump in the fixes.
-    growth = sub(miss_m, vec(state.first_miss_m))
-    speed_error = _size_m(growth, part) / state.rejected_s[part]
-    if speed_error > 2.0 and f.t - state.reset_t[part] < contract.RELAPSE_S:
-        f.lost = True
+    growth = sub(miss_m, vec(own.first_miss_m))
+    speed_error = _size_m(growth, part) / own.rejected_s[part]
+    if speed_error > 2.0 and ekf.t - own.reset_t[part] < contract.RELAPSE_S:
+        on.lost = True
     for i in range(first, stop):
-        f.x[POSITION + i] += miss_m[i]
-        kalman.forget(f, POSITION + i, alignment.WIDE_POSITION_VARIANCE_M2)
-        kalman.loosen(f, VELOCITY + i, 4 * speed_error * speed_error)
+        ekf.x[POSITION + i] += miss_m[i]
+        forget(ekf, POSITION + i, WIDE_POSITION_VARIANCE_M2)
+        loosen(ekf, VELOCITY + i, 4 * speed_error * speed_error)
         if part == 0:
-            kalman.loosen(f, ATTITUDE + i, min(speed_error / 25, 0.3) ** 2)
+            loosen(ekf, ATTITUDE + i, min(speed_error / 25, 0.3) ** 2)
     if part == 0:
         # The fix may be too far off for the anchor's plane.
-        earth.place_anchor(f.anchor, (geodetic[0], geodetic[1], f.anchor.height_m))
-        f.x[POSITION] = f.x[POSITION + 1] = 0.0
-        heading_search.start(f)
-    state.reset_t[part], state.rejected_s[part] = f.t, 0.0
-    state.white.last_t = -math.inf
+        earth.place_anchor(ekf.anchor, (geodetic[0], geodetic[1], ekf.anchor.height_m))
+        ekf.x[POSITION] = ekf.x[POSITION + 1] = 0.0
+        search.start(on.heading.search, ekf)
+    own.reset_t[part], own.rejected_s[part] = ekf.t, 0.0
+    own.white.last_t = -math.inf
 
 
 @kernel
-def fuse(f: Record, geodetic: Vector, sigma_ned_m: Vector, age_s: float) -> None:
-    state, m = f.position, f.measurement
-    aid = contract.arrive(f, POSITION_AID)
+def fuse(own: Position, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
+    ekf, m, geodetic, sigma_ned_m = on.ekf, on.ekf.m, take(values, 0), take(values, 3)
+    age_s += ekf.x[DELAY]
+    contract.arrive(aid, ekf.t)
     for i in range(3):
-        state.white.stated_variance[i] = sigma_ned_m[i] * sigma_ned_m[i]
-    variance = _split_error(f, aid.interval_s)
+        own.white.stated_variance[i] = sigma_ned_m[i] * sigma_ned_m[i]
+    variance = _split_error(own, ekf, aid.interval_s)
     outcome, changed = contract.FUSED, False
     # So soon after the start, the first fix is as likely to be the outlier as the later ones.
-    timeout_s = min(contract.patience_s(f, TIMEOUT_S), 0.5 + (f.t - f.start_t) / 2)
-    model(f, earth.to_ned(f.anchor, geodetic), age_s)
+    timeout_s = min(contract.patience_s(ekf, TIMEOUT_S), 0.5 + (ekf.t - ekf.start_t) / 2)
+    model(ekf, earth.to_ned(ekf.anchor, geodetic), age_s)
     miss = vec(m.residual)
     put(m.variance, variance)
-    kalman.predict(f)
+    kalman.predict(ekf.P, ekf.m)
     for part in range(2):
         first, stop = 2 * part, 2 + part
         square = kalman.distance_squared(m, first, stop)
-        if part == 0 and f.t - f.aids[VELOCITY_AID].last_sample_t > 1.5:
-            noise.note_innovation(f, square / 2, aid.interval_s)
+        if part == 0 and ekf.t - on.aids[GNSS_VELOCITY].last_sample_t > 1.5:
+            noise.note_innovation(ekf.noise, square / 2, aid.interval_s)
         size_m = _size_m(miss, part)
         # The wandering error can jump, and two fixes in a row outweigh a slightly wrong filter.
-        leeway = state.recent_wander_variance_m2[first] + _NEAR_M**2 * (state.rejected_s[part] > 0)
+        leeway = own.recent_wander_variance_m2[first] + _NEAR_M**2 * (own.rejected_s[part] > 0)
         if square > _JUMP_SIGMAS**2 and size_m**2 < 25 * leeway:
             for i in range(first, stop):
-                kalman.loosen(f, POSITION + i, size_m**2 * (1 / _JUMP_SIGMAS**2 - 1 / square))
+                loosen(ekf, POSITION + i, size_m**2 * (1 / _JUMP_SIGMAS**2 - 1 / square))
             changed = True
-        elif square > contract.GATE_SIGMAS**2 and state.rejected_s[part] >= timeout_s:
-            _reset(f, geodetic, part, miss)
+        elif square > contract.GATE_SIGMAS**2 and own.rejected_s[part] >= timeout_s:
+            _reset(own, on, geodetic, part, miss)
             aid.last_reset_size, outcome, changed = norm(miss), contract.RESET, True
+            aid.reset_t = own.reset_t[0]
     if changed:
-        model(f, earth.to_ned(f.anchor, geodetic), age_s)
+        model(ekf, earth.to_ned(ekf.anchor, geodetic), age_s)
         put(m.variance, variance)
-        kalman.predict(f)
+        kalman.predict(ekf.P, ekf.m)
 
     speed_variance = max(
-        f.P[VELOCITY, VELOCITY], f.P[VELOCITY + 1, VELOCITY + 1], f.P[VELOCITY + 2, VELOCITY + 2]
+        ekf.P[VELOCITY, VELOCITY],
+        ekf.P[VELOCITY + 1, VELOCITY + 1],
+        ekf.P[VELOCITY + 2, VELOCITY + 2],
     )
-    gnss_noise.learn(f, state.white, speed_variance * aid.interval_s**2)
-    antenna = heading_search.planar(earth.to_ned(f.anchor, geodetic))
-    arm = heading_search.planar(rotate(f.c, alignment.lever_arm_frd(f)))
-    heading_search.observe(f, heading_search.PLACE, antenna, variance[0] + variance[1], arm, age_s)
+    gnss_noise.learn(own.white, ekf, speed_variance * aid.interval_s**2)
+    antenna = planar(earth.to_ned(ekf.anchor, geodetic))
+    arm = planar(rotate(ekf.c, lever_arm_frd(ekf)))
+    search.observe(
+        on.heading.search, ekf, search.PLACE, antenna, variance[0] + variance[1], arm, age_s
+    )
 
-    ratios = contract.test(f, aid, 0, 2), contract.test(f, aid, 2, 3)
+    ratios = contract.test(aid, ekf.m, 0, 2), contract.test(aid, ekf.m, 2, 3)
     for part in range(2):
         if ratios[part] <= 1:
-            state.rejected_s[part] = state.doubt_m[part] = 0.0
+            own.rejected_s[part] = on.doubt_m[part] = 0.0
             continue
-        if state.rejected_s[part] == 0:
+        if own.rejected_s[part] == 0:
             for i in range(2 * part, 2 + part):
-                state.first_miss_m[i] = miss[i]
-        state.rejected_s[part] += aid.interval_s
+                own.first_miss_m[i] = miss[i]
+        own.rejected_s[part] += aid.interval_s
         size_m = _size_m(miss, part)
-        grown = size_m > 2 * _size_m(vec(state.first_miss_m), part)
-        state.doubt_m[part] = size_m if grown or f.noise.drifting else 0.0
+        grown = size_m > 2 * _size_m(vec(own.first_miss_m), part)
+        on.doubt_m[part] = size_m if grown or ekf.noise.drifting else 0.0
     if min(ratios) <= 1:
-        gnss_noise.update(f, state.white)
-        if kalman.is_settled(f):
-            noise.learn_aliasing(f, aid.interval_s)
-    contract.conclude(f, POSITION_AID, outcome if max(ratios) <= 1 else contract.REJECTED, age_s)
+        gnss_noise.update(own.white, on)
+        if is_settled(ekf):
+            noise.learn_aliasing(ekf.noise, aid.interval_s)
+    contract.conclude(aid, ekf.t, outcome if max(ratios) <= 1 else contract.REJECTED, age_s)
     if ratios[0] <= 1:
         # A bad height counts as a rejection, but is no reason to speak of dead reckoning.
-        aid.last_fused_t, aid.rejected_s = f.t, 0.0
+        aid.last_fused_t, aid.rejected_s = ekf.t, 0.0
+
+
+def refined_delay(name: str, row: int, s: Values) -> Refinement:
+    key = f"gnss.{name}_delay"
+    return Refinement(key, "delay", s[key], np.eye(2)[[row]])
+
+
+def _refines(_: Position, s: Values) -> list[Refinement]:
+    return [
+        Refinement("lever_arm", "lever_arm", s["lever_arm"], C_FRD_FLU),
+        refined_delay("position", 0, s),
+    ]
+
+
+def _reset_words(_: Position, aid: Tally) -> str:
+    return (
+        f"the GNSS fixes stayed {aid.last_reset_size:.1f} m from the estimate, so the position was "
+        "reset to them"
+    )
+
+
+# fmt: off
+_PARAMETERS = (
+    P("gnss.position_sigma", "axes", (1.5, 1.5, 3.0), "m",
+      "East, north and up, for fixes that come without a sigma.", 1e-4, 1e3),
+    P("gnss.position_delay", "number", 0.0, "s",
+      "How much older a fix is than its stamp.", -1, 1),
+    P("gnss.delay_sigma", "number", 0.03, "s",
+      "Uncertainty of the two delays. Above zero, the filter refines them.", 0, 0.5),
+)
+# fmt: on
+
+AID = Aid(
+    "position",
+    Position,
+    parameters=_PARAMETERS,
+    sensor=Sensor(
+        Kind.POSITION,
+        _check,
+        lambda s: np.abs(enu_ned(s["gnss.position_sigma"])),
+        delay=("gnss.position_delay", DELAY),
+    ),
+    fuse=fuse,
+    linearise=lambda _, ekf: model(ekf, ZERO, 0.0),
+    rejecting_after_s=1.5,
+    alerts=(
+        Alert(
+            "fixes_rejected",
+            REJECTING,
+            "GNSS fixes are far from the estimate and are being rejected",
+        ),
+        Alert("position_reset", WAS_RESET, _reset_words),
+    ),
+    refines=_refines,
+)

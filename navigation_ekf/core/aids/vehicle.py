@@ -15,13 +15,17 @@ goes back on probation after a second of rejection. Its noise follows its innova
 fits badly counts for little.
 """
 
-from navigation_ekf.core.aids import body_velocity, contract, standstill
-from navigation_ekf.core.aids.contract import POSITION_AID, VEHICLE_AID, WHEEL_AID
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.configuration import VEHICLES
+import numpy as np
+
+from navigation_ekf.core.aids import contract, motion
+from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
+from navigation_ekf.core.aids.declaration import REJECTING, Aid, Alert, Refinement
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.layout import ACCEL_BIAS, VEHICLE, VELOCITY, WIND, YAW
-from navigation_ekf.core.ekf.strapdown import true_force, true_rate
+from navigation_ekf.core.ekf.estimate import forget, true_force, true_rate
+from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, VELOCITY, WIND, YAW
+from navigation_ekf.core.ekf.tuning import Priors
 from navigation_ekf.core.geometry.algebra import (
     add_scaled,
     dot,
@@ -31,13 +35,13 @@ from navigation_ekf.core.geometry.algebra import (
     unit,
     unrotate,
 )
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.structs import Struct, floats
 
-ANY, WHEELED, FIXED_WING, MULTIROTOR = (
-    VEHICLES.index(name) for name in ("any", "wheeled", "fixed_wing", "multirotor")
-)
-
-VEHICLE_STATE = record(mark=contract.MARK, fitted_s="f8")
+VEHICLES = ("any", "wheeled", "fixed_wing", "multirotor")
+ANY, WHEELED, FIXED_WING, MULTIROTOR = range(len(VEHICLES))
 
 WINDOW_S = 0.2
 _MISFIT_S = 2.0
@@ -45,103 +49,158 @@ _NOISE_FIT_S = 10.0
 _PROBATION_S = 3.0
 _PATIENCE_S = 1.0
 _TIMEOUT_S = 15.0
-_SLOWEST_FLIGHT_M_S = 7.0
+_SLOWEST_FLIGHT_M_S, _SLOWEST_OVER_GROUND_M_S = 7.0, 3.0
+_ROUGHEST_YAW_RAD = 0.2
+_ROLLING_LASTS_S = 5.0
+_WIND_SIGMA_M_S = 5.0
+_WIND_WALK_M_S = 0.1  # per √s
+
+# For each vehicle: the mean, sigma and walk (per √s) of its coefficients, and its rows' sigmas.
+_ROLLS = ((0, 0, 0, 0), (0.1, 0.1, 1.0, 0.005), (1e-4, 1e-4, 0, 0), (0.1, 0.1))
+_MODELS = {
+    ANY: _ROLLS,
+    WHEELED: _ROLLS,
+    FIXED_WING: ((0, 0, 0, -2.0), (0.05, 0.15, 20.0, 5.0), (1e-4, 1e-3, 0, 0), (1.0, 1.0)),
+    MULTIROTOR: ((0, 0, 0.3, 0.3), (0.3, 0.3, 0.2, 0.2), (1e-3, 1e-3, 1e-3, 1e-3), (0.15, 0.15)),
+}
+
+
+class Vehicle(Struct):
+    kind: int
+    coefficients: int  # the first of their states
+    variance: Array = floats(2)
+    mark: Mark
+    fitted_s: float
+
+
+def _configure(own: Vehicle, s: Values, priors: Priors) -> None:
+    own.kind = VEHICLES.index(s["vehicle"])
+    mean, sigma, walk, noise = _MODELS[own.kind]
+    own.coefficients = priors.declare("vehicle", sigma, mean=mean, walk=walk)
+    own.variance[:] = np.square(noise)
+    if own.kind in (FIXED_WING, MULTIROTOR):
+        priors.declare("wind", _WIND_SIGMA_M_S, walk=_WIND_WALK_M_S)
 
 
 @kernel
-def _wheeled_model(f: Record, rate: Vector, force: Vector) -> None:
-    m, u = f.measurement, body_velocity.over_ground_frd(f, rate)
-    c0, c1, c2, c3 = f.x[VEHICLE], f.x[VEHICLE + 1], f.x[VEHICLE + 2], f.x[VEHICLE + 3]
+def _wheeled_model(ekf: Ekf, c: int, rate: Vector, force: Vector) -> None:
+    m, u = ekf.m, motion.over_ground_frd(ekf, rate)
+    c0, c1, c2, c3 = ekf.x[c], ekf.x[c + 1], ekf.x[c + 2], ekf.x[c + 3]
     sideways, down = (-c0, 1.0, 0.0), (-c1 - c3 * force[0], 0.0, 1.0)
     m.residual[0], m.residual[1] = c2 * rate[2] - dot(sideways, u), -dot(down, u)
-    body_velocity.over_ground_jacobian(f, 0, sideways)
-    body_velocity.over_ground_jacobian(f, 1, down)
-    m.H[0, VEHICLE], m.H[0, VEHICLE + 2] = -u[0], -rate[2]
-    m.H[1, VEHICLE + 1], m.H[1, VEHICLE + 3] = -u[0], -force[0] * u[0]
+    motion.over_ground_jacobian(ekf, 0, sideways)
+    motion.over_ground_jacobian(ekf, 1, down)
+    m.H[0, c], m.H[0, c + 2] = -u[0], -rate[2]
+    m.H[1, c + 1], m.H[1, c + 3] = -u[0], -force[0] * u[0]
 
 
 @kernel
-def _fixed_wing_model(f: Record, force: Vector) -> None:
-    m, u = f.measurement, unrotate(f.c, body_velocity.through_air_ned(f))
+def _fixed_wing_model(ekf: Ekf, c: int, force: Vector) -> None:
+    m, u = ekf.m, unrotate(ekf.c, motion.through_air_ned(ekf))
     speed = norm(u)
     for i in range(2):
-        trim, by_force = f.x[VEHICLE + i], f.x[VEHICLE + 2 + i] * force[1 + i] / speed
+        trim, by_force = ekf.x[c + i], ekf.x[c + 2 + i] * force[1 + i] / speed
         m.residual[i] = trim * speed + by_force - u[1 + i]
         direction = add_scaled(unit(1 + i), u, (by_force / speed - trim) / speed)
-        body_velocity.through_air_jacobian(f, i, direction)
-        m.H[i, VEHICLE + i], m.H[i, VEHICLE + 2 + i] = -speed, -force[1 + i] / speed
-        m.H[i, ACCEL_BIAS + 1 + i] = f.x[VEHICLE + 2 + i] / speed
+        motion.through_air_jacobian(ekf, i, direction)
+        m.H[i, c + i], m.H[i, c + 2 + i] = -speed, -force[1 + i] / speed
+        m.H[i, ACCEL_BIAS + 1 + i] = ekf.x[c + 2 + i] / speed
 
 
 @kernel
-def _multirotor_model(f: Record, force: Vector) -> None:
-    m, u = f.measurement, unrotate(f.c, body_velocity.through_air_ned(f))
+def _multirotor_model(ekf: Ekf, c: int, force: Vector) -> None:
+    m, u = ekf.m, unrotate(ekf.c, motion.through_air_ned(ekf))
     for i in range(2):
-        drag = f.x[VEHICLE + 2 + i]
-        m.residual[i] = f.x[VEHICLE + i] - force[i] - drag * u[i]
-        body_velocity.through_air_jacobian(f, i, add_scaled((0.0, 0.0, 0.0), unit(i), drag))
-        m.H[i, VEHICLE + i], m.H[i, VEHICLE + 2 + i] = -1.0, u[i]
+        drag = ekf.x[c + 2 + i]
+        m.residual[i] = ekf.x[c + i] - force[i] - drag * u[i]
+        motion.through_air_jacobian(ekf, i, add_scaled((0.0, 0.0, 0.0), unit(i), drag))
+        m.H[i, c + i], m.H[i, c + 2 + i] = -1.0, u[i]
         m.H[i, ACCEL_BIAS + i] = -1.0
 
 
 @kernel
-def model(f: Record, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
-    kalman.begin(f.measurement, 2)
-    force = true_force(f, accel_frd_m_s2)
-    if f.config.vehicle == FIXED_WING:
-        _fixed_wing_model(f, force)
-    elif f.config.vehicle == MULTIROTOR:
-        _multirotor_model(f, force)
+def model(own: Vehicle, ekf: Ekf, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
+    kalman.begin(ekf.m, 2)
+    force = true_force(ekf, accel_frd_m_s2)
+    if own.kind == FIXED_WING:
+        _fixed_wing_model(ekf, own.coefficients, force)
+    elif own.kind == MULTIROTOR:
+        _multirotor_model(ekf, own.coefficients, force)
     else:
-        _wheeled_model(f, true_rate(f, gyro_frd_rad_s), force)
+        _wheeled_model(ekf, own.coefficients, true_rate(ekf, gyro_frd_rad_s), force)
 
 
 @kernel
-def applies(f: Record) -> bool:
-    """A vehicle with wheel odometry is taken for wheeled."""
-    return f.config.vehicle != ANY or contract.fused_within(f, WHEEL_AID, 5.0)
-
-
-@kernel
-def _is_under_way(f: Record) -> bool:
-    if f.config.vehicle == FIXED_WING:
+def _is_under_way(own: Vehicle, ekf: Ekf) -> bool:
+    if own.kind == FIXED_WING:
         return (
-            norm(body_velocity.through_air_ned(f)) > _SLOWEST_FLIGHT_M_S
-            and horizontal(take(f.x, VELOCITY)) > 3.0
+            norm(motion.through_air_ned(ekf)) > _SLOWEST_FLIGHT_M_S
+            and horizontal(take(ekf.x, VELOCITY)) > _SLOWEST_OVER_GROUND_M_S
         )
-    return not standstill.at_rest(f)
+    return not contract.at_rest(ekf)
 
 
 @kernel
-def fuse(f: Record) -> None:
-    state, m = f.vehicle, f.measurement
-    gyro, accel = contract.means_since(f, state.mark)
-    if not (f.heading_known and f.P[YAW, YAW] < 0.2**2 and _is_under_way(f)):
+def _tick(own: Vehicle, aid: Tally, on: Fusion) -> None:
+    ekf, m, c = on.ekf, on.ekf.m, own.coefficients
+    if contract.since_s(ekf, own.mark) < WINDOW_S - 0.01:
         return
-    aid = contract.arrive(f, VEHICLE_AID)
-    vouched = contract.fused_within(f, POSITION_AID, 1.5)
+    gyro, accel = contract.means_since(ekf, own.mark)
+    applies = own.kind != ANY or ekf.t - on.rolling_t < _ROLLING_LASTS_S
+    pointed = ekf.heading_known and ekf.P[YAW, YAW] < _ROUGHEST_YAW_RAD**2
+    if not (applies and pointed and _is_under_way(own, ekf)):
+        return
+    contract.arrive(aid, ekf.t)
+    vouched = contract.has_fixes(on)
     if aid.rejected_s >= _TIMEOUT_S and vouched:
-        for i in range(WIND, VEHICLE + 4):
-            f.x[i] = f.config.prior_mean[i]
-            kalman.forget(f, i, f.config.prior_variance[i])
-        aid.resets += 1
-        aid.rejected_s = 0.0
-    model(f, gyro, accel)
+        for i in (WIND, WIND + 1, c, c + 1, c + 2, c + 3):
+            ekf.x[i] = ekf.tuning.prior_mean[i]
+            forget(ekf, i, ekf.tuning.prior_variance[i])
+        contract.count_reset(aid, 0.0)
+    model(own, ekf, gyro, accel)
     for i in range(2):
-        m.variance[i] = f.config.vehicle_variance[i] * aid.noise_ratio
-    kalman.predict(f)
-    fits = contract.test(f, aid, 0, 2) <= 1
+        m.variance[i] = own.variance[i] * aid.noise_ratio
+    kalman.predict(ekf.P, ekf.m)
+    fits = contract.test(aid, ekf.m, 0, 2) <= 1
     if vouched:
-        contract.fit_noise(f, aid, _NOISE_FIT_S, 0.5, 25.0)
+        contract.fit_noise(aid, ekf, _NOISE_FIT_S, 0.5, 25.0)
     if fits and vouched:
-        state.fitted_s += aid.interval_s
-    elif not fits and (aid.rejected_s >= _PATIENCE_S or state.fitted_s < _PROBATION_S):
-        state.fitted_s = 0.0
-    if fits and state.fitted_s >= _PROBATION_S:
+        own.fitted_s += aid.interval_s
+    elif not fits and (aid.rejected_s >= _PATIENCE_S or own.fitted_s < _PROBATION_S):
+        own.fitted_s = 0.0
+    if fits and own.fitted_s >= _PROBATION_S:
         # The misfit of such a model lasts for seconds, so each sample brings little that is new.
         for i in range(2):
             m.S[i, i] += m.variance[i] * (_MISFIT_S / WINDOW_S - 1)
-        kalman.update(f)
-        contract.conclude(f, VEHICLE_AID, contract.FUSED, 0.0)
+        contract.update(on)
+        contract.conclude(aid, ekf.t, contract.FUSED, 0.0)
     elif not fits:
-        contract.conclude(f, VEHICLE_AID, contract.REJECTED, 0.0)
+        contract.conclude(aid, ekf.t, contract.REJECTED, 0.0)
+
+
+# fmt: off
+_PARAMETERS = (
+    P("vehicle", "text", "any", "",
+      "Adds that vehicle's motion constraint, which lets go when the data contradict it.",
+      choices=VEHICLES),
+)
+# fmt: on
+
+AID = Aid(
+    "vehicle",
+    Vehicle,
+    _configure,
+    _PARAMETERS,
+    selectable=False,
+    tick=_tick,
+    rejecting_after_s=10.0,
+    alerts=(
+        Alert(
+            "vehicle_rejected",
+            REJECTING,
+            "the motion does not fit the kind of vehicle, so its constraint is not "
+            "used; check vehicle and imu.rotation",
+        ),
+    ),
+    refines=lambda *_: [Refinement("wind", "wind", 0.0, np.eye(2)[::-1])],
+)

@@ -4,42 +4,96 @@ Slipping wheels are rejected. If they stay rejected for ten seconds while fixes 
 filter, the scale s is learned anew.
 """
 
-from navigation_ekf.core.aids import body_velocity, contract
-from navigation_ekf.core.aids.contract import POSITION_AID, WHEEL_AID
-from navigation_ekf.core.compiled import Record, kernel
+from navigation_ekf.core.aids import contract, motion
+from navigation_ekf.core.aids.contract import Fusion, Tally
+from navigation_ekf.core.aids.declaration import (
+    REJECTING,
+    STOPPED,
+    Aid,
+    Alert,
+    Refinement,
+    Sensor,
+    check_number,
+)
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.layout import WHEEL_SCALE
+from navigation_ekf.core.ekf.estimate import forget
+from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.tuning import Priors
 from navigation_ekf.core.geometry.algebra import unrotate, vec
+from navigation_ekf.core.samples import Array, Kind
+from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.structs import Struct
 
 TIMEOUT_S = 10.0
 _LARGEST_SCALE_ERROR = 0.5
+_SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4  # the walk per √s
+_NOISE_FIT_S, _NOISIEST = 10.0, 100.0
+
+
+class Wheel(Struct):
+    scale: int  # its state
+
+
+def _configure(own: Wheel, _: Values, priors: Priors) -> None:
+    own.scale = priors.declare("wheel_scale", _SCALE_SIGMA, walk=_SCALE_WALK)
 
 
 @kernel
-def model(f: Record, speed_m_s: float, age_s: float) -> None:
-    m, gain = f.measurement, 1 + f.x[WHEEL_SCALE]
+def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
+    m, gain = ekf.m, 1 + ekf.x[own.scale]
     kalman.begin(m, 1)
-    forward = body_velocity.over_ground_frd(f, vec(f.rate_frd_rad_s))[0]
-    forward -= unrotate(f.c, vec(f.acceleration_ned_m_s2))[0] * age_s
+    forward = motion.over_ground_frd(ekf, vec(ekf.rate_frd_rad_s))[0]
+    forward -= unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] * age_s
     m.residual[0] = speed_m_s - gain * forward
-    body_velocity.over_ground_jacobian(f, 0, (gain, 0.0, 0.0))
-    m.H[0, WHEEL_SCALE] = forward
+    motion.over_ground_jacobian(ekf, 0, (gain, 0.0, 0.0))
+    m.H[0, own.scale] = forward
 
 
 @kernel
-def fuse(f: Record, speed_m_s: float, sigma_m_s: float, age_s: float) -> None:
-    m = f.measurement
-    aid = contract.arrive(f, WHEEL_AID)
-    if not f.heading_known:
+def fuse(own: Wheel, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
+    ekf, m, speed_m_s, sigma_m_s = on.ekf, on.ekf.m, values[0], values[1]
+    contract.arrive(aid, ekf.t)
+    if not ekf.heading_known:
         return
-    model(f, speed_m_s, age_s)
+    model(own, ekf, speed_m_s, age_s)
     m.variance[0] = sigma_m_s * sigma_m_s * aid.noise_ratio
-    vouched = contract.fused_within(f, POSITION_AID, 1.5)
-    like_scale = abs(m.residual[0]) < _LARGEST_SCALE_ERROR * abs(m.H[0, WHEEL_SCALE])
+    vouched = contract.has_fixes(on)
+    like_scale = abs(m.residual[0]) < _LARGEST_SCALE_ERROR * abs(m.H[0, own.scale])
     if aid.rejected_s >= TIMEOUT_S and vouched and like_scale:
-        kalman.forget(f, WHEEL_SCALE, (_LARGEST_SCALE_ERROR / 2) ** 2)
-        aid.resets += 1
-        aid.last_reset_size, aid.rejected_s = abs(m.residual[0]), 0.0
-    contract.gate_and_update(f, WHEEL_AID, age_s)
+        forget(ekf, own.scale, (_LARGEST_SCALE_ERROR / 2) ** 2)
+        contract.count_reset(aid, abs(m.residual[0]))
+    if contract.gate_and_update(aid, on, age_s):
+        on.rolling_t = ekf.t
     if vouched:
-        contract.fit_noise(f, aid, 10.0, 1.0, 100.0)
+        contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
+
+
+# fmt: off
+_PARAMETERS = (
+    P("wheel.sigma", "number", 0.05, "m/s",
+      "For wheel speeds that come without a sigma.", 1e-4, 10),
+)
+# fmt: on
+
+AID = Aid(
+    "wheel",
+    Wheel,
+    _configure,
+    _PARAMETERS,
+    sensor=Sensor(Kind.WHEEL, check_number, lambda s: [s["wheel.sigma"]], averaged=True),
+    fuse=fuse,
+    linearise=lambda own, ekf: model(own, ekf, 0.0, 0.0),
+    rejecting_after_s=5.0,
+    alerts=(
+        Alert("wheel_stopped", STOPPED, "wheel odometry has stopped"),
+        Alert(
+            "wheel_rejected",
+            REJECTING,
+            "wheel odometry does not fit the motion; the wheels slip, or its sign or "
+            "imu.rotation is wrong",
+        ),
+    ),
+    refines=lambda *_: [Refinement("wheel.scale", "wheel_scale", 1.0, [[1.0]])],
+)

@@ -13,17 +13,16 @@ and goes on running as a check of the heading that other aids gave.
 
 import math
 
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.estimate import Estimate, tilt_variance
 from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
-from navigation_ekf.core.geometry.algebra import dot, rotate, take, vec
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.ekf.noise import Noise
+from navigation_ekf.core.geometry.algebra import dot, planar, rotate, take, vec
+from navigation_ekf.core.samples import Array
+from navigation_ekf.core.structs import Complexes, Struct, floats, several
 
 PLACE, SPEED, TILT, DRIFT, OFFSET, Z = range(6)
 _SIZE = 6
-
-SEARCH = record(
-    x=("c16", _SIZE), P=("c16", _SIZE, _SIZE), ph=("c16", _SIZE), rejected_since_t=2, misfit="f8"
-)
 
 _WIDE_VARIANCE = 1e4
 _GATE = 25.0
@@ -33,9 +32,12 @@ _SCALE_ERROR = 0.01
 _Z_PSD = 5e-4
 
 
-@kernel
-def planar(v: Vector) -> complex:
-    return complex(v[0], v[1])
+class Search(Struct):
+    x: Complexes = several(complex, _SIZE)
+    P: Complexes = several(complex, _SIZE, _SIZE)
+    ph: Complexes = several(complex, _SIZE)
+    rejected_since_t: Array = floats(2)
+    misfit: float
 
 
 @kernel
@@ -44,14 +46,14 @@ def _square(z: complex) -> float:
 
 
 @kernel
-def _forget(s: Record, state: int, value: complex, variance: float) -> None:
+def _forget(s: Search, state: int, value: complex, variance: float) -> None:
     for j in range(_SIZE):
         s.P[state, j] = s.P[j, state] = 0j
     s.x[state], s.P[state, state] = value, variance
 
 
 @kernel
-def _mix(s: Record, target: int, source: int, factor: complex) -> None:
+def _mix(s: Search, target: int, source: int, factor: complex) -> None:
     """x[target] += factor · x[source]."""
     s.x[target] += factor * s.x[source]
     for j in range(_SIZE):
@@ -61,18 +63,17 @@ def _mix(s: Record, target: int, source: int, factor: complex) -> None:
 
 
 @kernel
-def _turn(s: Record, state: int, angle_rad: float) -> None:
+def _turn(s: Search, state: int, angle_rad: float) -> None:
     _mix(s, state, state, complex(math.cos(angle_rad) - 1, math.sin(angle_rad)))
 
 
 @kernel
-def start(f: Record) -> None:
+def start(s: Search, e: Estimate) -> None:
     """Begin again with no idea of z."""
-    s, prior = f.search, f.config.prior_variance
-    _forget(s, PLACE, complex(f.x[0], f.x[1]), _WIDE_VARIANCE)
-    _forget(s, SPEED, complex(f.x[3], f.x[4]), _WIDE_VARIANCE)
-    tilt_variance = f.P[ATTITUDE, ATTITUDE].real + f.P[ATTITUDE + 1, ATTITUDE + 1].real
-    _forget(s, TILT, 0j, tilt_variance + 0.01)
+    prior = e.tuning.prior_variance
+    _forget(s, PLACE, complex(e.x[0], e.x[1]), _WIDE_VARIANCE)
+    _forget(s, SPEED, complex(e.x[3], e.x[4]), _WIDE_VARIANCE)
+    _forget(s, TILT, 0j, tilt_variance(e) + 0.01)
     _forget(s, DRIFT, 0j, 2 * prior[GYRO_BIAS])
     _forget(s, OFFSET, 0j, 2 * prior[ACCEL_BIAS])
     _forget(s, Z, 0j, 1.0)
@@ -81,11 +82,11 @@ def start(f: Record) -> None:
 
 
 @kernel
-def propagate(f: Record) -> None:
+def propagate(s: Search, e: Estimate, noise: Noise) -> None:
     """Cross the main filter's interval."""
-    s, noise, prior = f.search, f.noise, f.config.prior_variance
-    dt, force = f.interval.duration_s, vec(f.interval.force_ned)
-    turn = rotate(f.c, vec(f.interval.rate_frd))
+    prior = e.tuning.prior_variance
+    dt, force = e.interval.duration_s, vec(e.interval.force_ned)
+    turn = rotate(e.c, vec(e.interval.rate_frd))
     _mix(s, PLACE, SPEED, dt / 2 + 0j)
     _mix(s, TILT, DRIFT, -dt + 0j)
     _mix(s, SPEED, Z, planar(force))
@@ -113,21 +114,25 @@ def propagate(f: Record) -> None:
 
 
 @kernel
-def note_correction(f: Record) -> None:
+def note_correction(s: Search, e: Estimate, correction: Array) -> None:
     """Follow a correction of the main filter, so that nothing that it does counts as evidence."""
-    s, correction = f.search, f.measurement.correction
     _mix(s, TILT, Z, -planar(take(correction, ATTITUDE)))
-    _mix(s, DRIFT, Z, -planar(rotate(f.c, take(correction, GYRO_BIAS))))
-    _mix(s, OFFSET, Z, -planar(rotate(f.c, take(correction, ACCEL_BIAS))))
+    _mix(s, DRIFT, Z, -planar(rotate(e.c, take(correction, GYRO_BIAS))))
+    _mix(s, OFFSET, Z, -planar(rotate(e.c, take(correction, ACCEL_BIAS))))
     _turn(s, Z, -correction[YAW])
 
 
 @kernel
 def observe(
-    f: Record, state: int, measured: complex, variance: float, offset: complex, age_s: float
+    s: Search,
+    e: Estimate,
+    state: int,
+    measured: complex,
+    variance: float,
+    offset: complex,
+    age_s: float,
 ) -> None:
     """Fuse the antenna's PLACE or SPEED. `offset` is what the main filter adds to the IMU's."""
-    s = f.search
     lag = -age_s if state == PLACE else 0.0
     for j in range(_SIZE):
         s.ph[j] = s.P[j, state] + lag * s.P[j, SPEED] + offset.conjugate() * s.P[j, Z]
@@ -135,9 +140,9 @@ def observe(
     residual = measured - s.x[state] - lag * s.x[SPEED] - offset * s.x[Z]
     s.misfit += 0.05 * (min(_square(residual) / spread, _GATE) - s.misfit)
     if not _square(residual) <= _GATE * spread:
-        s.rejected_since_t[state] = min(s.rejected_since_t[state], f.t)
-        if f.t - s.rejected_since_t[state] > _TIMEOUT_S:
-            start(f)
+        s.rejected_since_t[state] = min(s.rejected_since_t[state], e.t)
+        if e.t - s.rejected_since_t[state] > _TIMEOUT_S:
+            start(s, e)
             s.x[state] = measured
         return
     s.rejected_since_t[state] = math.inf
@@ -151,7 +156,7 @@ def observe(
 
 
 @kernel
-def finding(s: Record) -> tuple[float, float]:
+def finding(s: Search) -> tuple[float, float]:
     """The main filter's heading error and its sigma, which is infinite while z is implausible."""
     length = abs(s.x[Z])
     if not 0.7 < length < 1.4:

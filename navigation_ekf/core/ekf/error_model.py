@@ -8,7 +8,9 @@
 step for each interval: P = Φ P Φᵀ + Q, with Φ = exp(∫F dt).
 """
 
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.estimate import Estimate
+from navigation_ekf.core.ekf.held import Held
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ACCEL_LAG,
@@ -23,59 +25,35 @@ from navigation_ekf.core.ekf.layout import (
     VELOCITY,
     YAW,
 )
+from navigation_ekf.core.ekf.noise import Noise
+from navigation_ekf.core.ekf.tuning import SCALE_MEMORY_S
 from navigation_ekf.core.geometry.algebra import cross, rotate, row, scale, sub, take, unit, vec
 from navigation_ekf.core.geometry.earth import RADIUS_M
 from navigation_ekf.core.samples import Array
+from navigation_ekf.core.structs import Struct, floats
 
 LONGEST_INTERVAL_S = 0.1
-SCALE_MEMORY_S = 7200.0
-"""The correlation time of the IMU's scale errors. They change with temperature; and were they
-constant, hours of noise in the Jacobians would seem to show those that no motion has shown."""
 _AGEING_STEP_S = 10.0  # so slow a decay need not cost time in every step
 
-# Integrals over the time since P was last propagated.
-INTERVAL = record(duration_s="f8", force_ned=3, rate_frd=3, force_frd=3, c=(3, 3))
-TRANSITION = record(
-    f_dt=(MOVING_STATES, INERTIAL_STATES),  # the upper rows of ∫F dt
-    phi=(MOVING_STATES, INERTIAL_STATES),  # and of Φ
-    partial=(MOVING_STATES, INERTIAL_STATES),
-    rows=(MOVING_STATES, STATES),
-    decay=STATES,  # the diagonal of Φ below those rows
-)
+
+class Transition(Struct):
+    f_dt: Array = floats(MOVING_STATES, INERTIAL_STATES)  # the upper rows of ∫F dt
+    phi: Array = floats(MOVING_STATES, INERTIAL_STATES)  # and of Φ
+    partial: Array = floats(MOVING_STATES, INERTIAL_STATES)
+    rows: Array = floats(MOVING_STATES, STATES)
+    decay: Array = floats(STATES)  # the diagonal of Φ below those rows
 
 
 @kernel
-def extend_interval(f: Record, dt: float) -> None:
-    """Add the latest strapdown step."""
-    interval = f.interval
-    interval.duration_s += dt
-    for n in range(3):
-        interval.force_ned[n] += f.step_force_ned_m_s2[n] * dt
-        interval.rate_frd[n] += f.step_rate_frd_rad_s[n] * dt
-        interval.force_frd[n] += f.step_force_frd_m_s2[n] * dt
-        for i in range(3):
-            interval.c[n, i] += f.c[n, i] * dt
-
-
-@kernel
-def clear_interval(interval: Record) -> None:
-    interval.duration_s = 0.0
-    for n in range(3):
-        interval.force_ned[n] = interval.rate_frd[n] = interval.force_frd[n] = 0.0
-        for i in range(3):
-            interval.c[n, i] = 0.0
-
-
-@kernel
-def fill_dynamics(f: Record, motion_share: float) -> None:
+def fill_dynamics(t: Transition, e: Estimate, held: Held, motion_share: float) -> None:
     """Write ∫F dt, with only this share of the horizontal force."""
-    interval, f_dt = f.interval, f.transition.f_dt
+    interval, f_dt = e.interval, t.f_dt
     dt = interval.duration_s
-    earth_turn = scale(vec(f.anchor.earth_rate_ned_rad_s), dt)
-    gradient = f.anchor.gravity_m_s2 / RADIUS_M * dt
-    rate, force = take(f.held.imu, 0), take(f.held.imu, 3)
+    earth_turn = scale(vec(e.anchor.earth_rate_ned_rad_s), dt)
+    gradient = e.anchor.gravity_m_s2 / RADIUS_M * dt
+    rate, force = take(held.imu, 0), take(held.imu, 3)
     by_lag = rotate(interval.c, cross(force, rate))
-    change = sub(force, vec(f.first_force_frd_m_s2))
+    change = sub(force, vec(e.first_force_frd_m_s2))
     north, east, down = vec(interval.force_ned)
     # Noise in the vertical force would seem to tell the tilt from the accelerometers' bias.
     down += (1 - motion_share) * (rotate(interval.c, force)[2] - down)
@@ -112,44 +90,42 @@ def _series_step(out: Array, f_dt: Array, inner: Array, factor: float) -> None:
 
 
 @kernel
-def fill_transition(f: Record) -> None:
+def fill_transition(t: Transition, e: Estimate) -> None:
     """Write Φ to third order, where the series ends but for Earth rate and gravity gradient."""
-    t = f.transition
     _series_step(t.partial, t.f_dt, t.f_dt, 1 / 3)
     _series_step(t.phi, t.f_dt, t.partial, 1 / 2)
     for i in range(MOVING_STATES):
         t.phi[i, i] += 1.0
     for i in range(STATES):
-        t.decay[i] = 1 / (1 + f.config.decay_per_s[i] * f.interval.duration_s)
-    if (f.t - f.start_t) % _AGEING_STEP_S < f.interval.duration_s:
+        t.decay[i] = 1 / (1 + e.tuning.decay_per_s[i] * e.interval.duration_s)
+    if (e.t - e.start_t) % _AGEING_STEP_S < e.interval.duration_s:
         for i in range(GYRO_MATRIX, ACCEL_LAG):
             t.decay[i] = 1 - _AGEING_STEP_S / SCALE_MEMORY_S
 
 
 @kernel
-def _add_noise(f: Record, dt: float) -> None:
+def _add_noise(e: Estimate, noise: Noise, dt: float) -> None:
     """P += G Q Gᵀ dt."""
-    noise = f.noise
     for i in range(3):
         for j in range(3):
             accel = gyro = 0.0
             for k in range(3):
-                weight = f.c[i, k] * f.c[j, k] * dt
+                weight = e.c[i, k] * e.c[j, k] * dt
                 accel += weight * noise.accel_psd[k]
                 gyro += weight * noise.gyro_psd[k]
-            f.P[VELOCITY + i, VELOCITY + j] += accel
-            f.P[ATTITUDE + i, ATTITUDE + j] += gyro
+            e.P[VELOCITY + i, VELOCITY + j] += accel
+            e.P[ATTITUDE + i, ATTITUDE + j] += gyro
     for i in range(STATES):
-        f.P[i, i] += noise.state_psd[i] * dt
+        e.P[i, i] += noise.state_psd[i] * dt
 
 
 @kernel
-def propagate(f: Record) -> None:
+def propagate(t: Transition, e: Estimate, noise: Noise) -> None:
     """Step P over the interval, with the Φ and the noise densities that are in place."""
-    t, dt = f.transition, f.interval.duration_s
-    P, phi, rows = f.P, t.phi, t.rows
+    dt = e.interval.duration_s
+    P, phi, rows = e.P, t.phi, t.rows
     # Half of the noise before the step and half after is the trapezoidal rule for Q.
-    _add_noise(f, dt / 2)
+    _add_noise(e, noise, dt / 2)
     for i in range(MOVING_STATES):
         for j in range(STATES):
             rows[i, j] = 0.0
@@ -173,11 +149,11 @@ def propagate(f: Record) -> None:
             P[i, j] = P[j, i] = rows[i, j]
     for i in range(MOVING_STATES, INERTIAL_STATES):
         if t.decay[i] != 1.0:
-            f.x[i] *= t.decay[i]
+            e.x[i] *= t.decay[i]
             for j in range(STATES):
                 P[i, j] *= t.decay[i]
                 P[j, i] *= t.decay[i]
-    _add_noise(f, dt / 2)
-    if not f.heading_known:
+    _add_noise(e, noise, dt / 2)
+    if not e.heading_known:
         for j in range(STATES):
             P[YAW, j] = P[j, YAW] = 0.0

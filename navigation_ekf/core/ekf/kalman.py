@@ -2,68 +2,44 @@
 
     S = H P Hᵀ + R,   K = P Hᵀ S⁻¹,   P = (I - K H) P (I - K H)ᵀ + K R Kᵀ
 
-An aid calls `begin`, writes residual, Jacobian and noise into `f.measurement`, calls `predict`,
-gates on `distance_squared`, and calls `update`. The Joseph form holds for any gain, so states can
-be left out of an update while their uncertainty still counts.
+Call `begin`, write residual, Jacobian and noise, call `predict`, gate on `distance_squared`, then
+`fill_gain` and `update`. The Joseph form holds for any gain, so states can be left out of an update
+while their uncertainty still counts.
 
 Inner loops take their arrays out of the record first, since without Numba that is the slow part.
 """
 
 import math
 
-from navigation_ekf.core.alignment import search as heading_search
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.ekf import noise
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.layout import (
-    ATTITUDE,
-    DELAY,
-    GYRO_BIAS,
-    INERTIAL_STATES,
-    MAG_LAG,
-    MAG_MATRIX,
-    MOVING_STATES,
-    POSITION,
     STATES,
-    THESIS_STATES,
-    VELOCITY,
-    YAW,
 )
-from navigation_ekf.core.ekf.strapdown import turn_attitude
 from navigation_ekf.core.geometry.algebra import (
-    fill_matrix,
     put,
-    quaternion_of,
-    rotate,
-    row,
-    take,
+    turned,
     vec,
 )
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Struct, floats
 
-MEASUREMENT = record(
-    rows="i8",
-    residual=3,  # measured minus predicted
-    variance=3,  # the diagonal of R
-    H=(3, STATES),
-    HP=(3, STATES),
-    S=(3, 3),
-    L=(3, 3),  # Cholesky factor of S
-    gain=(3, STATES),
-    half=(3, STATES),
-    learns=STATES,  # 1 for the states that the update moves
-    correction=STATES,
-    turn=(3, 3),
-    turned_rows=(3, STATES),
-)
 
-_SETTLED_TILT_RAD = 0.05
-_SETTLED_YAW_RAD = 0.1
-_SETTLING_S = 3.0
-_DELAY_SHOWS_M_S2 = 0.3
+class Measurement(Struct):
+    rows: int
+    residual: Array = floats(3)  # measured minus predicted
+    variance: Array = floats(3)  # the diagonal of R
+    H: Array = floats(3, STATES)
+    HP: Array = floats(3, STATES)
+    S: Array = floats(3, 3)
+    L: Array = floats(3, 3)  # Cholesky factor of S
+    whitened: Array = floats(3)
+    gain: Array = floats(3, STATES)
+    half: Array = floats(3, STATES)
+    correction: Array = floats(STATES)
 
 
 @kernel
-def begin(m: Record, rows: int) -> None:
+def begin(m: Measurement, rows: int) -> None:
     m.rows, H = rows, m.H
     for i in range(3):
         m.residual[i], m.variance[i] = 0.0, 1.0
@@ -72,15 +48,14 @@ def begin(m: Record, rows: int) -> None:
 
 
 @kernel
-def set_jacobian(m: Record, row: int, state: int, derivative: Vector) -> None:
+def set_jacobian(m: Measurement, row: int, state: int, derivative: Vector) -> None:
     m.H[row, state], m.H[row, state + 1], m.H[row, state + 2] = derivative
 
 
 @kernel
-def predict(f: Record) -> None:
+def predict(P: Array, m: Measurement) -> None:
     """Work out H P and S."""
-    m = f.measurement
-    P, H, HP = f.P, m.H, m.HP
+    H, HP = m.H, m.HP
     for i in range(3):
         for j in range(STATES):
             HP[i, j] = 0.0
@@ -104,7 +79,7 @@ def predict(f: Record) -> None:
 
 
 @kernel
-def _factorise(m: Record, first: int, stop: int) -> None:
+def _factorise(m: Measurement, first: int, stop: int) -> None:
     for i in range(first, stop):
         for j in range(first, i + 1):
             rest = m.S[i, j]
@@ -115,21 +90,21 @@ def _factorise(m: Record, first: int, stop: int) -> None:
 
 
 @kernel
-def distance_squared(m: Record, first: int, stop: int) -> float:
+def distance_squared(m: Measurement, first: int, stop: int) -> float:
     """rᵀ S⁻¹ r for a range of rows."""
     _factorise(m, first, stop)
     total = 0.0
     for i in range(first, stop):
         white = m.residual[i]
         for k in range(first, i):
-            white -= m.L[i, k] * m.correction[k]
-        m.correction[i] = white / m.L[i, i]
-        total += m.correction[i] * m.correction[i]
+            white -= m.L[i, k] * m.whitened[k]
+        m.whitened[i] = white / m.L[i, i]
+        total += m.whitened[i] * m.whitened[i]
     return total
 
 
 @kernel
-def leave_out(m: Record, first: int, stop: int) -> None:
+def leave_out(m: Measurement, first: int, stop: int) -> None:
     """Take a range of rows out of the coming update."""
     for i in range(first, stop):
         for j in range(3):
@@ -140,73 +115,27 @@ def leave_out(m: Record, first: int, stop: int) -> None:
 
 
 @kernel
-def is_settled(f: Record) -> bool:
-    """While the attitude is rough, so is the linear model, and more so in a manoeuvre."""
-    level = f.heading_known and noise.tilt_variance(f) < _SETTLED_TILT_RAD**2
-    pointed = f.P[YAW, YAW] < _SETTLED_YAW_RAD**2 and f.t - f.heading_set_t > _SETTLING_S
-    return bool(level and pointed)
-
-
-@kernel
-def _choose_learners(f: Record) -> None:
-    """Keep calibrations out of updates that would teach them something false."""
-    learns, settled, calm = f.measurement.learns, is_settled(f), noise.is_calm(f)
-    for j in range(STATES):
-        if j < MOVING_STATES:
-            learning = True
-        elif j < GYRO_BIAS:
-            learning = calm or settled
-        elif j < THESIS_STATES:
-            learning = calm or f.heading_known
-        elif j < INERTIAL_STATES or MAG_MATRIX <= j <= MAG_LAG or DELAY <= j <= DELAY + 1:
-            learning = settled
-        else:
-            learning = f.heading_known
-        learns[j] = 1.0 if learning else 0.0
-    # At a steady speed, only noise tells of a delay.
-    if f.excitation_m_s2 < _DELAY_SHOWS_M_S2:
-        learns[DELAY] = learns[DELAY + 1] = 0.0
-
-
-@kernel
-def _follow_velocity(f: Record) -> None:
-    """A delay leaves the position open along the velocity; keep that so when the velocity moves.
-
-    Else a correction of the velocity would pass for an acceleration, and seem to show the delay.
-    """
-    if f.P[DELAY, DELAY] > 0:
-        for i in range(3):
-            shear_covariance(f, POSITION + i, DELAY, f.measurement.correction[VELOCITY + i])
-
-
-@kernel
-def update(f: Record) -> None:
-    """Fuse the measurement, after `predict`."""
-    m = f.measurement
-    P, HP, S, gain, half, learns = f.P, m.HP, m.S, m.gain, m.half, m.learns
+def fill_gain(m: Measurement) -> None:
+    """The optimal gain, transposed."""
+    HP, gain = m.HP, m.gain
     _factorise(m, 0, 3)
     l10, l20, l21 = m.L[1, 0], m.L[2, 0], m.L[2, 1]
     d0, d1, d2 = 1 / m.L[0, 0], 1 / m.L[1, 1], 1 / m.L[2, 2]
-    r0, r1, r2 = vec(m.residual)
     for j in range(STATES):
         y0 = HP[0, j] * d0
         y1 = (HP[1, j] - l10 * y0) * d1
         k2 = (HP[2, j] - l20 * y0 - l21 * y1) * d2 * d2
         k1 = (y1 - l21 * k2) * d1
         gain[0, j], gain[1, j], gain[2, j] = (y0 - l10 * k1 - l20 * k2) * d0, k1, k2
-    _choose_learners(f)
-    if not learns[DELAY]:
-        # What would have gone into the delay goes into the position, which stays with the fixes.
-        for i in range(3):
-            for j in range(3):
-                gain[i, POSITION + j] -= gain[i, DELAY] * f.x[VELOCITY + j]
+
+
+@kernel
+def update(P: Array, m: Measurement) -> None:
+    """Update P for the gain that is in place, and hand back `m.correction`."""
+    HP, S, gain, half = m.HP, m.S, m.gain, m.half
+    r0, r1, r2 = vec(m.residual)
     for j in range(STATES):
-        k0, k1, k2 = (
-            gain[0, j] * learns[j],
-            gain[1, j] * learns[j],
-            gain[2, j] * learns[j],
-        )
-        gain[0, j], gain[1, j], gain[2, j] = k0, k1, k2
+        k0, k1, k2 = gain[0, j], gain[1, j], gain[2, j]
         m.correction[j] = k0 * r0 + k1 * r1 + k2 * r2
         for i in range(3):
             half[i, j] = HP[i, j] - 0.5 * (S[i, 0] * k0 + S[i, 1] * k1 + S[i, 2] * k2)
@@ -222,76 +151,25 @@ def update(f: Record) -> None:
                     + (k1 * half[1, j] + w1 * gain[1, j])
                     + (k2 * half[2, j] + w2 * gain[2, j])
                 )
-    correct(f)
-    _follow_velocity(f)
 
 
 @kernel
-def correct(f: Record) -> None:
-    """Move the estimate by `f.measurement.correction`; attitude multiplicatively."""
-    x, correction, taped = f.x, f.measurement.correction, f.tape.correction
-    heading_search.note_correction(f)
-    turn_attitude(f, take(correction, ATTITUDE))
-    # A change of tilt is no change of acceleration.
-    north, east = (
-        -correction[ATTITUDE + 1] * f.anchor.gravity_m_s2,
-        correction[ATTITUDE] * f.anchor.gravity_m_s2,
-    )
-    f.slow_acceleration_ned_m_s2[0] += north
-    f.slow_acceleration_ned_m_s2[1] += east
-    f.noise.usual_acceleration += complex(north, east)
-    for i in range(STATES):
-        if not ATTITUDE <= i < MOVING_STATES:
-            x[i] += correction[i]
-        taped[i] += correction[i]
-
-
-@kernel
-def shift(f: Record, state: int, by: Vector) -> None:
-    """Move three states outright."""
-    correction = f.measurement.correction
-    for i in range(STATES):
-        correction[i] = 0.0
-    correction[state], correction[state + 1], correction[state + 2] = by
-    correct(f)
-
-
-@kernel
-def forget(f: Record, state: int, variance: float) -> None:
-    """Drop all that is known of a state but its value."""
-    for j in range(STATES):
-        f.P[state, j] = f.P[j, state] = 0.0
-    f.P[state, state] = variance
-    f.tape.forgotten[state] = True
-
-
-@kernel
-def loosen(f: Record, state: int, variance: float) -> None:
-    """Allow for a jump of a state."""
-    f.P[state, state] += variance
-    f.tape.loosened[state] += variance
-
-
-@kernel
-def shear_covariance(f: Record, target: int, source: int, factor: float) -> None:
+def shear(P: Array, target: int, source: int, factor: float) -> None:
     """Add `factor` times the error of one state to that of another."""
-    own = f.P[target, target] + factor * (2 * f.P[target, source] + factor * f.P[source, source])
+    own = P[target, target] + factor * (2 * P[target, source] + factor * P[source, source])
     for j in range(STATES):
-        f.P[target, j] = f.P[j, target] = f.P[target, j] + factor * f.P[source, j]
-    f.P[target, target] = own
+        P[target, j] = P[j, target] = P[target, j] + factor * P[source, j]
+    P[target, target] = own
 
 
 @kernel
-def turn_covariance(f: Record, state: int, rotation_rad: Vector) -> None:
+def turn(P: Array, state: int, rotation_rad: Vector) -> None:
     """Rotate the errors of a vector among the states."""
-    c, rows = f.measurement.turn, f.measurement.turned_rows
-    fill_matrix(c, quaternion_of(rotation_rad))
-    for i in range(3):
-        a, b, d = row(c, i)
+    a, b, c = state, state + 1, state + 2
+    for j in range(STATES):
+        P[a, j], P[b, j], P[c, j] = turned((P[a, j], P[b, j], P[c, j]), rotation_rad)
+    for i in range(a, c + 1):
+        P[i, a], P[i, b], P[i, c] = turned((P[i, a], P[i, b], P[i, c]), rotation_rad)
+    for i in range(a, c + 1):
         for j in range(STATES):
-            rows[i, j] = a * f.P[state, j] + b * f.P[state + 1, j] + d * f.P[state + 2, j]
-        own = rotate(c, (rows[i, state], rows[i, state + 1], rows[i, state + 2]))
-        rows[i, state], rows[i, state + 1], rows[i, state + 2] = own
-    for i in range(3):
-        for j in range(STATES):
-            f.P[state + i, j] = f.P[j, state + i] = rows[i, j]
+            P[j, i] = P[i, j]

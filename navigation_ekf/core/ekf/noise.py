@@ -7,44 +7,20 @@ the samples, which smooth motion hardly enters, and expressed as the density of 
 
 import math
 
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.estimate import Estimate, tilt_variance
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ATTITUDE,
-    FIELD,
     GYRO_BIAS,
-    MAG_BIAS,
     POSITION,
     STATES,
     VELOCITY,
     YAW,
 )
 from navigation_ekf.core.geometry.algebra import dot, horizontal, scale, take, vec
-from navigation_ekf.core.samples import Vector
-
-# Six channels: the gyros, then the accelerometers.
-NOISE = record(
-    samples="i8",
-    last=6,
-    last_step=6,
-    vibration_psd=6,
-    average=6,
-    variance=6,
-    gap_variance=6,  # of angle and velocity, from missing samples, not yet added to P
-    surprise="f8",  # recent squared GNSS innovations over their variances
-    last_mean_square="f8",
-    tilt_corrections="c16",  # a fading sum of those by GNSS, and the variance that it should have
-    tilt_correction_variance="f8",
-    aliased_share="f8",  # of the gyros' vibration, that does not average out
-    drifting="?",  # the estimate is leaving the GNSS by degrees
-    quick_velocity="c16",
-    slow_velocity="c16",
-    usual_acceleration="c16",
-    manoeuvre_m_s2="f8",
-    gyro_psd=3,
-    accel_psd=3,
-    state_psd=STATES,
-)
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Struct, floats
 
 # Up to these densities, in rad/s/√Hz and m/s²/√Hz, what is measured may be the sensor's own noise
 # and counts in full. Beyond them it is vibration, of which only a share harms.
@@ -70,12 +46,40 @@ _GAP_SLOPE = (0.05, 0.3)  # rad/s² and m/s³ that a gap may hide
 _UNKNOWN_HEADING_S = 6.0
 _FADING_S = 2.0
 _ROUGH_RAD = 0.08
+_CALM_M_S2 = 0.3
+_EXCITATION_S = 3.0
+
+
+class Noise(Struct):
+    samples: int
+    # Six channels: the gyros, then the accelerometers.
+    last: Array = floats(6)
+    last_step: Array = floats(6)
+    vibration_psd: Array = floats(6)
+    average: Array = floats(6)
+    variance: Array = floats(6)
+    gap_variance: Array = floats(6)  # of angle and velocity, from missing samples, not yet in P
+    surprise: float = 1.0  # recent squared GNSS innovations over their variances
+    last_mean_square: float
+    tilt_corrections: complex  # a fading sum of those by GNSS, and the variance that it should have
+    tilt_correction_variance: float
+    aliased_share: float  # of the gyros' vibration, that does not average out
+    drifting: bool  # the estimate is leaving the GNSS by degrees
+    quick_velocity: complex
+    slow_velocity: complex
+    usual_acceleration: complex
+    manoeuvre_m_s2: float  # the fading peak of horizontal acceleration
+    excitation_m_s2: float  # and its mean
+    quiet_s: float  # for how long the vehicle has seemed to stand
+    wander_variance_m2: Array = floats(3)  # the lasting error of the fixes
+    gyro_psd: Array = floats(3)
+    accel_psd: Array = floats(3)
+    state_psd: Array = floats(STATES)
 
 
 @kernel
-def listen(f: Record, dt: float, period_s: float, gyro: Vector, accel: Vector) -> None:
+def listen(noise: Noise, dt: float, period_s: float, gyro: Vector, accel: Vector) -> None:
     """Take one IMU sample into the running statistics."""
-    noise = f.noise
     noise.samples += 1
     weight = max(min(period_s / _VIBRATION_S, 1.0), 1 / noise.samples)
     gap = dt > _GAP_PERIODS * period_s
@@ -97,13 +101,12 @@ def listen(f: Record, dt: float, period_s: float, gyro: Vector, accel: Vector) -
 
 
 @kernel
-def note_innovation(f: Record, mean_square: float, dt: float) -> None:
+def note_innovation(noise: Noise, mean_square: float, dt: float) -> None:
     """Innovations that stay too large mean that the IMU is worse than Q says.
 
     An error of the filter builds up over several measurements. One that comes as a leap is the
     receiver's, and does not count.
     """
-    noise = f.noise
     leap = mean_square > 60 + 8 * noise.last_mean_square
     noise.drifting = not leap and mean_square > 6
     if not leap:
@@ -113,20 +116,18 @@ def note_innovation(f: Record, mean_square: float, dt: float) -> None:
 
 
 @kernel
-def note_tilt_correction(f: Record, variance: float) -> None:
+def note_tilt_correction(noise: Noise, correction: Array, variance: float) -> None:
     """Take in the last update's correction of tilt, which should have this variance."""
-    correction = f.measurement.correction
-    f.noise.tilt_corrections += complex(correction[ATTITUDE], correction[ATTITUDE + 1])
-    f.noise.tilt_correction_variance += max(variance, 0.0)
+    noise.tilt_corrections += complex(correction[ATTITUDE], correction[ATTITUDE + 1])
+    noise.tilt_correction_variance += max(variance, 0.0)
 
 
 @kernel
-def learn_aliasing(f: Record, dt: float) -> None:
+def learn_aliasing(noise: Noise, dt: float) -> None:
     """Corrections that keep to one side for seconds mean that the gyros drift more than Q says.
 
     Vibration that a sensor filters or averages does no harm. Sampled bare, it is white noise.
     """
-    noise = f.noise
     vibration = noise.vibration_psd[0] + noise.vibration_psd[1]
     if noise.tilt_correction_variance > 0 and vibration > 0:
         ratio = abs(noise.tilt_corrections) ** 2 / noise.tilt_correction_variance
@@ -139,128 +140,121 @@ def learn_aliasing(f: Record, dt: float) -> None:
 
 
 @kernel
-def _adapted_psd(f: Record, axis: int) -> tuple[float, float]:
+def _adapted_psd(noise: Noise, e: Estimate, axis: int) -> tuple[float, float]:
     """Of one gyro and one accelerometer, as they are on this vehicle now."""
-    vibration = f.noise.vibration_psd
+    vibration = noise.vibration_psd
     gyro_own, gyro_mean = vibration[axis], (vibration[0] + vibration[1] + vibration[2]) / 3
     accel_own, accel_mean = vibration[3 + axis], (vibration[3] + vibration[4] + vibration[5]) / 3
-    rate = scale(vec(f.interval.rate_frd), 1 / f.interval.duration_s)
-    acceleration = vec(f.slow_acceleration_ned_m_s2)
+    rate = scale(vec(e.interval.rate_frd), 1 / e.interval.duration_s)
+    acceleration = vec(e.slow_acceleration_ned_m_s2)
 
-    gyro = max(f.config.gyro_psd[axis], min(gyro_own, _NOISIEST_GYRO**2))
-    gyro += _GYRO_VIBRATION_SHARE**2 * (gyro_own + gyro_mean) + f.noise.aliased_share * gyro_own
+    gyro = max(e.tuning.gyro_psd[axis], min(gyro_own, _NOISIEST_GYRO**2))
+    gyro += _GYRO_VIBRATION_SHARE**2 * (gyro_own + gyro_mean) + noise.aliased_share * gyro_own
     gyro += _GYRO_BY_RATE**2 * dot(rate, rate)
-    accel = max(f.config.accel_psd[axis], min(accel_own, _NOISIEST_ACCEL**2))
+    accel = max(e.tuning.accel_psd[axis], min(accel_own, _NOISIEST_ACCEL**2))
     accel += _ACCEL_VIBRATION_SHARE**2 * (accel_own + accel_mean)
     accel += _ACCEL_BY_ACCELERATION**2 * dot(acceleration, acceleration)
     return gyro, accel
 
 
 @kernel
-def fill_densities(f: Record) -> None:
+def fill_densities(noise: Noise, e: Estimate, gyro_suspect: bool) -> None:
     """Write the noise densities for the interval that P is about to cross."""
-    noise, config, dt = f.noise, f.config, f.interval.duration_s
+    tuning, dt = e.tuning, e.interval.duration_s
+    # In the order of what a walk goes with, in `tuning`.
+    pace = 1.0, horizontal(take(e.x, VELOCITY)), 1.0 * (noise.quiet_s == 0)
     for i in range(STATES):
-        noise.state_psd[i] = config.walk_psd[i]
+        noise.state_psd[i] = tuning.walk_psd[i] * pace[tuning.walks_with[i]]
     boost = max(noise.surprise / _USUAL_SURPRISE, 1.0) ** 2
-    speed = horizontal(take(f.x, VELOCITY))
     for i in range(3):
-        gyro, accel = config.gyro_psd[i], config.accel_psd[i]
-        if config.adaptive:
-            gyro, accel = _adapted_psd(f, i)
+        gyro, accel = tuning.gyro_psd[i], tuning.accel_psd[i]
+        if tuning.adaptive:
+            gyro, accel = _adapted_psd(noise, e, i)
             gyro, accel = gyro * boost, accel * boost
             noise.state_psd[ACCEL_BIAS + i] += _SURPRISED_ACCEL_WALK**2 * (boost - 1)
             noise.state_psd[GYRO_BIAS + i] += _SURPRISED_GYRO_WALK**2 * (boost - 1)
         noise.gyro_psd[i] = gyro + noise.gap_variance[i] / dt
         noise.accel_psd[i] = accel + noise.gap_variance[3 + i] / dt
         noise.gap_variance[i] = noise.gap_variance[3 + i] = 0.0
-        noise.state_psd[POSITION + i] = 2 * f.position.wander_variance_m2[i] / _GNSS_WANDER_S
-        noise.state_psd[FIELD + i] *= speed
-        # What changes a vehicle's own field, its currents and its load, changes as it moves.
-        noise.state_psd[MAG_BIAS + i] *= f.standstill.quiet_s == 0
-    _allow_for_rough_attitude(f)
+        noise.state_psd[POSITION + i] = 2 * noise.wander_variance_m2[i] / _GNSS_WANDER_S
+    _allow_for_rough_attitude(noise, e, gyro_suspect)
 
 
 @kernel
-def _allow_for_rough_attitude(f: Record) -> None:
+def _allow_for_rough_attitude(noise: Noise, e: Estimate, gyro_suspect: bool) -> None:
     """Give the velocity the noise that covers what the linear model leaves out."""
-    noise = f.noise
-    if not f.heading_known:
+    if not e.heading_known:
         # Any horizontal acceleration may truly point in any direction, and for seconds on end.
         unknown = noise.manoeuvre_m_s2**2 * _UNKNOWN_HEADING_S
     else:
-        unknown = (noise.manoeuvre_m_s2 * second_order_rad2(f)) ** 2 * _UNKNOWN_HEADING_S
+        unknown = (noise.manoeuvre_m_s2 * second_order_rad2(e)) ** 2 * _UNKNOWN_HEADING_S
         unknown += (
-            f.anchor.gravity_m_s2**2
-            * tilt_variance(f)
-            * second_order_rad2(f)
+            e.anchor.gravity_m_s2**2
+            * tilt_variance(e)
+            * second_order_rad2(e)
             * min(noise.manoeuvre_m_s2, 1.0)
         )
     noise.state_psd[VELOCITY] = noise.state_psd[VELOCITY + 1] = unknown
-    if f.gyro_suspect:
+    if gyro_suspect:
         for i in range(3):
-            noise.state_psd[VELOCITY + i] += f.anchor.gravity_m_s2**2 * _UNKNOWN_HEADING_S
+            noise.state_psd[VELOCITY + i] += e.anchor.gravity_m_s2**2 * _UNKNOWN_HEADING_S
 
 
 @kernel
-def tilt_variance(f: Record) -> float:
-    return float(f.P[ATTITUDE, ATTITUDE] + f.P[ATTITUDE + 1, ATTITUDE + 1])
-
-
-@kernel
-def is_calm(f: Record) -> bool:
+def is_calm(noise: Noise) -> bool:
     """Whether the vehicle has lately had too little acceleration for the heading to matter."""
-    return bool(f.noise.manoeuvre_m_s2 < 0.3)
+    return bool(noise.manoeuvre_m_s2 < _CALM_M_S2)
 
 
 @kernel
-def motion_share(f: Record) -> float:
+def motion_share(noise: Noise, e: Estimate) -> float:
     """The share of the horizontal force that is motion, and so can tell the heading.
 
     Left at 1, noise alone would make the heading of a resting vehicle look observable.
     """
-    square = horizontal(vec(f.slow_acceleration_ned_m_s2)) ** 2
-    floor = _LEAST_MOTION_M_S2**2 + f.noise.vibration_psd[3] + f.noise.vibration_psd[4]
+    square = horizontal(vec(e.slow_acceleration_ned_m_s2)) ** 2
+    floor = _LEAST_MOTION_M_S2**2 + noise.vibration_psd[3] + noise.vibration_psd[4]
     # A tilt error looks like acceleration too, but for the part that a bias cancels.
     bias_variance = (
-        f.P[ACCEL_BIAS, ACCEL_BIAS]
-        + f.P[ACCEL_BIAS + 1, ACCEL_BIAS + 1]
-        + f.P[ACCEL_BIAS + 2, ACCEL_BIAS + 2]
+        e.P[ACCEL_BIAS, ACCEL_BIAS]
+        + e.P[ACCEL_BIAS + 1, ACCEL_BIAS + 1]
+        + e.P[ACCEL_BIAS + 2, ACCEL_BIAS + 2]
     )
-    floor += 4 * max(f.anchor.gravity_m_s2**2 * tilt_variance(f) - bias_variance, 0.0)
+    floor += 4 * max(e.anchor.gravity_m_s2**2 * tilt_variance(e) - bias_variance, 0.0)
     return 1 - floor / square if square > floor else 0.0
 
 
 @kernel
-def follow_manoeuvres(f: Record) -> None:
-    """Update `manoeuvre_m_s2`, the fading peak of horizontal acceleration.
+def follow_manoeuvres(noise: Noise, e: Estimate) -> None:
+    """Update the measures of horizontal acceleration.
 
     With the heading unknown, a wrong tilt can hide acceleration from the IMU; it still shows in
     the velocity, which follows the fixes.
     """
-    noise, dt = f.noise, f.interval.duration_s
-    velocity = complex(f.x[VELOCITY], f.x[VELOCITY + 1])
+    dt = e.interval.duration_s
+    velocity = complex(e.x[VELOCITY], e.x[VELOCITY + 1])
     # The IMU shows the onset at once; what it goes on showing may be no more than tilt.
-    own = complex(f.slow_acceleration_ned_m_s2[0], f.slow_acceleration_ned_m_s2[1])
+    own = complex(e.slow_acceleration_ned_m_s2[0], e.slow_acceleration_ned_m_s2[1])
     noise.usual_acceleration += min(dt / _FADING_S, 1.0) * (own - noise.usual_acceleration)
-    seen = abs(own) if f.heading_known else abs(own - noise.usual_acceleration)
-    if f.t - f.start_t < 1.0 or f.P[VELOCITY, VELOCITY] > 25.0:
+    seen = abs(own) if e.heading_known else abs(own - noise.usual_acceleration)
+    if e.t - e.start_t < 1.0 or e.P[VELOCITY, VELOCITY] > 25.0:
         # Nothing is known yet, so a vehicle on the move is taken to be manoeuvring.
         noise.quick_velocity = noise.slow_velocity = velocity
-        speed = max(abs(velocity) - 3 * f.P[VELOCITY, VELOCITY] ** 0.5, 0.0)
+        speed = max(abs(velocity) - 3 * e.P[VELOCITY, VELOCITY] ** 0.5, 0.0)
         seen = max(seen, min(speed, 2.5))
     noise.quick_velocity += min(dt / 0.5, 1.0) * (velocity - noise.quick_velocity)
     noise.slow_velocity += min(dt / 1.5, 1.0) * (velocity - noise.slow_velocity)
     # Under steady acceleration the two lags differ by one second's worth.
     seen = max(seen, abs(noise.quick_velocity - noise.slow_velocity))
     swing = dot(take(noise.average, 0), take(noise.average, 0)) * horizontal(
-        vec(f.config.lever_arm_frd_m)
+        vec(e.tuning.lever_arm_frd_m)
     )
     noise.manoeuvre_m_s2 = max(seen, swing, noise.manoeuvre_m_s2 * (1 - min(dt / _FADING_S, 1.0)))
+    noise.excitation_m_s2 += min(dt / _EXCITATION_S, 1.0) * (abs(own) - noise.excitation_m_s2)
 
 
 @kernel
-def second_order_rad2(f: Record) -> float:
+def second_order_rad2(e: Estimate) -> float:
     """The size of what the linear model leaves out, while the attitude is rough."""
-    variance = tilt_variance(f) + f.P[YAW, YAW]
-    return max(variance - _ROUGH_RAD**2, 0.0) if f.heading_known else 0.0
+    variance = tilt_variance(e) + e.P[YAW, YAW]
+    return max(variance - _ROUGH_RAD**2, 0.0) if e.heading_known else 0.0

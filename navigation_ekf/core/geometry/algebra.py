@@ -6,6 +6,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.samples import Array, Vector
 
 Quaternion = tuple[float, float, float, float]
+ZERO = (0.0, 0.0, 0.0)
 
 
 @kernel
@@ -148,3 +149,14 @@ def tilt_of(force_frd: Vector) -> tuple[float, float]:
     """Roll and pitch at which gravity alone gives this specific force (thesis 5.5)."""
     x, y, z = force_frd
     return math.atan2(-y, -z), math.atan2(x, math.sqrt(y * y + z * z))
+
+
+@kernel
+def planar(v: Vector) -> complex:
+    """North + i east."""
+    return complex(v[0], v[1])
+
+
+@kernel
+def clamp(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

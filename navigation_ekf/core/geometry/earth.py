@@ -7,9 +7,10 @@ geodetic coordinates are linear in position to 0.2 mm.
 
 import math
 
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.geometry.algebra import put, wrap
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Struct, floats
 
 RADIUS_M = 6378137.0
 ECCENTRICITY_SQUARED = 6.69437999014e-3
@@ -17,20 +18,20 @@ ROTATION_RAD_S = 7.292115e-5
 STANDARD_GRAVITY_M_S2 = 9.80665
 ANCHOR_REACH_M = 50.0
 
-ANCHOR = record(
-    lat_rad="f8",
-    lon_rad="f8",
-    height_m="f8",
-    north_m_per_rad="f8",
-    east_m_per_rad="f8",
-    reach_m="f8",
-    gravity_m_s2="f8",
-    earth_rate_ned_rad_s=3,
-)
+
+class Anchor(Struct):
+    lat_rad: float
+    lon_rad: float
+    height_m: float
+    north_m_per_rad: float
+    east_m_per_rad: float
+    reach_m: float
+    gravity_m_s2: float
+    earth_rate_ned_rad_s: Array = floats(3)
 
 
 @kernel
-def place_anchor(anchor: Record, geodetic: Vector) -> None:
+def place_anchor(anchor: Anchor, geodetic: Vector) -> None:
     lat, lon, height = geodetic
     lat = min(max(lat, -math.pi / 2), math.pi / 2)
     sin, cos = math.sin(lat), max(math.cos(lat), 1e-7)
@@ -50,7 +51,7 @@ def place_anchor(anchor: Record, geodetic: Vector) -> None:
 
 
 @kernel
-def to_geodetic(anchor: Record, position_ned_m: Vector) -> Vector:
+def to_geodetic(anchor: Anchor, position_ned_m: Vector) -> Vector:
     lon = anchor.lon_rad + position_ned_m[1] / anchor.east_m_per_rad
     return (
         anchor.lat_rad + position_ned_m[0] / anchor.north_m_per_rad,
@@ -60,7 +61,7 @@ def to_geodetic(anchor: Record, position_ned_m: Vector) -> Vector:
 
 
 @kernel
-def to_ned(anchor: Record, geodetic: Vector) -> Vector:
+def to_ned(anchor: Anchor, geodetic: Vector) -> Vector:
     return (
         (geodetic[0] - anchor.lat_rad) * anchor.north_m_per_rad,
         wrap(geodetic[1] - anchor.lon_rad) * anchor.east_m_per_rad,
@@ -69,7 +70,7 @@ def to_ned(anchor: Record, geodetic: Vector) -> Vector:
 
 
 @kernel
-def gravity_ned(anchor: Record, position_ned_m: Vector) -> Vector:
+def gravity_ned(anchor: Anchor, position_ned_m: Vector) -> Vector:
     """Gravity points along the vertical of the vehicle, not that of the anchor."""
     g = anchor.gravity_m_s2
     gradient = g * (1 / RADIUS_M)
@@ -78,7 +79,7 @@ def gravity_ned(anchor: Record, position_ned_m: Vector) -> Vector:
 
 
 @kernel
-def frame_turn_ned(anchor: Record, position_ned_m: Vector) -> Vector:
+def frame_turn_ned(anchor: Anchor, position_ned_m: Vector) -> Vector:
     """The rotation from the anchor's axes to those at a position nearby."""
     lat_step = position_ned_m[0] / anchor.north_m_per_rad
     lon_step = position_ned_m[1] / anchor.east_m_per_rad

@@ -1,99 +1,97 @@
-"""What is wrong now, as bits that the kernels can watch. `health` has the words for them."""
+"""What is wrong now: as conditions that the loop can watch, and in words."""
 
-from navigation_ekf.core.aids import mag
-from navigation_ekf.core.aids.contract import (
-    EULER_AID,
-    HEADING_AID,
-    MAG_AID,
-    POSITION_AID,
-    VEHICLE_AID,
-    VELOCITY_AID,
-    WHEEL_AID,
-    fused_within,
-)
-from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.stream import timeline
-from navigation_ekf.core.stream.output import DEAD_RECKONING_AFTER_S
-from navigation_ekf.core.stream.step import HEADING_KIND, MAG_KIND, WHEEL_KIND
+import math
 
-ALERTS = (
-    "clock_jump",
-    "diverged",
-    "accel_unit",
-    "gyro_unit",
-    "mag_unit",
-    "stamps",
-    "dead_reckoning",
-    "fixes_rejected",
-    "position_reset",
-    "velocity_rejected",
-    "mag_stopped",
-    "mag_strength",
-    "mag_heading",
-    "mag_disturbed",
-    "wheel_stopped",
-    "wheel_rejected",
-    "heading_stopped",
-    "heading_rejected",
-    "vehicle_rejected",
-)
+from navigation_ekf.core.aids import contract
+from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.aids.declaration import REJECTING, STOPPED, WAS_RESET
+from navigation_ekf.core.aids.table import AIDS
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.monitor.heard import HORIZON_S, MISTIMED_SAMPLES, Heard, mistimed_words
+from navigation_ekf.core.monitor.runaway import BY_CLOCK, BY_DIVERGENCE, Watch
+from navigation_ekf.core.structs import Integers, Struct, several
 
-MISTIMED_SAMPLES = 5
 _LINGER_S = 30.0
 _SILENCE_S = 3.0
+_KINDS = tuple(int(aid.sensor.kind) if aid.sensor else -1 for aid in AIDS)
+_REJECTING_AFTER_S = tuple(aid.rejecting_after_s for aid in AIDS)
+
+# In the order of `_own_conditions`.
+_WORDS = {
+    "clock_jump": "the IMU's time stamps jumped or paused, so the filter was reset",
+    "diverged": "the estimate ran away from the fixes, so the filter was reset; check the IMU's "
+    "units, axes and range",
+    "accel_unit": "the accelerometer reads about 1, so its unit is taken to be g, not m/s^2; mend "
+    "the driver or set imu.accel_unit: g",
+    "gyro_unit": "the gyros do not fit the motion, so the attitude is unknown; their unit is "
+    "likely degrees a second, not radians: mend the driver or set imu.gyro_unit: deg/s",
+    "stamps": "{mistimed}; samples are dropped unless all sensors run, use one clock and "
+    f"arrive within {HORIZON_S:g} s",
+    "dead_reckoning": "no GNSS fix is being fused: dead reckoning",
+}
+
+
+class Alerts(Struct):
+    t: float = -math.inf
+    conditions: Integers = several(int, len(AIDS) + 1)  # as bits: the aids', then the filter's own
 
 
 @kernel
-def _lately(f: Record, t: float) -> bool:
-    return bool(0 <= f.t - t < _LINGER_S)
+def _lately(now_t: float, t: float) -> bool:
+    return 0 <= now_t - t < _LINGER_S
 
 
 @kernel
-def _stopped(f: Record, kind: int) -> bool:
-    return bool(
-        f.intake.received[kind] > 0 and f.t - max(f.intake.last_stamp[kind], f.start_t) > _SILENCE_S
-    )
-
-
-@kernel
-def _rejected(f: Record, index: int, for_s: float) -> bool:
-    aid = f.aids[index]
-    return bool(aid.rejected_s > for_s and f.t - aid.last_sample_t < _SILENCE_S)
-
-
-@kernel
-def raised(f: Record) -> int:
-    """One bit for each of ALERTS."""
-    intake, restart_t = f.intake, f.timeline.restart_t
-    mistimed = False
-    for kind in range(len(intake.mistimed)):
-        mistimed |= intake.mistimed[kind] >= MISTIMED_SAMPLES
-    mag_rejected = _rejected(f, MAG_AID, 2.0) or _rejected(f, EULER_AID, mag.TIMEOUT_S / 2)
-    mag_strength = mag_rejected and abs(f.mag.strength_ratio - 1) > mag.STRENGTH_TOLERANCE
-    off_heading = f.heading_confirmed and abs(f.mag.disagreement_rad) > mag.LARGEST_DISAGREEMENT_RAD
-    mag_heading = mag_rejected and off_heading and not mag_strength and not f.mag.started
+def _own_conditions(on: Fusion, heard: Heard, watch: Watch) -> int:
+    ekf, mistimed = on.ekf, False
+    for kind in range(len(heard.mistimed)):
+        mistimed |= heard.mistimed[kind] >= MISTIMED_SAMPLES
     flags = (
-        _lately(f, restart_t[timeline.BY_CLOCK]),
-        _lately(f, restart_t[timeline.BY_DIVERGENCE]),
-        bool(intake.accel_in_g and f.running),
-        bool(f.gyro_suspect),
-        bool(intake.mag_scale not in (0.0, f.config.mag_scale)),
+        _lately(ekf.t, watch.restart_t[BY_CLOCK]),
+        _lately(ekf.t, watch.restart_t[BY_DIVERGENCE]),
+        bool(heard.accel_in_g and ekf.running),
+        bool(ekf.gyro_suspect),
         bool(mistimed),
-        bool(f.running and not fused_within(f, POSITION_AID, DEAD_RECKONING_AFTER_S)),
-        _rejected(f, POSITION_AID, 1.5),
-        _lately(f, f.position.reset_t[0]),
-        _rejected(f, VELOCITY_AID, 5.0),
-        _stopped(f, MAG_KIND),
-        bool(mag_strength),
-        bool(mag_heading),
-        bool(mag_rejected and not mag_strength and not mag_heading),
-        _stopped(f, WHEEL_KIND),
-        _rejected(f, WHEEL_AID, 5.0),
-        _stopped(f, HEADING_KIND),
-        _rejected(f, HEADING_AID, 3.0),
-        _rejected(f, VEHICLE_AID, 10.0),
+        bool(ekf.running and contract.is_dead_reckoning(on)),
     )
     bits = 0
     for i in range(len(flags)):
         bits |= int(flags[i]) << i
     return bits
+
+
+@kernel
+def _aid_conditions(on: Fusion, heard: Heard, index: int) -> int:
+    aid, kind, t = on.aids[index], _KINDS[index], on.ekf.t
+    present = aid.enabled and kind >= 0 and heard.received[kind] > 0
+    stopped = present and t - max(heard.last_stamp[kind], on.ekf.start_t) > _SILENCE_S
+    rejecting = aid.rejected_s > _REJECTING_AFTER_S[index] and t - aid.last_sample_t < _SILENCE_S
+    was_reset = _lately(t, aid.reset_t)
+    return int(aid.remarks + stopped * STOPPED + rejecting * REJECTING + was_reset * WAS_RESET)
+
+
+@kernel
+def refresh(alerts: Alerts, on: Fusion, heard: Heard, watch: Watch) -> bool:
+    """Whether any condition has changed."""
+    alerts.t, changed = on.ekf.t, False
+    for i in range(len(alerts.conditions)):
+        bits = (
+            _aid_conditions(on, heard, i) if i < len(_KINDS) else _own_conditions(on, heard, watch)
+        )
+        changed |= bits != alerts.conditions[i]
+        alerts.conditions[i] = bits
+    return changed
+
+
+def warnings(alerts: Alerts, own: Struct, on: Fusion, heard: Heard) -> dict[str, str]:
+    *of_aids, of_filter = alerts.conditions.tolist()
+    found = {
+        key: words.format(mistimed=mistimed_words(heard))
+        for bit, (key, words) in enumerate(_WORDS.items())
+        if of_filter >> bit & 1
+    }
+    for index, (aid, bits) in enumerate(zip(AIDS, of_aids, strict=True)):
+        for key, conditions, text, unless in aid.alerts:
+            if bits & (conditions | unless) == conditions:
+                found[key] = text if isinstance(text, str) else text(own[aid.name], on.aids[index])
+    return found

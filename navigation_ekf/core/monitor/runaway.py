@@ -7,14 +7,18 @@ under suspicion for a while, in which the filter claims no attitude.
 
 import math
 
-from navigation_ekf.core.compiled import Record, kernel, record
+from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import POSITION, VELOCITY, YAW
+from navigation_ekf.core.ekf.noise import Noise
 from navigation_ekf.core.geometry.algebra import add_scaled, cross, norm, put, scale, sub, take, vec
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.monitor.heard import Heard
 from navigation_ekf.core.samples import Array
-from navigation_ekf.core.stream import timeline
+from navigation_ekf.core.structs import Struct, floats
 
-WATCH = record(gyro_suspect_t="f8", phantom_s="f8", phantom_rad=3, phantom_force_frd_m_s2=3)
+BY_REQUEST, BY_CLOCK, BY_DIVERGENCE = range(3)
 
 _SUSPICION_S = 20.0
 _TUMBLING_RAD_S = 12.0
@@ -22,49 +26,59 @@ _PHANTOM_S = 2.5
 _NOISIEST_GYRO_PSD = 5e-3**2  # some thirty times the density of a MEMS gyro
 
 
+class Watch(Struct):
+    restarts: int
+    restart_t: Array = floats(3, first=-math.inf)  # by cause
+    gyro_suspect_t: float = -math.inf
+    phantom_s: float
+    phantom_rad: Array = floats(3)
+    phantom_force_frd_m_s2: Array = floats(3)
+
+
 @kernel
-def follow_phantom_turn(f: Record, dt: float) -> None:
+def follow_phantom_turn(watch: Watch, noise: Noise, dt: float) -> None:
     """Sum the tilting that the gyros report while the force stays put and as strong as gravity."""
-    state, gyro, force = f.watch, take(f.noise.average, 0), take(f.noise.average, 3)
+    gyro, force = take(noise.average, 0), take(noise.average, 3)
     g = STANDARD_GRAVITY_M_S2
     tilting = scale(cross(gyro, force), 1 / g)
-    moved = norm(sub(force, vec(state.phantom_force_frd_m_s2)))
+    moved = norm(sub(force, vec(watch.phantom_force_frd_m_s2)))
     steady = abs(norm(force) / g - 1) < 0.04 and moved < 0.05 * g
     # A gentle banked turn tilts too, but far less than it turns.
     if steady and norm(tilting) > max(0.4 * norm(gyro), 0.05):
-        state.phantom_s += dt
-        put(state.phantom_rad, add_scaled(vec(state.phantom_rad), tilting, dt))
+        watch.phantom_s += dt
+        put(watch.phantom_rad, add_scaled(vec(watch.phantom_rad), tilting, dt))
     else:
-        state.phantom_s = 0.0
-        put(state.phantom_rad, (0.0, 0.0, 0.0))
-        put(state.phantom_force_frd_m_s2, force)
+        watch.phantom_s = 0.0
+        put(watch.phantom_rad, (0.0, 0.0, 0.0))
+        put(watch.phantom_force_frd_m_s2, force)
 
 
 @kernel
-def _gyros_are_too_noisy(f: Record) -> bool:
+def _gyros_are_too_noisy(ekf: Ekf) -> bool:
     """No vibration turns all three gyros by more rad/s than it shakes by m/s²."""
-    psd = f.noise.vibration_psd
-    least, usual = min(psd[0], psd[1], psd[2]), max(vec(f.config.gyro_psd))
+    psd = ekf.noise.vibration_psd
+    least, usual = min(psd[0], psd[1], psd[2]), max(vec(ekf.tuning.gyro_psd))
     return bool(least > max(_NOISIEST_GYRO_PSD, 25 * usual, 4 * max(psd[3], psd[4], psd[5])))
 
 
 @kernel
-def check(f: Record, words: Array, snapshots: Array, stamp: float) -> None:
-    """Start again if the estimate has run away, or once the gyros are cleared of suspicion."""
-    state, intake = f.watch, f.intake
-    total = f.q[0] + f.x[0] + f.x[1] + f.x[2] + f.sigma[POSITION] + f.sigma[VELOCITY] + f.sigma[YAW]
-    lost = f.lost or not math.isfinite(total) or abs(f.anchor.height_m) > 1e6
+def must_restart(watch: Watch, on: Fusion, heard: Heard, sigma: Array, stamp: float) -> bool:
+    """Whether the estimate has run away, or the gyros have just been cleared of suspicion."""
+    ekf = on.ekf
+    total = (
+        ekf.q[0] + ekf.x[0] + ekf.x[1] + ekf.x[2] + sigma[POSITION] + sigma[VELOCITY] + sigma[YAW]
+    )
+    lost = on.lost or not math.isfinite(total) or abs(ekf.anchor.height_m) > 1e6
     # The filter started in free fall, and took 1 m/s² for 1 g.
-    lost |= intake.accel_in_g and intake.mean_accel > 7.0
-    relapse = stamp - f.timeline.restart_t[timeline.BY_DIVERGENCE] < _SUSPICION_S
-    too_fast = intake.mean_gyro > (_TUMBLING_RAD_S if not lost else 0.05 if relapse else 1.5)
-    phantom = state.phantom_s > _PHANTOM_S and norm(vec(state.phantom_rad)) > 1.0
+    lost |= heard.accel_in_g and heard.mean_accel > 7.0
+    relapse = stamp - watch.restart_t[BY_DIVERGENCE] < _SUSPICION_S
+    too_fast = heard.mean_gyro > (_TUMBLING_RAD_S if not lost else 0.05 if relapse else 1.5)
+    phantom = watch.phantom_s > _PHANTOM_S and norm(vec(watch.phantom_rad)) > 1.0
     # With such gyros, gravity soon points sideways.
-    sideways = norm(vec(f.slow_acceleration_ned_m_s2)) > 8.0
-    still_wrong = f.gyro_suspect and (sideways or state.phantom_s > 0.5)
-    if too_fast or phantom or still_wrong or _gyros_are_too_noisy(f):
-        state.gyro_suspect_t = stamp
-    suspect = abs(stamp - state.gyro_suspect_t) < _SUSPICION_S
-    cleared, f.gyro_suspect = f.gyro_suspect and not suspect, suspect
-    if lost or cleared:
-        timeline.restart(f, words, snapshots, timeline.BY_DIVERGENCE, stamp)
+    sideways = norm(vec(ekf.slow_acceleration_ned_m_s2)) > 8.0
+    still_wrong = ekf.gyro_suspect and (sideways or watch.phantom_s > 0.5)
+    if too_fast or phantom or still_wrong or _gyros_are_too_noisy(ekf):
+        watch.gyro_suspect_t = stamp
+    suspect = abs(stamp - watch.gyro_suspect_t) < _SUSPICION_S
+    cleared, ekf.gyro_suspect = ekf.gyro_suspect and not suspect, suspect
+    return bool(lost or cleared)

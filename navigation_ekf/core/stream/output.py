@@ -2,8 +2,10 @@
 
 import math
 
-from navigation_ekf.core.aids.contract import POSITION_AID, fused_within
-from navigation_ekf.core.compiled import Record, kernel
+from navigation_ekf.core.aids import contract
+from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ATTITUDE,
@@ -31,106 +33,108 @@ from navigation_ekf.core.geometry.algebra import (
 from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD, Mode
 from navigation_ekf.core.samples import Array, Vector
 
-DEAD_RECKONING_AFTER_S = 2.5
 _UNKNOWN_TILT_SIGMA_RAD = 1.0
-_WAITING, _HEADING_UNKNOWN = int(Mode.WAITING), int(Mode.HEADING_UNKNOWN)
+_HEADING_UNKNOWN = int(Mode.HEADING_UNKNOWN)
 _NAVIGATING, _DEAD_RECKONING = int(Mode.NAVIGATING), int(Mode.DEAD_RECKONING)
 
 
 @kernel
-def mode(f: Record) -> int:
-    if not f.running:
-        return _WAITING
-    if not fused_within(f, POSITION_AID, DEAD_RECKONING_AFTER_S):
+def mode(on: Fusion) -> int:
+    if contract.is_dead_reckoning(on):
         return _DEAD_RECKONING
-    return _NAVIGATING if f.heading_known else _HEADING_UNKNOWN
+    return _NAVIGATING if on.ekf.heading_known else _HEADING_UNKNOWN
 
 
 @kernel
-def _covariance(f: Record, state: int, i: int, a: Vector, j: int, b: Vector) -> float:
+def _covariance(ekf: Ekf, state: int, i: int, a: Vector, j: int, b: Vector) -> float:
     """The covariance of x[state + i] + a · φ and x[state + j] + b · φ."""
-    total = f.P[state + i, state + j]
+    total = ekf.P[state + i, state + j]
     for k in range(3):
-        total += a[k] * f.P[ATTITUDE + k, state + j] + b[k] * f.P[ATTITUDE + k, state + i]
+        total += a[k] * ekf.P[ATTITUDE + k, state + j] + b[k] * ekf.P[ATTITUDE + k, state + i]
         for m in range(3):
-            total += a[k] * b[m] * f.P[ATTITUDE + k, ATTITUDE + m]
+            total += a[k] * b[m] * ekf.P[ATTITUDE + k, ATTITUDE + m]
     return total
 
 
 @kernel
-def unmodelled_variances(f: Record) -> tuple[Vector, Vector, Vector]:
+def unmodelled_variances(on: Fusion) -> tuple[Vector, Vector, Vector]:
     """What P leaves out, of position, velocity and attitude."""
-    north, east, down = vec(f.position.wander_variance_m2)
-    lever = add(vec(f.config.lever_arm_frd_m), vec(f.config.imu_position_frd_m))
+    ekf = on.ekf
+    north, east, down = vec(ekf.noise.wander_variance_m2)
+    lever = add(vec(ekf.tuning.lever_arm_frd_m), vec(ekf.tuning.imu_position_frd_m))
     # With no attitude, the antenna may as well be underneath.
-    tumbled = (4 * dot(lever, lever) + 1.0) * f.gyro_suspect
-    sideways = f.position.doubt_m[0] ** 2 + tumbled
+    tumbled = (4 * dot(lever, lever) + 1.0) * ekf.gyro_suspect
+    sideways = on.doubt_m[0] ** 2 + tumbled
     north, east, down = (
         north + sideways,
         east + sideways,
-        down + f.position.doubt_m[1] ** 2 + tumbled,
+        down + on.doubt_m[1] ** 2 + tumbled,
     )
     # GNSS that keeps contradicting the IMU most often means a wrong attitude.
-    doubt = (max(f.noise.surprise - 5, 0.0) * 0.03) ** 2
-    tilt = _UNKNOWN_TILT_SIGMA_RAD**2 if f.gyro_suspect else doubt / 4
-    if f.heading_known:
-        return (north, east, down), (0.0, 0.0, 0.0), (tilt, tilt, doubt + f.yaw_doubt_rad**2)
+    doubt = (max(ekf.noise.surprise - 5, 0.0) * 0.03) ** 2
+    tilt = _UNKNOWN_TILT_SIGMA_RAD**2 if ekf.gyro_suspect else doubt / 4
+    if ekf.heading_known:
+        return (north, east, down), (0.0, 0.0, 0.0), (tilt, tilt, doubt + on.heading.doubt_rad**2)
     # The body origin may lie on any side of the antenna.
-    arm = 2 * horizontal(rotate(f.c, lever)) ** 2
-    swing = 2 * horizontal(rotate(f.c, cross(vec(f.rate_frd_rad_s), lever))) ** 2
+    arm = 2 * horizontal(rotate(ekf.c, lever)) ** 2
+    swing = 2 * horizontal(rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), lever))) ** 2
     position = north + arm, east + arm, down
     return position, (swing, swing, 0.0), (tilt, tilt, UNKNOWN_YAW_SIGMA_RAD**2)
 
 
 @kernel
-def _imu_offsets_ned(f: Record) -> tuple[Vector, Vector]:
+def _imu_offsets_ned(ekf: Ekf) -> tuple[Vector, Vector]:
     """The position and the velocity of the IMU, less those of the body origin."""
-    offset = vec(f.config.imu_position_frd_m)
-    return rotate(f.c, offset), rotate(f.c, cross(vec(f.rate_frd_rad_s), offset))
+    offset = vec(ekf.tuning.imu_position_frd_m)
+    return rotate(ekf.c, offset), rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), offset))
 
 
 @kernel
-def refresh_sigmas(f: Record) -> None:
-    arm, swing = _imu_offsets_ned(f)
-    position, velocity, attitude = unmodelled_variances(f)
+def refresh_sigmas(on: Fusion, sigma: Array) -> None:
+    ekf = on.ekf
+    arm, swing = _imu_offsets_ned(ekf)
+    position, velocity, attitude = unmodelled_variances(on)
     for i in range(3):
         by_arm, by_swing = cross(unit(i), arm), cross(unit(i), swing)
-        f.sigma[POSITION + i] = _covariance(f, POSITION, i, by_arm, i, by_arm) + position[i]
-        f.sigma[VELOCITY + i] = _covariance(f, VELOCITY, i, by_swing, i, by_swing) + velocity[i]
-        f.sigma[ATTITUDE + i] = f.P[ATTITUDE + i, ATTITUDE + i] + attitude[i]
-        f.sigma[ACCEL_BIAS + i] = f.P[ACCEL_BIAS + i, ACCEL_BIAS + i]
-        f.sigma[GYRO_BIAS + i] = f.P[GYRO_BIAS + i, GYRO_BIAS + i]
-    for i in range(len(f.sigma)):
-        f.sigma[i] = math.sqrt(max(f.sigma[i], 0.0))
+        sigma[POSITION + i] = _covariance(ekf, POSITION, i, by_arm, i, by_arm) + position[i]
+        sigma[VELOCITY + i] = _covariance(ekf, VELOCITY, i, by_swing, i, by_swing) + velocity[i]
+        sigma[ATTITUDE + i] = ekf.P[ATTITUDE + i, ATTITUDE + i] + attitude[i]
+        sigma[ACCEL_BIAS + i] = ekf.P[ACCEL_BIAS + i, ACCEL_BIAS + i]
+        sigma[GYRO_BIAS + i] = ekf.P[GYRO_BIAS + i, GYRO_BIAS + i]
+    for i in range(len(sigma)):
+        sigma[i] = math.sqrt(max(sigma[i], 0.0))
 
 
 @kernel
-def _unproven_delay_s(f: Record) -> float:
+def _unproven_delay_s(ekf: Ekf) -> float:
     """The part of the learned delay that the output leaves out.
 
     At speed, a few milliseconds of noise in that estimate move the position by decimetres. So the
     configured delay stands until the learned one differs from it by several sigmas.
     """
-    delay_s, bar = f.x[DELAY], 9 * f.P[DELAY, DELAY]
-    if delay_s == 0 or f.tape.in_order:
+    delay_s, bar = ekf.x[DELAY], 9 * ekf.P[DELAY, DELAY]
+    if delay_s == 0:
         return 0.0
     return float(delay_s * bar * bar / (bar * bar + (delay_s * delay_s) ** 2))
 
 
 @kernel
-def _origin_ned(f: Record, stamp: float) -> tuple[Vector, Vector]:
-    """Position and velocity of the body origin. The stamp is ahead of `f.t` only in bursts."""
-    arm, swing = _imu_offsets_ned(f)
-    velocity = sub(take(f.x, VELOCITY), swing)
-    ahead_s = stamp - f.t - _unproven_delay_s(f)
-    return add_scaled(sub(take(f.x, POSITION), arm), velocity, ahead_s), velocity
+def _origin_ned(ekf: Ekf, stamp: float, hindsight: bool) -> tuple[Vector, Vector]:
+    """Position and velocity of the body origin. The stamp is ahead of `ekf.t` only in bursts."""
+    arm, swing = _imu_offsets_ned(ekf)
+    velocity = sub(take(ekf.x, VELOCITY), swing)
+    ahead_s = stamp - ekf.t - (0.0 if hindsight else _unproven_delay_s(ekf))
+    return add_scaled(sub(take(ekf.x, POSITION), arm), velocity, ahead_s), velocity
 
 
 @kernel
-def write_estimate(f: Record, stamp: float, out: Array, index: int) -> None:
+def write_estimate(
+    on: Fusion, sigma: Array, hindsight: bool, stamp: float, out: Array, index: int
+) -> None:
     """Fill a row with the fields of ESTIMATE."""
-    position, velocity = _origin_ned(f, stamp)
-    geodetic, angles = earth.to_geodetic(f.anchor, position), euler_angles(f.c)
+    ekf = on.ekf
+    position, velocity = _origin_ned(ekf, stamp, hindsight)
+    geodetic, angles = earth.to_geodetic(ekf.anchor, position), euler_angles(ekf.c)
     out[index, 0] = stamp
     for i in range(3):
         out[index, 1 + i], out[index, 4 + i], out[index, 7 + i] = (
@@ -140,65 +144,70 @@ def write_estimate(f: Record, stamp: float, out: Array, index: int) -> None:
         )
         # P is up to a tenth of a second old.
         out[index, 10 + i] = math.sqrt(
-            f.sigma[i] ** 2 + (f.sigma[VELOCITY + i] * f.interval.duration_s) ** 2
+            sigma[i] ** 2 + (sigma[VELOCITY + i] * ekf.interval.duration_s) ** 2
         )
     for i in range(VELOCITY, ACCEL_BIAS):
-        out[index, 10 + i] = f.sigma[i]
+        out[index, 10 + i] = sigma[i]
     for i in range(6):
-        out[index, 19 + i], out[index, 25 + i] = f.x[ACCEL_BIAS + i], f.sigma[ACCEL_BIAS + i]
-    out[index, 31] = mode(f)
+        out[index, 19 + i], out[index, 25 + i] = ekf.x[ACCEL_BIAS + i], sigma[ACCEL_BIAS + i]
+    out[index, 31] = mode(on)
 
 
 @kernel
-def write_pose(f: Record, stamp: float, values: Array, covariances: Array) -> None:
+def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariances: Array) -> None:
     """Write position (from the anchor), quaternion, body velocity, rate, geodetic position and
     mode into `values` (17), and the covariances of pose and twist into `covariances` (2, 6, 6)."""
-    position, velocity = _origin_ned(f, stamp)
-    geodetic, velocity_frd = earth.to_geodetic(f.anchor, position), unrotate(f.c, velocity)
-    arm = _imu_offsets_ned(f)[0]
-    extra_position, extra_velocity, extra_attitude = unmodelled_variances(f)
+    ekf = on.ekf
+    position, velocity = _origin_ned(ekf, stamp, False)
+    geodetic, velocity_frd = earth.to_geodetic(ekf.anchor, position), unrotate(ekf.c, velocity)
+    arm = _imu_offsets_ned(ekf)[0]
+    extra_position, extra_velocity, extra_attitude = unmodelled_variances(on)
     pose, twist = covariances[0], covariances[1]
     for i in range(4):
-        values[3 + i] = f.q[i]
-    values[16] = mode(f)
+        values[3 + i] = ekf.q[i]
+    values[16] = mode(on)
     for i in range(3):
         values[i], values[7 + i] = position[i], velocity_frd[i]
-        values[10 + i], values[13 + i] = f.rate_frd_rad_s[i], geodetic[i]
+        values[10 + i], values[13 + i] = ekf.rate_frd_rad_s[i], geodetic[i]
         by_arm = cross(unit(i), arm)
         for j in range(3):
-            pose[i, j] = _covariance(f, POSITION, i, by_arm, j, cross(unit(j), arm))
-            mixed = f.P[POSITION + i, ATTITUDE + j] + dot(by_arm, take(f.P[ATTITUDE + j], ATTITUDE))
+            pose[i, j] = _covariance(ekf, POSITION, i, by_arm, j, cross(unit(j), arm))
+            mixed = ekf.P[POSITION + i, ATTITUDE + j] + dot(
+                by_arm, take(ekf.P[ATTITUDE + j], ATTITUDE)
+            )
             pose[i, 3 + j] = pose[3 + j, i] = mixed
-            pose[3 + i, 3 + j] = f.P[ATTITUDE + i, ATTITUDE + j]
-            twist[3 + i, 3 + j] = f.P[GYRO_BIAS + i, GYRO_BIAS + j]
+            pose[3 + i, 3 + j] = ekf.P[ATTITUDE + i, ATTITUDE + j]
+            twist[3 + i, 3 + j] = ekf.P[GYRO_BIAS + i, GYRO_BIAS + j]
             twist[i, 3 + j] = twist[3 + j, i] = 0.0
-        pose[i, i] += extra_position[i] + (f.sigma[VELOCITY + i] * f.interval.duration_s) ** 2
+        pose[i, i] += extra_position[i] + (sigma[VELOCITY + i] * ekf.interval.duration_s) ** 2
         pose[3 + i, 3 + i] += extra_attitude[i]
-        twist[3 + i, 3 + i] += max(f.noise.vibration_psd[i], f.config.gyro_psd[i]) / f.imu_period_s
-    _write_body_velocity_covariance(f, twist, extra_velocity[0], extra_attitude[2])
+        twist[3 + i, 3 + i] += (
+            max(ekf.noise.vibration_psd[i], ekf.tuning.gyro_psd[i]) / ekf.imu_period_s
+        )
+    _write_body_velocity_covariance(ekf, twist, extra_velocity[0], extra_attitude[2])
 
 
 @kernel
-def _write_body_velocity_covariance(f: Record, twist: Array, swing: float, yaw: float) -> None:
+def _write_body_velocity_covariance(ekf: Ekf, twist: Array, swing: float, yaw: float) -> None:
     """The error of Cᵀ v is Cᵀ (δv + v × φ). `swing` and `yaw` are variances beyond P."""
-    velocity = take(f.x, VELOCITY)
-    offset = vec(f.config.imu_position_frd_m)
+    velocity = take(ekf.x, VELOCITY)
+    offset = vec(ekf.tuning.imu_position_frd_m)
     gyro = max(twist[3, 3], twist[4, 4], twist[5, 5])
     for i in range(3):
-        a = column(f.c, i)
+        a = column(ekf.c, i)
         a_phi = cross(a, velocity)
         for j in range(i + 1):
-            b = column(f.c, j)
+            b = column(ekf.c, j)
             b_phi = cross(b, velocity)
             total = a_phi[2] * b_phi[2] * yaw + gyro * dot(
                 cross(unit(i), offset), cross(unit(j), offset)
             )
             for k in range(3):
                 for m in range(3):
-                    total += a[k] * b[m] * f.P[VELOCITY + k, VELOCITY + m]
-                    total += (a[k] * b_phi[m] + b[k] * a_phi[m]) * f.P[VELOCITY + k, ATTITUDE + m]
-                    total += a_phi[k] * b_phi[m] * f.P[ATTITUDE + k, ATTITUDE + m]
-            if not f.heading_known:
+                    total += a[k] * b[m] * ekf.P[VELOCITY + k, VELOCITY + m]
+                    total += (a[k] * b_phi[m] + b[k] * a_phi[m]) * ekf.P[VELOCITY + k, ATTITUDE + m]
+                    total += a_phi[k] * b_phi[m] * ekf.P[ATTITUDE + k, ATTITUDE + m]
+            if not ekf.heading_known:
                 # Turned by an unknown angle, the velocity is unsure along its length too.
                 along = horizontal(velocity) ** 2 + swing
                 total += along * (a[0] * b[0] + a[1] * b[1])

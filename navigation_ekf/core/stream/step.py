@@ -2,163 +2,116 @@
 
 import math
 
-from navigation_ekf.core.aids import (
-    contract,
-    euler,
-    gravity,
-    heading,
-    mag,
-    position,
-    standstill,
-    vehicle,
-    velocity,
-    wheel,
-)
-from navigation_ekf.core.aids.contract import (
-    EULER_AID,
-    GRAVITY_AID,
-    MAG_AID,
-    POSITION_AID,
-    STANDSTILL_AID,
-    VELOCITY_AID,
-)
-from navigation_ekf.core.alignment import heading as alignment
-from navigation_ekf.core.alignment import search as heading_search
-from navigation_ekf.core.compiled import Record, kernel
-from navigation_ekf.core.ekf import error_model, held, kalman, noise, strapdown
-from navigation_ekf.core.ekf.layout import DELAY, POSITION, STATES
-from navigation_ekf.core.geometry import earth
-from navigation_ekf.core.geometry.algebra import horizontal, norm, put, take, vec
-from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.aids.contract import FIXES, GNSS_VELOCITY, Fusion
+from navigation_ekf.core.alignment import heading, search, start
+from navigation_ekf.core.alignment.heading import Heading
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import error_model, held, noise, strapdown
+from navigation_ekf.core.ekf.error_model import LONGEST_INTERVAL_S, Transition
+from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.layout import POSITION
+from navigation_ekf.core.geometry.algebra import horizontal, norm, planar, put, take, vec
 from navigation_ekf.core.samples import Array, Kind, Vector
-from navigation_ekf.core.stream.output import refresh_sigmas
+from navigation_ekf.core.stream import dispatch, output, records, timeline
+from navigation_ekf.core.stream.memory import Filter
+from navigation_ekf.core.stream.records import Tape
+from navigation_ekf.core.stream.timeline import Entry
 
-POSITION_KIND, VELOCITY_KIND = int(Kind.POSITION), int(Kind.VELOCITY)
-MAG_KIND, WHEEL_KIND = int(Kind.MAG), int(Kind.WHEEL)
-HEADING_KIND, IMU_KIND = int(Kind.HEADING), int(Kind.IMU)
-
-_LEVELLING_S = 0.2
-
-
-@kernel
-def integrate(f: Record, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
-    """Take in an IMU sample. P stays behind until `catch_up`."""
-    dt = t - f.t if f.noise.samples else 0.0
-    noise.listen(f, dt, f.imu_period_s, gyro_frd_rad_s, accel_frd_m_s2)
-    if f.running:
-        strapdown.advance(f, dt, gyro_frd_rad_s, accel_frd_m_s2)
-        error_model.extend_interval(f, dt)
-        for i in range(3):
-            f.imu_integral[i] += (f.gyro_frd_rad_s[i] + gyro_frd_rad_s[i]) * dt / 2
-            f.imu_integral[3 + i] += (f.accel_frd_m_s2[i] + accel_frd_m_s2[i]) * dt / 2
-    elif f.noise.samples == 1:
-        f.start_t = t
-    f.t = t
-    put(f.gyro_frd_rad_s, gyro_frd_rad_s)
-    put(f.accel_frd_m_s2, accel_frd_m_s2)
+_LONGEST_CARRY_S = 0.2
+_CONTRADICTED_S, _CONTRADICTED_SURPRISE = 1.0, 8.0
+_POSITION_KIND, _VELOCITY_KIND = int(Kind.POSITION), int(Kind.VELOCITY)
 
 
 @kernel
-def catch_up(f: Record) -> None:
+def integrate(ekf: Ekf, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
+    """Take in an IMU sample. P stays behind until `_catch_up`."""
+    dt = t - ekf.t if ekf.noise.samples else 0.0
+    noise.listen(ekf.noise, dt, ekf.imu_period_s, gyro_frd_rad_s, accel_frd_m_s2)
+    if ekf.running:
+        strapdown.advance(ekf, dt, gyro_frd_rad_s, accel_frd_m_s2)
+    elif ekf.noise.samples == 1:
+        ekf.start_t = t
+    ekf.t = t
+    put(ekf.gyro_frd_rad_s, gyro_frd_rad_s)
+    put(ekf.accel_frd_m_s2, accel_frd_m_s2)
+
+
+@kernel
+def _catch_up(ekf: Ekf, h: Heading, transition: Transition, tape: Tape) -> None:
     """Bring P up to the time of the estimate."""
-    if f.interval.duration_s < 1e-6:
+    if ekf.interval.duration_s < 1e-6:
         return
-    noise.follow_manoeuvres(f)
-    noise.fill_densities(f)
-    held.follow(f)
-    error_model.fill_dynamics(f, noise.motion_share(f))
-    error_model.fill_transition(f)
-    if f.tape.on:
-        for i in range(STATES):
-            for j in range(STATES):
-                f.tape.origin[i, j] = f.P[i, j]
-    error_model.propagate(f)
-    heading_search.propagate(f)
-    surge = horizontal(vec(f.slow_acceleration_ned_m_s2))
-    f.excitation_m_s2 += min(f.interval.duration_s / 3.0, 1.0) * (surge - f.excitation_m_s2)
-    error_model.clear_interval(f.interval)
-    if f.tape.on:
-        # The smoother cannot go back through two steps at once, as after a gap, nor through a
-        # manoeuvre with the heading unknown.
-        missed, f.tape.stepped = f.tape.stepped, True
-        calm = noise.is_calm(f)
-        f.tape.settled = kalman.is_settled(f) or (calm and not f.heading_known)
-        missed |= not (f.heading_known or calm)
-        for i in range(STATES):
-            f.tape.forgotten[i] |= missed
-            for j in range(STATES):
-                f.tape.prior[i, j] = f.P[i, j]
+    noise.follow_manoeuvres(ekf.noise, ekf)
+    noise.fill_densities(ekf.noise, ekf, ekf.gyro_suspect)
+    held.follow(ekf.held, ekf, ekf.noise)
+    error_model.fill_dynamics(transition, ekf, ekf.held, noise.motion_share(ekf.noise, ekf))
+    error_model.fill_transition(transition, ekf)
+    if tape.on:
+        records.copy_covariance(ekf, tape.origin)
+    error_model.propagate(transition, ekf, ekf.noise)
+    search.propagate(h.search, ekf, ekf.noise)
+    strapdown.clear(ekf.interval)
+    if tape.on:
+        records.tape_step(tape, ekf)
 
 
 @kernel
-def feels_gravity(f: Record) -> bool:
-    return 0.4 < norm(take(f.noise.average, 3)) / STANDARD_GRAVITY_M_S2 < 2.5
+def _wait_for_start(f: Filter, entry: Entry) -> None:
+    """The first fix starts the filter."""
+    values = vec(entry.values)
+    if entry.kind == _VELOCITY_KIND:
+        f.start.speed_m_s = horizontal(values)
+    elif entry.kind == _POSITION_KIND:
+        start.offer_fix(f.start, f.on.heading, f.on.ekf, entry.taken_t, values)
+        if f.on.ekf.running and math.isinf(f.first_fix[0]):
+            put(f.first_fix, values)
 
 
 @kernel
-def _try_start(f: Record, taken_t: float, geodetic: Vector) -> None:
-    since_s = taken_t - f.earlier_fix[0]
-    if not f.start_speed_m_s and 0 < since_s < 2:
-        earth.place_anchor(f.anchor, take(f.earlier_fix, 1))
-        f.start_speed_m_s = min(horizontal(earth.to_ned(f.anchor, geodetic)) / since_s, 100.0)
-    f.earlier_fix[0] = taken_t
-    f.earlier_fix[1], f.earlier_fix[2], f.earlier_fix[3] = geodetic
-    if f.t - f.start_t < _LEVELLING_S or not feels_gravity(f):
-        return
-    alignment.start(f, geodetic)
-    contract.set_mark(f, f.euler.mark)
-    contract.set_mark(f, f.gravity.mark)
-    contract.set_mark(f, f.standstill.mark)
-    contract.set_mark(f, f.vehicle.mark)
-    if math.isinf(f.first_fix[0]):
-        put(f.first_fix, geodetic)
+def _review(on: Fusion) -> None:
+    ekf = on.ekf
+    rejected_s = max(on.aids[FIXES].rejected_s, on.aids[GNSS_VELOCITY].rejected_s)
+    contradicted = rejected_s > _CONTRADICTED_S or ekf.noise.surprise > _CONTRADICTED_SURPRISE
+    heading.review(on.heading, ekf, contradicted)
+    if norm(take(ekf.x, POSITION)) > ekf.anchor.reach_m:
+        on.heading.search.x[search.PLACE] -= planar(take(ekf.x, POSITION))
+        strapdown.move_anchor(ekf)
 
 
 @kernel
-def fuse(f: Record, kind: int, taken_t: float, values: Array) -> None:
-    """Hand a measurement to its aid, after `catch_up`. The first fix starts the filter."""
-    first, second, age_s = take(values, 0), take(values, 3), f.t - taken_t
-    enabled = f.config.enabled
-    if kind == POSITION_KIND:
-        if not f.running:
-            _try_start(f, taken_t, first)
-        if f.running:
-            position.fuse(f, first, second, age_s + f.x[DELAY])
-    elif not f.running:
-        if kind == VELOCITY_KIND:
-            f.start_speed_m_s = horizontal(first)
-    elif kind == VELOCITY_KIND:
-        if enabled[VELOCITY_AID]:
-            velocity.fuse(f, first, second, age_s + f.x[DELAY + 1])
-        if enabled[GRAVITY_AID]:
-            gravity.fuse(f, first, second, age_s)
-    elif kind == MAG_KIND:
-        if norm(vec(f.field_ned_t)) > 0:
-            if enabled[MAG_AID]:
-                mag.fuse(f, first, age_s)
-            elif enabled[EULER_AID]:
-                euler.fuse(f, first, age_s)
-    elif kind == WHEEL_KIND:
-        wheel.fuse(f, first[0], first[1], age_s)
-    elif kind == HEADING_KIND:
-        heading.fuse(f, first[0], first[1], age_s)
+def _aid(f: Filter, first_pass: bool) -> None:
+    """Fuse all that is due, then the aids that need no sensor."""
+    line, on, ekf = f.timeline, f.on, f.on.ekf
+    _catch_up(ekf, on.heading, f.transition, f.tape)
+    while timeline.is_due(line, ekf.t):
+        entry = timeline.pop(line)
+        is_new, entry.logged = not entry.logged, True
+        if ekf.t - entry.due_t >= max(_LONGEST_CARRY_S, 2 * ekf.imu_period_s):
+            line.in_gaps += is_new
+            continue
+        if not ekf.running:
+            _wait_for_start(f, entry)
+        if ekf.running:
+            dispatch.fuse(f.own, on, entry.kind, entry.values, ekf.t - entry.taken_t)
+            records.log_conclusions(f.log, on, is_new)
+    if ekf.running:
+        dispatch.tick(f.own, on)
+        records.log_conclusions(f.log, on, first_pass)
+        _review(on)
+        output.refresh_sigmas(on, f.sigma)
 
 
 @kernel
-def finish(f: Record) -> None:
-    """End a step in which P has caught up: the aids that need no sensor, then the checks."""
-    enabled = f.config.enabled
-    if enabled[STANDSTILL_AID] and f.t - f.standstill.mark.t >= standstill.WINDOW_S:
-        standstill.fuse(f)
-    if f.t - f.vehicle.mark.t >= vehicle.WINDOW_S - 0.01:
-        if vehicle.applies(f):
-            vehicle.fuse(f)
-        else:
-            contract.set_mark(f, f.vehicle.mark)
-    if enabled[GRAVITY_AID]:
-        gravity.assume_steady(f)
-    rejected_s = max(f.aids[POSITION_AID].rejected_s, f.aids[VELOCITY_AID].rejected_s)
-    alignment.review_heading(f, rejected_s > 1.0 or f.noise.surprise > 8.0)
-    if norm(take(f.x, POSITION)) > f.anchor.reach_m:
-        strapdown.move_anchor(f)
-    refresh_sigmas(f)
+def advance(
+    f: Filter, words: Array, snapshots: Array, t: float, gyro: Vector, accel: Vector
+) -> None:
+    """Bring the filter to a new IMU sample. `words` is the memory of `f`, seen as floats."""
+    line, ekf = f.timeline, f.on.ekf
+    first = timeline.rewind(line, words, snapshots)
+    timeline.keep_imu(line, t, gyro, accel)
+    for count in range(first, line.imu_count):
+        t, gyro, accel = timeline.kept_imu(line, count)
+        integrate(ekf, t, gyro, accel)
+        if timeline.is_due(line, t) or ekf.interval.duration_s >= LONGEST_INTERVAL_S - 1e-6:
+            _aid(f, count == line.imu_count - 1)
+        timeline.keep_snapshot(line, words, snapshots, t, count + 1)

@@ -6,41 +6,45 @@ runs forward again. The result is what it would have been had the measurement co
 """
 
 import math
+from collections.abc import Sequence
 
-from navigation_ekf.core.compiled import Record, kernel, record
-from navigation_ekf.core.ekf.error_model import LONGEST_INTERVAL_S
-from navigation_ekf.core.results import AID_NAMES
+from navigation_ekf.core.aids.contract import MOST_AIDS, Fusion
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.geometry.algebra import take
 from navigation_ekf.core.samples import Array, Vector
-from navigation_ekf.core.stream import step
+from navigation_ekf.core.structs import Integers, Struct, floats, several
 
 SNAPSHOTS = 20
 _SNAPSHOT_INTERVAL_S = 0.1
 _IMU_SLOTS = 8192
 _SLOTS = 1024
-_LONGEST_CARRY_S = 0.2
 SLACK_S = 0.03
 """A measurement no later than this is carried forward by its model instead of by a rewind."""
 
-BY_REQUEST, BY_CLOCK, BY_DIVERGENCE = range(3)
 
-ENTRY = record(due_t="f8", kind="i8", taken_t="f8", logged="?", values=6)
-TIMELINE = record(
+class Entry(Struct):
+    due_t: float
+    kind: int
+    taken_t: float
+    logged: bool
+    values: Array = floats(6)
+
+
+class Timeline(Struct):
+    in_order: bool  # the samples are sorted by the time they were taken, so nothing is rewound
     # The counts only grow; an index into a ring is a count modulo its size.
-    imu_count="i8",
-    entry_count="i8",
-    next_entry="i8",  # the first that is not yet due
-    first_entry="i8",  # since the last restart
-    snapshot_count="i8",
-    rewind_to_t="f8",
-    in_gaps="i8",  # measurements dropped since the IMU has no samples for their time
-    restarts="i8",
-    restart_t=3,  # by cause
-    earlier_counts=("i8", len(AID_NAMES), 3),  # fused, rejected, resets before the last restart
-    snapshot_t=SNAPSHOTS,
-    snapshot_imu_count=("i8", SNAPSHOTS),
-    entries=(ENTRY, _SLOTS),
-    imu=(_IMU_SLOTS, 7),
-)
+    imu_count: int
+    entry_count: int
+    next_entry: int  # the first that is not yet due
+    first_entry: int  # since the last restart
+    snapshot_count: int
+    rewind_to_t: float = math.inf
+    in_gaps: int  # measurements dropped since the IMU has no samples for their time
+    earlier_counts: Integers = several(int, MOST_AIDS, 3)  # fused, rejected, resets, till a restart
+    snapshot_t: Array = floats(SNAPSHOTS)
+    snapshot_imu_count: Integers = several(int, SNAPSHOTS)
+    entries: Sequence[Entry] = several(Entry, _SLOTS)
+    imu: Array = floats(_IMU_SLOTS, 7)
 
 
 @kernel
@@ -50,7 +54,7 @@ def _copy(source: Array, target: Array, count: int) -> None:
 
 
 @kernel
-def _copy_entry(source: Record, target: Record) -> None:
+def _copy_entry(source: Entry, target: Entry) -> None:
     target.due_t, target.kind = source.due_t, source.kind
     target.taken_t, target.logged = source.taken_t, source.logged
     for i in range(6):
@@ -58,7 +62,7 @@ def _copy_entry(source: Record, target: Record) -> None:
 
 
 @kernel
-def _snapshot_before(line: Record, t: float) -> int:
+def _snapshot_before(line: Timeline, t: float) -> int:
     """The count of the newest usable snapshot that is older than t, or -1."""
     for count in range(line.snapshot_count - 1, max(line.snapshot_count - SNAPSHOTS, 0) - 1, -1):
         slot = count % SNAPSHOTS
@@ -69,16 +73,15 @@ def _snapshot_before(line: Record, t: float) -> int:
 
 @kernel
 def insert(
-    f: Record, kind: int, taken_t: float, due_t: float, first: Vector, second: Vector
+    line: Timeline, now_t: float, kind: int, taken_t: float, due_t: float, values: Array
 ) -> bool:
     """Queue a measurement for the first IMU sample at or after `due_t`. False if it cannot be."""
-    line = f.timeline
     if line.entry_count - line.next_entry >= _SLOTS // 2:
         return False
-    if due_t <= f.t:
-        if f.t - due_t < SLACK_S or f.tape.in_order:
+    if due_t <= now_t:
+        if now_t - due_t < SLACK_S or line.in_order:
             # Just after the newest sample, which is at least a microsecond before the next one.
-            due_t = f.t + 5e-7
+            due_t = now_t + 5e-7
         elif _snapshot_before(line, due_t) < 0:
             return False
         else:
@@ -89,16 +92,16 @@ def insert(
         place -= 1
     entry = line.entries[place % _SLOTS]
     entry.due_t, entry.kind, entry.taken_t, entry.logged = due_t, kind, taken_t, False
-    for i in range(3):
-        entry.values[i], entry.values[3 + i] = first[i], second[i]
+    _copy(values, entry.values, len(values))
     line.entry_count += 1
     return True
 
 
 @kernel
-def _rewind(f: Record, words: Array, snapshots: Array) -> int:
-    """Go back to before the late measurement, and return the count of the next IMU sample."""
-    line = f.timeline
+def rewind(line: Timeline, words: Array, snapshots: Array) -> int:
+    """Go back to before a late measurement, and return the count of the next IMU sample."""
+    if line.rewind_to_t == math.inf:
+        return line.imu_count
     count = _snapshot_before(line, line.rewind_to_t)
     line.rewind_to_t = math.inf
     if count < 0:
@@ -110,77 +113,56 @@ def _rewind(f: Record, words: Array, snapshots: Array) -> int:
     line.snapshot_count = count + 1
     oldest = max(line.first_entry, line.entry_count - _SLOTS)
     line.next_entry = line.entry_count
-    while line.next_entry > oldest and line.entries[(line.next_entry - 1) % _SLOTS].due_t > f.t:
+    t = line.snapshot_t[count % SNAPSHOTS]
+    while line.next_entry > oldest and line.entries[(line.next_entry - 1) % _SLOTS].due_t > t:
         line.next_entry -= 1
     return int(line.snapshot_imu_count[count % SNAPSHOTS])
 
 
 @kernel
-def advance(
-    f: Record, words: Array, snapshots: Array, t: float, gyro: Vector, accel: Vector
-) -> None:
-    """Bring the filter to a new IMU sample. `words` is the memory of `f`, seen as floats."""
-    line = f.timeline
-    first = _rewind(f, words, snapshots) if line.rewind_to_t < math.inf else line.imu_count
+def is_due(line: Timeline, t: float) -> bool:
+    return line.next_entry < line.entry_count and line.entries[line.next_entry % _SLOTS].due_t <= t
+
+
+@kernel
+def pop(line: Timeline) -> Entry:
+    line.next_entry += 1
+    return line.entries[(line.next_entry - 1) % _SLOTS]
+
+
+@kernel
+def keep_imu(line: Timeline, t: float, gyro: Vector, accel: Vector) -> None:
     slot = line.imu_count % _IMU_SLOTS
     line.imu[slot, 0] = t
     for i in range(3):
         line.imu[slot, 1 + i], line.imu[slot, 4 + i] = gyro[i], accel[i]
     line.imu_count += 1
-    for count in range(first, line.imu_count):
-        slot = count % _IMU_SLOTS
-        gyro = line.imu[slot, 1], line.imu[slot, 2], line.imu[slot, 3]
-        accel = line.imu[slot, 4], line.imu[slot, 5], line.imu[slot, 6]
-        step.integrate(f, line.imu[slot, 0], gyro, accel)
-        due = (
-            line.next_entry < line.entry_count
-            and line.entries[line.next_entry % _SLOTS].due_t <= f.t
-        )
-        if due or f.interval.duration_s >= LONGEST_INTERVAL_S - 1e-6:
-            _aid(f, count == line.imu_count - 1)
-        newest = (line.snapshot_count - 1) % SNAPSHOTS
-        if not line.snapshot_count or f.t - line.snapshot_t[newest] >= _SNAPSHOT_INTERVAL_S - 1e-6:
-            slot = line.snapshot_count % SNAPSHOTS
-            _copy(words, snapshots[slot], snapshots.shape[1])
-            line.snapshot_t[slot], line.snapshot_imu_count[slot] = f.t, count + 1
-            line.snapshot_count += 1
 
 
 @kernel
-def _aid(f: Record, first_pass: bool) -> None:
-    """Fuse all that is due."""
-    line = f.timeline
-    step.catch_up(f)
-    while line.next_entry < line.entry_count:
-        entry = line.entries[line.next_entry % _SLOTS]
-        if entry.due_t > f.t:
-            break
-        f.log.open, entry.logged = not entry.logged, True
-        if f.t - entry.due_t < max(_LONGEST_CARRY_S, 2 * f.imu_period_s):
-            step.fuse(f, entry.kind, entry.taken_t, entry.values)
-        else:
-            line.in_gaps += f.log.open
-        line.next_entry += 1
-    if f.running:
-        f.log.open = first_pass
-        step.finish(f)
+def kept_imu(line: Timeline, count: int) -> tuple[float, Vector, Vector]:
+    sample = line.imu[count % _IMU_SLOTS]
+    return sample[0], take(sample, 1), take(sample, 4)
 
 
 @kernel
-def clear(f: Record, words: Array, snapshots: Array) -> None:
-    """Forget the estimate and the samples, but not the counts."""
-    line = f.timeline
-    for i in range(len(f.aids)):
-        line.earlier_counts[i, 0] += f.aids[i].fused
-        line.earlier_counts[i, 1] += f.aids[i].rejected
-        line.earlier_counts[i, 2] += f.aids[i].resets
+def keep_snapshot(line: Timeline, words: Array, snapshots: Array, t: float, next_imu: int) -> None:
+    """Copy the filter, if the last copy is old enough."""
+    newest = (line.snapshot_count - 1) % SNAPSHOTS
+    if not line.snapshot_count or t - line.snapshot_t[newest] >= _SNAPSHOT_INTERVAL_S - 1e-6:
+        slot = line.snapshot_count % SNAPSHOTS
+        _copy(words, snapshots[slot], snapshots.shape[1])
+        line.snapshot_t[slot], line.snapshot_imu_count[slot] = t, next_imu
+        line.snapshot_count += 1
+
+
+@kernel
+def clear(line: Timeline, on: Fusion, words: Array, snapshots: Array) -> None:
+    """Go back to the new filter, and keep only the aids' counts."""
+    for i in range(len(on.aids)):
+        line.earlier_counts[i, 0] += on.aids[i].fused
+        line.earlier_counts[i, 1] += on.aids[i].rejected
+        line.earlier_counts[i, 2] += on.aids[i].resets
     _copy(snapshots[SNAPSHOTS], words, snapshots.shape[1])
     line.first_entry = line.next_entry = line.entry_count
     line.snapshot_count, line.rewind_to_t = 0, math.inf
-
-
-@kernel
-def restart(f: Record, words: Array, snapshots: Array, cause: int, t: float) -> None:
-    clear(f, words, snapshots)
-    f.timeline.restarts += 1
-    f.timeline.restart_t[cause] = t

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from core.linearisation import ACCEL_FRD_M_S2 as ACCEL
+from core.linearisation import BLOCKS, SCALES, moving_whole, numerical_jacobian
 from core.linearisation import GYRO_FRD_RAD_S as GYRO
-from core.linearisation import SCALES, moving_filter, numerical_jacobian
 
 from navigation_ekf.core.aids import (
     euler,
@@ -21,9 +21,9 @@ from navigation_ekf.core.aids import (
     velocity,
     wheel,
 )
-from navigation_ekf.core.ekf.layout import BLOCKS, DELAY, block
-from navigation_ekf.core.ekf.strapdown import true_force, true_rate
-from navigation_ekf.core.results import AID_NAMES
+from navigation_ekf.core.aids.table import AID_NAMES
+from navigation_ekf.core.ekf.estimate import true_force, true_rate
+from navigation_ekf.core.ekf.layout import DELAY
 
 INSTALLATION = {
     "lever_arm": [-0.7, 0.4, 1.1],
@@ -36,7 +36,7 @@ AGE_S = 0.02
 
 class Case(NamedTuple):
     model: Callable
-    """Takes the filter and the sample's age, and is called as `step.fuse` calls it."""
+    """Takes the aids' states, the filter and the sample's age, and is called as `fuse` calls it."""
     left_out: tuple[str, ...] = ()
     """Blocks whose effect is a product of two small things, and may be zero in H."""
     vehicle: str = "any"
@@ -45,32 +45,34 @@ class Case(NamedTuple):
 
 
 def gravity_model(down_m_s2):
-    def model(f, _):
+    def model(own, f, _):
         lever_ned_m_s2 = tuple(f.c @ (0.3, 0.2, -0.4))
         gravity.model(f, (1, 2, down_m_s2), true_force(f, ACCEL), lever_ned_m_s2)
 
     return model
 
 
-def vehicle_model(f, _):
-    vehicle.model(f, GYRO, ACCEL)
+def vehicle_model(own, f, _):
+    vehicle.model(own.vehicle, f, GYRO, ACCEL)
 
 
 CASES = {
-    "position": Case(lambda f, age: position.model(f, (1, 2, 3), age + f.x[DELAY])),
-    "velocity": Case(lambda f, age: velocity.model(f, (1, 2, 3), age + f.x[DELAY + 1])),
-    "velocity, level": Case(lambda f, age: velocity.model(f, (1, 2, nan), age + f.x[DELAY + 1])),
-    "mag": Case(lambda f, age: mag.model(f, (1e-5, 2e-5, 3e-5), age), unit=FIELD_T),
+    "position": Case(lambda own, f, age: position.model(f, (1, 2, 3), age + f.x[DELAY])),
+    "velocity": Case(lambda own, f, age: velocity.model(f, (1, 2, 3), age + f.x[DELAY + 1])),
+    "velocity, level": Case(
+        lambda own, f, age: velocity.model(f, (1, 2, nan), age + f.x[DELAY + 1])
+    ),
+    "mag": Case(lambda own, f, age: mag.model(own.mag, f, (1e-5, 2e-5, 3e-5), age), unit=FIELD_T),
     "gravity": Case(gravity_model(3), ("accel_matrix",)),
     "gravity, level": Case(gravity_model(nan), ("accel_matrix",)),
-    "euler": Case(lambda f, _: euler.model(f, (0.4, -0.5, -1.0))),
-    "standstill, velocity": Case(lambda f, _: standstill.velocity_model(f)),
+    "euler": Case(lambda own, f, _: euler.model(f, (0.4, -0.5, -1.0))),
+    "standstill, velocity": Case(lambda own, f, _: standstill.velocity_model(f)),
     # At rest the rate is the Earth's, which the attitude and the scale errors hardly change.
     "standstill, rate": Case(
-        lambda f, _: standstill.rate_model(f, GYRO), ("attitude", "gyro_matrix")
+        lambda own, f, _: standstill.rate_model(f, GYRO), ("attitude", "gyro_matrix")
     ),
-    "wheel": Case(lambda f, age: wheel.model(f, 3.0, age), ("gyro_matrix",)),
-    "heading": Case(lambda f, age: heading.model(f, -1.0, age)),
+    "wheel": Case(lambda own, f, age: wheel.model(own.wheel, f, 3.0, age), ("gyro_matrix",)),
+    "heading": Case(lambda own, f, age: heading.model(own.heading, f, -1.0, age)),
     "vehicle, wheeled": Case(vehicle_model, ("gyro_matrix",), "wheeled", (0.02, -0.03, 0, 0)),
     "vehicle, fixed wing": Case(vehicle_model, ("accel_matrix",), "fixed_wing"),
     "vehicle, multirotor": Case(vehicle_model, ("accel_matrix",), "multirotor"),
@@ -79,28 +81,29 @@ CASES = {
 
 def jacobians(case, age_s):
     """The aid's own and the numerical one, with states and residuals scaled to their sizes."""
-    f = moving_filter(INSTALLATION | {"vehicle": case.vehicle})
-    f.field_ned_t[:], f.mag.first_frd_t[:] = (2e-5, 4e-6, 4.5e-5), (1e-5, -1e-5, 4e-5)
+    whole = moving_whole(INSTALLATION | {"vehicle": case.vehicle})
+    own, f = whole.own, whole.on.ekf
+    f.field_ned_t[:], own.mag.first_frd_t[:] = (2e-5, 4e-6, 4.5e-5), (1e-5, -1e-5, 4e-5)
     f.acceleration_ned_m_s2[:] = 1.0, -2.0, 0.5
-    f.x[block("vehicle")], f.x[block("wind")] = case.coefficients, (2.0, -3.0)
-    f.x[block("lever_arm")], f.x[block("wheel_scale")] = (0.05, 0.02, -0.04), 0.04
-    f.x[block("mag_bias")] = 1e-6, -2e-6, 3e-6
+    f.x[BLOCKS["vehicle"]], f.x[BLOCKS["wind"]] = case.coefficients, (2.0, -3.0)
+    f.x[BLOCKS["lever_arm"]], f.x[BLOCKS["wheel_scale"]] = (0.05, 0.02, -0.04), 0.04
+    f.x[BLOCKS["mag_bias"]] = 1e-6, -2e-6, 3e-6
 
     def residual(f):
         f.rate_frd_rad_s[:] = true_rate(f, GYRO)
-        case.model(f, age_s)
-        return f.measurement.residual[: f.measurement.rows].copy()
+        case.model(own, f, age_s)
+        return f.m.residual[: f.m.rows].copy()
 
     numerical = -numerical_jacobian(residual, f)
     rows = len(residual(f))
-    return f.measurement.H[:rows] * SCALES / case.unit, numerical * SCALES / case.unit
+    return f.m.H[:rows] * SCALES / case.unit, numerical * SCALES / case.unit
 
 
 def assert_agree(ours, numerical, left_out, limit):
     for name in BLOCKS:
-        part = ours[:, block(name)]
+        part = ours[:, BLOCKS[name]]
         if name not in left_out or part.any():
-            assert part == pytest.approx(numerical[:, block(name)], abs=limit), name
+            assert part == pytest.approx(numerical[:, BLOCKS[name]], abs=limit), name
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -120,7 +123,7 @@ def test_a_sample_older_than_the_estimate_costs_no_more_than_the_turn_in_between
 def test_the_terms_of_an_old_fix_that_grow_with_its_age_are_exact():
     ours, numerical = jacobians(CASES["position"], AGE_S)
     for name in ("position", "velocity", "attitude", "gyro_bias", "delay"):
-        assert ours[:, block(name)] == pytest.approx(numerical[:, block(name)], abs=1e-6), name
+        assert ours[:, BLOCKS[name]] == pytest.approx(numerical[:, BLOCKS[name]], abs=1e-6), name
 
 
 def test_a_wheeled_vehicle_with_its_axle_and_squat_learned():
@@ -128,7 +131,7 @@ def test_a_wheeled_vehicle_with_its_axle_and_squat_learned():
     ours, numerical = jacobians(case, 0.0)
     # The IMU's errors times those two coefficients are of second order.
     for name in ("velocity", "attitude", "vehicle"):
-        assert ours[:, block(name)] == pytest.approx(numerical[:, block(name)], abs=1e-6), name
+        assert ours[:, BLOCKS[name]] == pytest.approx(numerical[:, BLOCKS[name]], abs=1e-6), name
 
 
 def test_no_aid_is_without_a_case():

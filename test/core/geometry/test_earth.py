@@ -4,6 +4,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.structs import new
 
 SITES_DEG = [(0, 0, 0), (53.5, -113.5, 670), (-34, 151, 9000), (10, 179.9999, 0), (85, 40, -50)]
 each_site = pytest.mark.parametrize(
@@ -12,7 +13,7 @@ each_site = pytest.mark.parametrize(
 
 
 def anchor_at(site):
-    anchor = np.zeros(1, earth.ANCHOR)[0]
+    anchor = new(earth.Anchor)
     earth.place_anchor(anchor, site)
     return anchor
 

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from navigation_ekf.core.configuration import VEHICLES
+from navigation_ekf.core.aids.vehicle import VEHICLES
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.sim import DualAntenna, Gnss, Wheel, simulate
@@ -64,8 +64,8 @@ def test_the_state_stays_finite_and_p_symmetric_and_positive(events, vehicle, ai
         assert np.isfinite(estimates.view(float, np.ndarray)).all()
         navigator.status()
         if (pose := navigator.pose()) is not None:
-            assert np.isfinite(navigator._f.x).all()
-            for covariance in (navigator._f.P, pose.pose_covariance, pose.twist_covariance):
+            assert np.isfinite(navigator._ekf.x).all()
+            for covariance in (navigator._ekf.P, pose.pose_covariance, pose.twist_covariance):
                 assert_symmetric_and_positive(covariance)
 
 

@@ -5,7 +5,9 @@ from scipy.spatial.distance import mahalanobis
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.layout import DELAY, POSITION, STATES, VELOCITY, block
+from navigation_ekf.core.ekf.estimate import forget
+from navigation_ekf.core.ekf.filter import apply_correction, weigh
+from navigation_ekf.core.ekf.layout import BLOCKS, DELAY, POSITION, STATES, VELOCITY
 
 VARIANCE = np.array([2e-4, 5e-4, 1e-3])
 RESIDUAL = np.array([0.03, -0.02, 0.05])
@@ -20,11 +22,11 @@ def covariance(seed, with_delay=False):
 def measured(p, rows=3):
     """A settled filter in a manoeuvre, where all states learn, and a dense measurement's H."""
     f = moving_filter()
-    f.P[:], f.excitation_m_s2 = p, 2.0
-    h, m = np.random.default_rng(9).normal(size=(rows, STATES)), f.measurement
+    f.P[:], f.noise.excitation_m_s2 = p, 2.0
+    h, m = np.random.default_rng(9).normal(size=(rows, STATES)), f.m
     kalman.begin(m, rows)
     m.H[:rows], m.residual[:rows], m.variance[:rows] = h, RESIDUAL[:rows], VARIANCE[:rows]
-    kalman.predict(f)
+    kalman.predict(f.P, f.m)
     return f, h
 
 
@@ -39,7 +41,8 @@ def joseph(p, h, variance, gain):
 
 def assert_update_gives(f, correction, p):
     before = f.copy()
-    kalman.update(f)
+    weigh(f)
+    apply_correction(f, f.m.correction)
     np.testing.assert_allclose(error(f, before), correction, rtol=0, atol=1e-13)
     np.testing.assert_allclose(f.P, p, rtol=0, atol=1e-16)
     np.testing.assert_array_equal(f.P, f.P.T)
@@ -57,7 +60,7 @@ def test_the_update_is_the_textbooks(rows):
 def test_rows_that_are_left_out_count_for_nothing(first, stop, kept):
     p = covariance(4)
     f, h = measured(p)
-    kalman.leave_out(f.measurement, first, stop)
+    kalman.leave_out(f.m, first, stop)
     gain = optimal_gain(p, h[kept], VARIANCE[kept])
     assert_update_gives(f, gain @ RESIDUAL[kept], joseph(p, h[kept], VARIANCE[kept], gain))
 
@@ -67,7 +70,7 @@ def test_states_that_do_not_learn_keep_their_value_and_still_count():
     f, h = measured(p)
     f.heading_known = False
     gain = optimal_gain(p, h, VARIANCE)
-    gain[block("gyro_bias").stop :] = 0.0
+    gain[BLOCKS["gyro_bias"].stop :] = 0.0
     assert_update_gives(f, gain @ RESIDUAL, joseph(p, h, VARIANCE, gain))
 
 
@@ -86,30 +89,30 @@ def test_the_distance_is_mahalanobis(first, stop):
     f, h = measured(p)
     s = (h @ p @ h.T + np.diag(VARIANCE))[rows, rows]
     expected = mahalanobis(RESIDUAL[rows], np.zeros(stop - first), np.linalg.inv(s)) ** 2
-    assert kalman.distance_squared(f.measurement, first, stop) == pytest.approx(expected)
+    assert kalman.distance_squared(f.m, first, stop) == pytest.approx(expected)
 
 
 def test_a_sharp_fix_on_a_vague_state_leaves_the_variance_of_the_fix():
     f = moving_filter()
     f.P[:3, :3] = 1e4 * np.eye(3)
-    kalman.begin(f.measurement, 3)
-    f.measurement.H[:, :3], f.measurement.variance[:] = np.eye(3), 1e-6
-    kalman.predict(f)
-    kalman.update(f)
+    kalman.begin(f.m, 3)
+    f.m.H[:, :3], f.m.variance[:] = np.eye(3), 1e-6
+    kalman.predict(f.P, f.m)
+    weigh(f)
     assert np.diag(f.P)[:3] == pytest.approx(1e-6, rel=1e-4)
 
 
 def test_turning_the_errors_of_a_vector_is_a_change_of_basis():
     f, p, turn = moving_filter(), covariance(8), (0.3, -0.2, 1.4)
     f.P[:], basis = p, np.eye(STATES)
-    basis[block("accel_bias"), block("accel_bias")] = Rotation.from_rotvec(turn).as_matrix()
-    kalman.turn_covariance(f, block("accel_bias").start, turn)
+    basis[BLOCKS["accel_bias"], BLOCKS["accel_bias"]] = Rotation.from_rotvec(turn).as_matrix()
+    kalman.turn(f.P, BLOCKS["accel_bias"].start, turn)
     np.testing.assert_allclose(f.P, basis @ p @ basis.T, rtol=0, atol=1e-18)
 
 
 def test_a_forgotten_state_is_independent_of_the_rest():
     f, p = moving_filter(), covariance(9)
     f.P[:] = p
-    kalman.forget(f, VELOCITY, 4.0)
+    forget(f, VELOCITY, 4.0)
     p[VELOCITY] = p[:, VELOCITY] = 4.0 * (np.arange(STATES) == VELOCITY)
     np.testing.assert_array_equal(f.P, p)

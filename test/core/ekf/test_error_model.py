@@ -10,17 +10,11 @@ from core.linearisation import (
 from scipy.linalg import expm
 
 from navigation_ekf.core.ekf import error_model, strapdown
-from navigation_ekf.core.ekf.layout import (
-    BLOCKS,
-    INERTIAL_STATES,
-    MOVING_STATES,
-    STATES,
-    YAW,
-    block,
-)
+from navigation_ekf.core.ekf.layout import BLOCKS, INERTIAL_STATES, MOVING_STATES, STATES, YAW
+from navigation_ekf.core.structs import new
 
-MOVING = [name for name in BLOCKS if block(name).stop <= MOVING_STATES]
-INERTIAL = [name for name in BLOCKS if block(name).stop <= INERTIAL_STATES]
+MOVING = [name for name in BLOCKS if BLOCKS[name].stop <= MOVING_STATES]
+INERTIAL = [name for name in BLOCKS if BLOCKS[name].stop <= INERTIAL_STATES]
 TAUS_S = {"imu.accel_bias_tau": [300, 200, 400], "imu.gyro_bias_tau": [150, 500, 250]}
 
 
@@ -28,10 +22,14 @@ def advanced(f, dt, samples=1):
     f = f.copy()
     for _ in range(samples):
         strapdown.advance(f, dt, GYRO_FRD_RAD_S, ACCEL_FRD_M_S2)
-        error_model.extend_interval(f, dt)
-    error_model.fill_dynamics(f, 1.0)
-    error_model.fill_transition(f)
     return f
+
+
+def transition(f):
+    t = new(error_model.Transition)
+    error_model.fill_dynamics(t, f, f.held, 1.0)
+    error_model.fill_transition(t, f)
+    return t
 
 
 def numerical_transition(f, dt, samples=1):
@@ -48,7 +46,7 @@ def assert_blocks_agree(actual, expected, share, floor):
     """Each block by its own size, or the Earth's rate would be lost beside the force."""
     for row in MOVING:
         for column in INERTIAL:
-            place = block(row), block(column)
+            place = BLOCKS[row], BLOCKS[column]
             limit = share * np.abs(expected[place]).max() + floor
             assert np.abs(actual[place] - expected[place]).max() < limit, f"{row} by {column}"
 
@@ -56,14 +54,14 @@ def assert_blocks_agree(actual, expected, share, floor):
 def test_f_is_the_derivative_of_the_strapdown_step():
     f, dt = moving_filter(), 2e-5
     identity = np.eye(MOVING_STATES, INERTIAL_STATES)
-    ours, numerical = advanced(f, dt).transition.phi, numerical_transition(f, dt)
+    ours, numerical = transition(advanced(f, dt)).phi, numerical_transition(f, dt)
     # The floor is a tenth of the smallest term, the gravity gradient.
     assert_blocks_agree((ours - identity) / dt, (numerical - identity) / dt, 1e-4, 1.5e-7)
 
 
 def test_one_step_of_phi_stands_for_many_samples_of_a_brisk_turn():
     f, dt = moving_filter(), error_model.LONGEST_INTERVAL_S / 20
-    ours, numerical = advanced(f, dt, 20).transition.phi, numerical_transition(f, dt, 20)
+    ours, numerical = transition(advanced(f, dt, 20)).phi, numerical_transition(f, dt, 20)
     assert_blocks_agree(ours, numerical, 0.03, 1e-8)
 
 
@@ -80,12 +78,12 @@ def noisy_filter(dt):
 def van_loan(f, span_s):
     """Φ and Q for a constant F, from the exponential of [[-F, G Qc Gᵀ], [0, Fᵀ]]."""
     dynamics = np.zeros((STATES, STATES))
-    dynamics[:MOVING_STATES, :INERTIAL_STATES] = f.transition.f_dt / f.interval.duration_s
+    dynamics[:MOVING_STATES, :INERTIAL_STATES] = transition(f).f_dt / f.interval.duration_s
     for name in ("accel_bias", "gyro_bias"):
-        dynamics[block(name), block(name)] = -np.diag(1 / np.array(TAUS_S[f"imu.{name}_tau"]))
+        dynamics[BLOCKS[name], BLOCKS[name]] = -np.diag(1 / np.array(TAUS_S[f"imu.{name}_tau"]))
     density = np.diag(f.noise.state_psd)
-    density[block("velocity"), block("velocity")] = f.c @ np.diag(f.noise.accel_psd) @ f.c.T
-    density[block("attitude"), block("attitude")] = f.c @ np.diag(f.noise.gyro_psd) @ f.c.T
+    density[BLOCKS["velocity"], BLOCKS["velocity"]] = f.c @ np.diag(f.noise.accel_psd) @ f.c.T
+    density[BLOCKS["attitude"], BLOCKS["attitude"]] = f.c @ np.diag(f.noise.gyro_psd) @ f.c.T
     whole = expm(np.block([[-dynamics, density], [np.zeros_like(density), dynamics.T]]) * span_s)
     phi = whole[STATES:, STATES:].T
     return phi, phi @ whole[:STATES, STATES:]
@@ -100,26 +98,27 @@ def in_sigmas(actual, expected):
 def test_phi_agrees_with_van_loan(dt):
     f = noisy_filter(dt)
     phi, _ = van_loan(f, dt)
-    assert_blocks_agree(f.transition.phi, phi, 1e-3, 1e-8)
-    assert f.transition.decay[MOVING_STATES:] == pytest.approx(np.diag(phi)[MOVING_STATES:], 1e-6)
+    assert_blocks_agree(transition(f).phi, phi, 1e-3, 1e-8)
+    assert transition(f).decay[MOVING_STATES:] == pytest.approx(np.diag(phi)[MOVING_STATES:], 1e-6)
 
 
 def test_scale_errors_fade_with_their_correlation_time_and_no_other_calibration_does():
     f, faded = noisy_filter(0.0625), np.ones(STATES)
+    t = transition(f)
     for step in range(16 * 600):
         f.t = f.start_t + step / 16
-        error_model.fill_transition(f)
-        faded *= f.transition.decay
+        error_model.fill_transition(t, f)
+        faded *= t.decay
     expected = np.ones(STATES)
     for name in ("gyro_matrix", "accel_matrix"):
-        expected[block(name)] = np.exp(-600 / 7200)
+        expected[BLOCKS[name]] = np.exp(-600 / 7200)
     assert faded[15:] == pytest.approx(expected[15:], rel=1e-3)
 
 
 @pytest.mark.parametrize("dt", [0.005, error_model.LONGEST_INTERVAL_S])
 def test_q_of_one_step_agrees_with_van_loan(dt):
     f = noisy_filter(dt)
-    error_model.propagate(f)
+    error_model.propagate(transition(f), f, f.noise)
     _, q = van_loan(f, dt)
     assert in_sigmas(f.P, q)[3:, 3:].max() < 0.01
     # The trapezoidal rule gives the position dt³/2 for dt³/3; the next test has what comes of it.
@@ -129,7 +128,7 @@ def test_q_of_one_step_agrees_with_van_loan(dt):
 def test_the_noise_of_a_second_agrees_with_van_loan():
     f = noisy_filter(0.1)
     for _ in range(10):
-        error_model.propagate(f)
+        error_model.propagate(transition(f), f, f.noise)
     # After n steps the position's variance is too large by 1 / (2 n²).
     assert in_sigmas(f.P, van_loan(f, 1.0)[1]).max() < 0.007
 
@@ -138,7 +137,7 @@ def test_a_full_covariance_is_carried_and_stays_symmetric():
     f = noisy_filter(0.1)
     root = np.random.default_rng(0).normal(size=(STATES, STATES))
     f.P[:] = before = root @ root.T
-    error_model.propagate(f)
+    error_model.propagate(transition(f), f, f.noise)
     phi, q = van_loan(f, 0.1)
     assert in_sigmas(f.P, phi @ before @ phi.T + q).max() < 1e-4
     np.testing.assert_allclose(f.P, f.P.T, rtol=0, atol=1e-12)
@@ -146,15 +145,15 @@ def test_a_full_covariance_is_carried_and_stays_symmetric():
 
 def test_a_bias_fades_with_its_correlation_time():
     f = noisy_filter(0.1)
-    before = f.x[block("gyro_bias")].copy()
-    error_model.propagate(f)
+    before = f.x[BLOCKS["gyro_bias"]].copy()
+    error_model.propagate(transition(f), f, f.noise)
     fading = np.exp(-0.1 / np.array(TAUS_S["imu.gyro_bias_tau"]))
-    assert f.x[block("gyro_bias")] == pytest.approx(before * fading, rel=1e-6)
+    assert f.x[BLOCKS["gyro_bias"]] == pytest.approx(before * fading, rel=1e-6)
 
 
 def test_an_unknown_heading_stays_out_of_the_covariance():
     f = noisy_filter(0.1)
     f.P[:], f.heading_known = np.eye(STATES), False
-    error_model.propagate(f)
+    error_model.propagate(transition(f), f, f.noise)
     assert not f.P[YAW].any()
     assert not f.P[:, YAW].any()

@@ -5,11 +5,12 @@ from core.linearisation import moving_filter, rotation, set_rotation
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.ekf import strapdown
-from navigation_ekf.core.ekf.layout import block
+from navigation_ekf.core.ekf.estimate import true_force, true_rate, turn_attitude
+from navigation_ekf.core.ekf.layout import BLOCKS
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.sim import Site, Trajectory, scenarios
 
-POSITION, VELOCITY = block("position"), block("velocity")
+POSITION, VELOCITY = BLOCKS["position"], BLOCKS["velocity"]
 
 
 def coast(trajectory, duration_s, rate_hz):
@@ -73,17 +74,17 @@ def test_estimated_errors_are_taken_out_of_the_readings():
     f, random = moving_filter(), np.random.default_rng(0)
     gyro_matrix, accel_matrix = random.normal(0, 1e-3, (2, 3, 3))
     accel_matrix += accel_matrix.T
-    f.x[block("gyro_matrix")] = gyro_matrix.ravel()
-    f.x[block("accel_matrix")] = accel_matrix[[0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]]
+    f.x[BLOCKS["gyro_matrix"]] = gyro_matrix.ravel()
+    f.x[BLOCKS["accel_matrix"]] = accel_matrix[[0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]]
     rate, force = np.array([0.5, -1.0, 0.2]), np.array([3.0, 1.0, -8.0])
-    gyro = rate + gyro_matrix @ rate + f.x[block("gyro_bias")]
-    accel = force + accel_matrix @ (force - f.first_force_frd_m_s2) + f.x[block("accel_bias")]
-    assert strapdown.true_rate(f, gyro) == pytest.approx(rate, abs=1e-5)
-    assert strapdown.true_force(f, accel) == pytest.approx(force, abs=1e-4)
+    gyro = rate + gyro_matrix @ rate + f.x[BLOCKS["gyro_bias"]]
+    accel = force + accel_matrix @ (force - f.first_force_frd_m_s2) + f.x[BLOCKS["accel_bias"]]
+    assert true_rate(f, gyro) == pytest.approx(rate, abs=1e-5)
+    assert true_force(f, accel) == pytest.approx(force, abs=1e-4)
 
 
 def test_a_correction_turns_the_attitude_in_the_navigation_frame():
     f, turn = moving_filter(), (0.1, -0.7, 2.0)
     expected = Rotation.from_rotvec(turn) * rotation(f)
-    strapdown.turn_attitude(f, turn)
+    turn_attitude(f, turn)
     np.testing.assert_allclose(f.c, expected.as_matrix(), atol=1e-14)

@@ -1,0 +1,84 @@
+"""The parts of the filter together: when a state may learn, and how a correction is applied."""
+
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import kalman, noise
+from navigation_ekf.core.ekf.estimate import Estimate, tilt_variance, turn_attitude
+from navigation_ekf.core.ekf.held import Held
+from navigation_ekf.core.ekf.kalman import Measurement
+from navigation_ekf.core.ekf.layout import (
+    ATTITUDE,
+    DELAY,
+    MOVING_STATES,
+    POSITION,
+    STATES,
+    VELOCITY,
+    YAW,
+)
+from navigation_ekf.core.ekf.noise import Noise
+from navigation_ekf.core.geometry.algebra import take
+from navigation_ekf.core.samples import Array
+from navigation_ekf.core.structs import floats
+
+_SETTLED_TILT_RAD = 0.05
+_SETTLED_YAW_RAD = 0.1
+_SETTLING_S = 3.0
+_DELAY_SHOWS_M_S2 = 0.3  # at a steadier speed, only noise tells of a delay
+
+
+class Ekf(Estimate):
+    held: Held
+    noise: Noise
+    # From here on nothing goes back with a late measurement.
+    m: Measurement
+    imu_period_s: float
+    gyro_suspect: bool
+    field_ned_t: Array = floats(3)  # the Earth's; zero until it is known
+
+
+@kernel
+def is_settled(ekf: Ekf) -> bool:
+    """While the attitude is rough, so is the linear model, and more so in a manoeuvre."""
+    level = ekf.heading_known and tilt_variance(ekf) < _SETTLED_TILT_RAD**2
+    pointed = ekf.P[YAW, YAW] < _SETTLED_YAW_RAD**2 and ekf.t - ekf.heading_set_t > _SETTLING_S
+    return bool(level and pointed)
+
+
+@kernel
+def weigh(ekf: Ekf) -> None:
+    """Take the measurement into P, after `kalman.predict`, and leave `m.correction` to apply."""
+    m, settled, calm = ekf.m, is_settled(ekf), noise.is_calm(ekf.noise)
+    excited = settled and ekf.noise.excitation_m_s2 >= _DELAY_SHOWS_M_S2
+    # In the order of the conditions in `tuning`.
+    met = True, calm or settled, calm or ekf.heading_known, ekf.heading_known, settled, excited
+    kalman.fill_gain(m)
+    gain = m.gain
+    if not excited:
+        # What would have gone into the delay goes into the position, which stays with the fixes.
+        for i in range(3):
+            for j in range(3):
+                gain[i, POSITION + j] -= gain[i, DELAY] * ekf.x[VELOCITY + j]
+        for j in range(STATES):
+            if not met[ekf.tuning.learns_when[j]]:
+                gain[0, j] = gain[1, j] = gain[2, j] = 0.0
+    kalman.update(ekf.P, m)
+    # A delay leaves the position open along the velocity; keep that so when the velocity moves.
+    # Else a correction of the velocity would pass for an acceleration, and seem to show the delay.
+    if ekf.P[DELAY, DELAY] > 0:
+        for i in range(3):
+            kalman.shear(ekf.P, POSITION + i, DELAY, m.correction[VELOCITY + i])
+
+
+@kernel
+def apply_correction(ekf: Ekf, correction: Array) -> None:
+    """Move the estimate; its attitude multiplicatively."""
+    x, noted, g = ekf.x, ekf.changes.correction, ekf.anchor.gravity_m_s2
+    turn_attitude(ekf, take(correction, ATTITUDE))
+    # A change of tilt is no change of acceleration.
+    north, east = -correction[ATTITUDE + 1] * g, correction[ATTITUDE] * g
+    ekf.slow_acceleration_ned_m_s2[0] += north
+    ekf.slow_acceleration_ned_m_s2[1] += east
+    ekf.noise.usual_acceleration += complex(north, east)
+    for i in range(STATES):
+        if not ATTITUDE <= i < MOVING_STATES:
+            x[i] += correction[i]
+        noted[i] += correction[i]
