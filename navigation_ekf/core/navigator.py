@@ -10,6 +10,7 @@ import numpy as np
 
 from navigation_ekf.core import status
 from navigation_ekf.core.aids.declaration import DROP_REASONS
+from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import announcing_compilation
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry import magnetic
@@ -77,6 +78,28 @@ class Navigator:
             raise InputError(f"origin: ({lat_rad}, {lon_rad}, {height_m}) is no place in radians")
         if self._settings["origin"] is None:
             self._map = MapFrame((float(lat_rad), float(lon_rad), float(height_m)))
+
+    def set_heading(self, yaw_rad: float, sigma_rad: float) -> None:
+        """Give the heading, clockwise from north. Sensors and motion may still overrule it."""
+        if not (math.isfinite(yaw_rad) and 0 < sigma_rad < math.inf):
+            raise InputError(
+                f"heading: expected an angle and a sigma above zero, not {yaw_rad}, {sigma_rad}"
+            )
+        f, ekf = self._f, self._ekf
+        f.start.given_yaw_rad, f.on.heading.given_sigma_rad = yaw_rad, min(sigma_rad, 1.0)
+        if ekf.running:
+            turn_rad = yaw_rad - math.atan2(ekf.c[1, 0], ekf.c[0, 0])
+            heading.set_heading(f.on.heading, ekf, turn_rad, f.on.heading.given_sigma_rad)
+        self._memory.commit()
+
+    def remount(self, settings: Mapping[str, Any]) -> bool:
+        """Take settings that differ only for sensors which have not been used yet; else False."""
+        settings = Settings(settings)
+        changed = {name for name in settings if settings[name] != self._settings[name]}
+        if not self._memory.reconfigure(settings, changed):
+            return False
+        self._settings = settings
+        return True
 
     def add(self, sample: Sample) -> bool:
         """Take one sample. True if there is a new estimate, as after most IMU samples."""

@@ -130,3 +130,23 @@ def test_without_numba_the_same_source_gives_the_same_answer(tmp_path):
     assert "Numba is not installed" in done.stderr
     compiled = navigate(run).estimates.view(float, np.ndarray)
     assert np.load(tmp_path / "estimates.npy") == pytest.approx(compiled, rel=1e-6, abs=1e-8)
+
+
+@pytest.mark.parametrize("given_at", [0, 1000], ids=["before the start", "running"])
+def test_a_given_heading_is_taken(given_at):
+    run = simulate("rest", 20, mag=None)
+    navigator = Navigator(run.settings)
+    navigator.run(run.samples[:given_at])
+    navigator.set_heading(1.0, 0.05)
+    estimates = navigator.run(run.samples[given_at:]).estimates
+    assert estimates["mode"][-1] == Mode.NAVIGATING
+    assert abs(run.errors(estimates).yaw_rad[-1]) < 0.05
+
+
+def test_a_sensor_can_be_remounted_until_it_is_used():
+    run = simulate("car", 30, gnss=Gnss(lever_arm_frd_m=(1, 0, -1)))
+    navigator = Navigator({"date": run.settings["date"]})
+    assert not navigator.remount(run.settings.updated({"imu.position": [1, 0, 0]}))
+    assert navigator.remount(run.settings)
+    assert run.errors(navigator.run(run.samples).estimates).distance_m[-1] < 0.1
+    assert not navigator.remount(run.settings.updated({"lever_arm": [0, 0, 0]}))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from navigation_ekf.core.ekf.layout import BLOCKS, STATES
+from navigation_ekf.core.ekf.layout import BLOCKS, MOVING_STATES, STATES
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Values
@@ -82,6 +82,7 @@ def configure(tuning: Tuning, s: Values) -> Priors:
     tuning.accel_psd[:] = shares @ np.square(s["imu.accel_noise_density"])
 
     priors = Priors(tuning)
+    tuning.learns_when[MOVING_STATES:] = POINTED
     for name, when in (("accel_bias", CALM_OR_SETTLED), ("gyro_bias", CALM_OR_POINTED)):
         walk = np.sqrt(shares @ np.square(s[f"imu.{name}_walk"]))
         priors.declare(name, s[f"imu.{name}_sigma"], walk=walk, learns_when=when, in_body=True)

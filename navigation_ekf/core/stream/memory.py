@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.aids.contract import FIXES, Fusion
 from navigation_ekf.core.aids.table import AIDS
 from navigation_ekf.core.alignment.start import Start
 from navigation_ekf.core.ekf import tuning
@@ -47,6 +47,7 @@ class Filter(Struct):
 WORDS_BEFORE_HISTORY = offset_of(Filter, "timeline.imu") // 8
 """How much of the record a filter needs that never rewinds."""
 _SNAPSHOT_WORDS = offset_of(Filter, "on.ekf.m") // 8
+_MOUNTINGS = (".position", ".rotation")
 
 
 class Memory:
@@ -61,6 +62,29 @@ class Memory:
         # The last snapshot stays as it is now, for restarts.
         self.snapshots = np.zeros((SNAPSHOTS + 1, _SNAPSHOT_WORDS))
         self.snapshots[-1] = self.words[:_SNAPSHOT_WORDS]
+
+    def commit(self) -> None:
+        """Keep a change from outside the loop: no late measurement may go back behind it."""
+        self.filter.timeline.snapshot_count, self.filter.timeline.rewind_to_t = 0, math.inf
+
+    def reconfigure(self, settings: Values, changed: set[str]) -> bool:
+        """Take the changed settings, if all belong to aids that have had no sample."""
+        f, fresh = self.filter, Memory(settings)
+        idle = [
+            aid
+            for aid, tally in zip(AIDS, f.on.aids, strict=False)
+            if math.isinf(tally.last_sample_t)
+        ]
+        free = {p.name for aid in idle for p in aid.parameters if p.name.endswith(_MOUNTINGS)}
+        if not changed <= free | ({"lever_arm"} if AIDS[FIXES] in idle else set()):
+            return False
+        for aid in idle:
+            if changed & {p.name for p in aid.parameters}:
+                self.array["own"][aid.name] = fresh.array["own"][aid.name]
+        f.on.ekf.tuning.lever_arm_frd_m[:] = fresh.filter.on.ekf.tuning.lever_arm_frd_m
+        self.snapshots[-1] = fresh.snapshots[-1]
+        self.commit()
+        return True
 
 
 def _configure(f: Filter, s: Values) -> dict[str, slice]:
