@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from launch.actions import ExecuteProcess, RegisterEventHandler, Shutdown
-from launch.event_handlers import OnProcessIO
+from launch.actions import ExecuteProcess, Shutdown
 
 from navigation_ekf.nodes import launching
 
@@ -26,22 +25,13 @@ def actions(arguments):
     ekf = launching.node("ekf", arguments, {"use_sim_time": True}, remappings=remappings)
     # The delay lets the player's publishers and the filter find each other.
     options = ["--rate", arguments["rate"], "--delay", "2", "--clock"]
-    unstarted = [
-        ExecuteProcess(
-            cmd=["ros2", "bag", "play", str(bag), *options],
-            output="screen",
-            on_exit=None if launching.is_set(arguments, "rviz") else Shutdown(),
-        )
-    ]
-
-    def play_when_ready(event):
-        """The filter's first start compiles for a minute, which the bag must not spend."""
-        return unstarted.pop() if unstarted and b"ready for samples" in event.text else None
-
+    player = ExecuteProcess(
+        cmd=["ros2", "bag", "play", str(bag), *options],
+        output="screen",
+        on_exit=None if launching.is_set(arguments, "rviz") else Shutdown(),
+    )
     return [
-        RegisterEventHandler(
-            OnProcessIO(target_action=ekf, on_stdout=play_when_ready, on_stderr=play_when_ready)
-        ),
+        launching.once_it_says(ekf, "ready for samples", [player]),
         ekf,
         *launching.rviz(arguments, use_sim_time=True),
     ]

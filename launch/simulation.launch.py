@@ -34,13 +34,12 @@ def actions(arguments):
         temporary.cleanup()
         return Shutdown(reason="the emulators ended")
 
+    emulators = ExecuteProcess(
+        cmd=emulator_command(folder, **devices), name="emulators", output="screen", on_exit=clean_up
+    )
+    nodes = [launching.node(name, arguments, parameters[e.executable]) for name, e in NODES.items()]
     return [
-        ExecuteProcess(
-            cmd=emulator_command(folder, **devices),
-            name="emulators",
-            output="screen",
-            on_exit=clean_up,
-        ),
-        *(launching.node(name, arguments, parameters[e.executable]) for name, e in NODES.items()),
+        launching.once_it_says(emulators, "the devices are ready", nodes),
+        emulators,
         *launching.rviz(arguments),
     ]

@@ -11,8 +11,10 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time_source import CLOCK_TOPIC
 
 from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.nodes import logs
 from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.nodes.inbox import Unwatched
 
@@ -38,7 +40,9 @@ class PackageNode(Node):
     """Names that this process was given for several nodes, and that may be another node's."""
 
     def __init__(self, name: str, settings_class: type[Values]) -> None:
+        self._simulated_time: Any = None
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        logs.speak_as(self)
         self.hardware_id = ""
         self.settings: Any = settings_class(self._given_parameters(settings_class))
         self._declare(self.settings)
@@ -48,6 +52,22 @@ class PackageNode(Node):
         # A steady clock, so that a node still speaks when simulated time stands still.
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(1.0, self.publish_diagnostics, clock=self.steady_clock)
+
+    def create_subscription(self, msg_type: Any, topic: str, *more: Any, **options: Any) -> Any:
+        """Waking for each message of rclpy's own `/clock` would cost more than the filter does."""
+        if topic != CLOCK_TOPIC:
+            return super().create_subscription(msg_type, topic, *more, **options)
+        options["callback_group"] = Unwatched()
+        self._simulated_time = super().create_subscription(msg_type, topic, *more, **options)
+        return self._simulated_time
+
+    def get_clock(self) -> Any:
+        """The ROS clock, with simulated time brought up to date."""
+        source = self._simulated_time
+        if source in self.subscriptions:
+            while taken := source.handle.take_message(source.msg_type, False):
+                source.callback(taken[0])
+        return super().get_clock()
 
     def diagnose(self) -> dict[str, Health]:
         """The health of each part of the node, by the part's name. Called once a second."""

@@ -1,11 +1,13 @@
 """What the files in `launch/` share. Only they import this, as only they need `launch`."""
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ament_index_python import get_package_share_path
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from ament_index_python import get_package_share_path, get_packages_with_prefixes
+from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -90,6 +92,12 @@ def rviz(arguments: Arguments, use_sim_time: bool = False) -> list[Action]:
     """RViz if it was asked for. Its topics are relative, so they follow the namespace."""
     if not is_set(arguments, "rviz"):
         return []
+    # A failure later, when launch looks for it, would leave the other nodes behind.
+    if "rviz2" not in get_packages_with_prefixes():
+        distribution = os.environ.get("ROS_DISTRO", "$ROS_DISTRO")
+        raise FileNotFoundError(
+            f"rviz:=true needs rviz2: sudo apt install ros-{distribution}-rviz2"
+        )
     view = get_package_share_path(_PACKAGE) / "rviz" / "navigation.rviz"
     return [
         Node(
@@ -100,6 +108,18 @@ def rviz(arguments: Arguments, use_sim_time: bool = False) -> list[Action]:
             parameters=[{"use_sim_time": use_sim_time}],
         )
     ]
+
+
+def once_it_says(process: Any, words: str, actions: Sequence[Action]) -> Action:
+    """Start `actions` when `process`, which must come after this, has printed these words."""
+    unstarted = [list(actions)]
+
+    def heard(event: Any) -> list[Action] | None:
+        return unstarted.pop() if unstarted and words.encode() in event.text else None
+
+    return RegisterEventHandler(
+        OnProcessIO(target_action=process, on_stdout=heard, on_stderr=heard)
+    )
 
 
 def _end_on_bad_input(event: Any, _: LaunchContext) -> list[Action]:

@@ -9,11 +9,12 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from navigation_ekf.errors import NavigationError, SettingsError
+from navigation_ekf.nodes import logs
 from navigation_ekf.nodes.arguments import Arguments
 from navigation_ekf.nodes.catalogue import NODES
 
@@ -40,13 +41,15 @@ def run(names: Sequence[str], ros_arguments: Sequence[str]) -> int:
         rclpy = import_rclpy()
         arguments = _initialise(rclpy, ros_arguments)
         stack.callback(rclpy.try_shutdown)
-        stack.enter_context(_logging_through_ros(rclpy))
-        executor = rclpy.executors.SingleThreadedExecutor()
+        stack.enter_context(logs.through_ros(rclpy.logging.get_logger("navigation_ekf")))
+        executor = _executor(rclpy)
         shared = arguments.for_any_node | (arguments.on_command_line if names[1:] else set())
         for name in dict.fromkeys(names):
-            node = _create(name, shared)
+            with logs.adopting_threads():
+                node = _create(name, shared)
             stack.callback(node.destroy_node)
             stack.callback(node.close)
+            stack.callback(logs.speak_as, node)
             executor.add_node(node)
             for warning in arguments.missed_sections(node.get_fully_qualified_name()):
                 _log.warning(warning)
@@ -55,6 +58,9 @@ def run(names: Sequence[str], ros_arguments: Sequence[str]) -> int:
         _wake_on_signal(stop, executor.wake)
         while not stop.is_set():
             executor.spin_once()
+        # Ctrl-C under `ros2 launch` arrives twice, and an exiting Python drops its handlers.
+        for number in _SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
     return 0
 
 
@@ -103,6 +109,17 @@ def _can_write_logs() -> bool:
     return True
 
 
+def _executor(rclpy: Any) -> Any:
+    class Executor(rclpy.executors.SingleThreadedExecutor):
+        def wait_for_ready_callbacks(self, *arguments: Any, **options: Any) -> Any:
+            handler, entity, node = super().wait_for_ready_callbacks(*arguments, **options)
+            if node is not None:
+                logs.speak_as(node)
+            return handler, entity, node
+
+    return Executor()
+
+
 def _create(name: str, shared_parameters: set[str]) -> Any:
     from rclpy.exceptions import NameValidationException
 
@@ -144,31 +161,3 @@ def _wake_on_signal(stop: threading.Event, wake: Callable[[], None]) -> None:
             wake()
 
     threading.Thread(target=watch, daemon=True).start()
-
-
-class _RosHandler(logging.Handler):
-    def __init__(self, logger: Any) -> None:
-        super().__init__()
-        self._logger = logger
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # rclpy ties a severity to each calling line.
-        if record.levelno >= logging.ERROR:
-            self._logger.error(record.getMessage())
-        elif record.levelno >= logging.WARNING:
-            self._logger.warning(record.getMessage())
-        else:
-            self._logger.info(record.getMessage())
-
-
-@contextlib.contextmanager
-def _logging_through_ros(rclpy: Any) -> Iterator[None]:
-    package = logging.getLogger("navigation_ekf")
-    before = package.handlers, package.propagate
-    package.handlers = [_RosHandler(rclpy.logging.get_logger("navigation_ekf"))]
-    package.propagate = False
-    package.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        package.handlers, package.propagate = before

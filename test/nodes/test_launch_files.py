@@ -1,9 +1,13 @@
 """`ros2 launch` on the other files. It needs a ROS installation, with this package sourced."""
 
+import os
+import signal
+
 import pytest
 
 pytest.importorskip("ros2launch", reason="the launch packages come only with ROS itself")
 
+from ament_index_python import get_packages_with_prefixes
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix
 
@@ -75,3 +79,23 @@ def test_bag_starts_the_player_once_the_filter_is_ready(graph, tmp_path):
     output = process.output()
     assert output.index("ready for samples") < output.index("[ros2-2]: process started")
     assert f"ros2 bag play {tmp_path} --rate 1 --delay 2 --clock" in output
+
+
+@pytest.mark.skipif("rviz2" in get_packages_with_prefixes(), reason="rviz2 is installed")
+def test_without_rviz2_nothing_is_started(graph):
+    process = launch(graph, "ekf", rviz="true")
+    assert process.wait() == 1
+    assert "rviz:=true needs rviz2: sudo apt install" in process.output()
+    assert "process started" not in process.output()
+
+
+@pytest.mark.parametrize("send", [os.killpg, os.kill], ids=["to all, as Ctrl-C", "to launch"])
+def test_the_simulation_starts_and_stops_without_an_error(graph, send):
+    process = launch(graph, "simulation")
+    odometry = graph.listen(Odometry, "odometry/global")
+    graph.wait_for(lambda: odometry and process.output().count("is working") >= 3, "the chain")
+    send(process.popen.pid, signal.SIGINT)
+    assert process.wait() == 0
+    said = process.output()
+    assert (said.count("ERROR"), said.count("Traceback")) == (0, 0)
+    assert said.count("finished cleanly") == 5

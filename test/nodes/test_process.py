@@ -1,5 +1,6 @@
 """The life of a node's process: bad arguments, signals, and a sparse environment."""
 
+import re
 import signal
 import sys
 
@@ -7,8 +8,11 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+from builtin_interfaces.msg import Time
+from diagnostic_msgs.msg import DiagnosticArray
 from nodes.bench import SLOW_IMU, START_S, Bench, assert_on_track, parameters
 from rcl_interfaces.srv import GetParameters
+from rosgraph_msgs.msg import Clock
 
 from navigation_ekf.sim import simulate
 
@@ -78,6 +82,28 @@ def test_nodes_that_start_at_once_end_cleanly_on_either_signal(graph):
     graph.wait_for(lambda: all("ready" in p.output() for p in processes), "the nodes")
     assert [process.stop(s) for process, s in zip(processes, signals, strict=True)] == [0, 0]
     assert not any("Traceback" in process.output() for process in processes)
+
+
+def test_nodes_in_one_process_log_under_their_own_names(graph, tmp_path):
+    arguments = ["-r", "__ns:=/a", "-p", f"port:={tmp_path}/unplugged"]
+    process = graph.start("imu ekf rover", ros_arguments=arguments)
+
+    def speakers(words):
+        return set(re.findall(rf"\[([\w.]+)\]: .*{words}", process.output()))
+
+    graph.wait_for(lambda: speakers("waiting for") and len(speakers("unplugged")) > 1, "the logs")
+    assert speakers("unplugged") == {"a.imu_node", "a.novatel_rover_node"}
+    assert speakers("ready for samples") == speakers("waiting for") == {"a.ekf_node"}
+
+
+def test_diagnostics_carry_the_simulated_time(graph):
+    clock = graph.node.create_publisher(Clock, "/clock", 1)
+    diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+    graph.start("ekf", {"use_sim_time": True})
+    graph.wait_for(lambda: diagnostics and clock.get_subscription_count(), "the node")
+    for second in (41, 42, 43):
+        clock.publish(Clock(clock=Time(sec=second)))
+    assert graph.wait_for(lambda: diagnostics[-1].header.stamp.sec == 43, "that time", 10)
 
 
 def test_says_that_it_compiles_and_can_be_ended_meanwhile(graph, tmp_path):

@@ -4,11 +4,16 @@ import argparse
 import contextlib
 import signal
 import sys
+import time
 from pathlib import Path
 
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.sim.emulators.options import CHOICES, Options
 from navigation_ekf.sim.emulators.rig import Rig
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_LINGER_S = 2.0
+"""Drivers that get the same signal are to end first, rather than see their devices vanish."""
 
 
 def main() -> int:
@@ -29,16 +34,27 @@ def main() -> int:
     folder, duration_s = given.pop("folder"), given.pop("duration", None)
     if duration_s is not None and not 0 < duration_s < 1e9:
         parser.error("--duration must be above zero")
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.default_int_handler)
+    for number in _SIGNALS:
+        signal.signal(number, _interrupt_once)
     try:
         with contextlib.suppress(KeyboardInterrupt), Rig(folder, Options(**given)) as rig:
-            print(f"the devices are ready: {folder / 'drivers.yaml'}", flush=True)
-            rig.wait(duration_s)
+            try:
+                # simulation.launch.py waits for these words.
+                print(f"the devices are ready: {folder / 'drivers.yaml'}", flush=True)
+                rig.wait(duration_s)
+            except KeyboardInterrupt:
+                time.sleep(_LINGER_S)
     except NavigationError as error:
         print(error, file=sys.stderr)
         return 2
     return 0
+
+
+def _interrupt_once(*_: object) -> None:
+    """Ctrl-C under `ros2 launch` arrives twice: from the terminal, and from launch."""
+    for number in _SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 if __name__ == "__main__":
