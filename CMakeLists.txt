@@ -1,5 +1,7 @@
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.20)
 project(navigation_ekf)
+
+option(NAVIGATION_EKF_PREPARE "Fetch the libraries that the system lacks, and compile the filter" ON)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
@@ -28,6 +30,14 @@ install_command(imu_node lib/${PROJECT_NAME} ${nodes} [=[["imu"], sys.argv[1:]]=
 install_command(novatel_base_node lib/${PROJECT_NAME} ${nodes} [=[["base"], sys.argv[1:]]=])
 install_command(novatel_rover_node lib/${PROJECT_NAME} ${nodes} [=[["rover"], sys.argv[1:]]=])
 install_command(navigation-ekf bin navigation_ekf.cli.main "")
+
+if(NAVIGATION_EKF_PREPARE)
+  install(CODE "
+    execute_process(
+      COMMAND \"${Python3_EXECUTABLE}\" \"${CMAKE_CURRENT_SOURCE_DIR}/tools/install_libraries.py\"
+        \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}\"
+      COMMAND_ERROR_IS_FATAL ANY)")
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

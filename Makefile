@@ -10,7 +10,8 @@ unexport ROS_DISTRO RMW_IMPLEMENTATION _ROS_WHEELS_BOOTSTRAP_COMPLETE
 export OMP_NUM_THREADS = 1
 export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint setup docs benchmarks endurance endurance-filter endurance-chain fuzz clean
+.PHONY: demo test lint setup docs benchmarks endurance endurance-filter endurance-chain fuzz \
+	check-install check-arm clean
 .NOTPARALLEL:
 
 demo: setup
@@ -47,6 +48,14 @@ endurance-filter endurance-chain: endurance-%: setup $(VENV)/.test
 
 fuzz: $(VENV)/.test $(VENV)/.fuzz
 	$(BIN)/python fuzz/run.py $(ARGS)
+
+ON ?= 22.04 24.04 debian floors
+
+check-install: $(VENV)/.test
+	for name in $(ON); do $(BIN)/python tools/check_install.py $$name $(ARGS) || exit; done
+
+check-arm: $(VENV)/.test
+	$(BIN)/python tools/check_arm.py
 
 clean:
 	rm -rf $(VENV) build demo-output *.egg-info

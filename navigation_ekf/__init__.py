@@ -8,7 +8,9 @@ axes (east-north-up, forward-left-up), since one file serves the nodes too.
 The names in `__all__` are the public API; the modules behind them may change.
 """
 
+import sys
 from importlib import import_module
+from pathlib import Path
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
@@ -46,6 +48,10 @@ __all__ = [
 # colcon generates `navigation_ekf.msg` in another folder than the sources.
 __path__ = extend_path(__path__, __name__)
 __version__ = "0.1.0"
+
+# What the system lacks, or has too old, `colcon build` has put here for this package alone.
+_SITE = "_libraries/lib/python{}.{}/site-packages".format(*sys.version_info)
+sys.path[:0] = map(str, Path(__file__).parent.glob(_SITE))
 
 # The cheapest import first.
 _HOMES = (

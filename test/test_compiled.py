@@ -143,3 +143,10 @@ def test_an_unusable_numba_gets_one_line_and_no_node(tmp_path, command, numba, c
     (line,) = done.stderr.splitlines()
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in line
+
+
+def test_numba_loads_beside_a_coverage_that_is_too_old_for_it(tmp_path):
+    (tmp_path / "coverage.py").write_text("__version__ = '7.4.4'")
+    code = "from navigation_ekf.core import compiled; compiled.require_compiler(); import coverage"
+    variables = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+    assert subprocess.run([sys.executable, "-c", code], env=variables).returncode == 0

@@ -1,5 +1,7 @@
 """What the package's several descriptions must agree on."""
 
+import ast
+import re
 import shutil
 import subprocess
 import sys
@@ -32,7 +34,7 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     pytest.importorskip("setuptools", minversion="77")
     source = tmp_path / "source"
     shutil.copytree(
-        CHECKOUT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "build", "*.egg-info")
+        CHECKOUT, source, ignore=shutil.ignore_patterns(".*", "_compiled", "build", "*.egg-info")
     )
     code = "import sys, setuptools.build_meta as b; b.build_wheel(sys.argv[1])"
     subprocess.run(
@@ -42,3 +44,19 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     expected = {p.relative_to(source).as_posix() for p in source.glob("navigation_ekf/**/*.*")}
     expected |= {f"navigation_ekf/config/{path.name}" for path in source.glob("config/*")}
     assert {name for name in expected if "__pycache__" not in name} <= packed
+
+
+def test_every_imported_library_is_declared():
+    project = pytest.importorskip("tomllib").loads((CHECKOUT / "pyproject.toml").read_text())
+    lines = project["project"]["dependencies"] + project["project"]["optional-dependencies"]["igrf"]
+    # llvmlite comes with Numba, and compression with Python 3.14.
+    declared = {re.match(r"\w+", line)[0].lower() for line in lines} | {"llvmlite", "compression"}
+    declared |= {"serial", "yaml"} if {"pyserial", "pyyaml"} <= declared else set()
+    declared |= {entry.text for entry in ET.parse(CHECKOUT / "package.xml").getroot()}
+    imported = set()
+    for path in [*CHECKOUT.glob("navigation_ekf/**/*.py"), *CHECKOUT.glob("launch/*.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) else []
+            imported |= {name.partition(".")[0] for name in names}
+    assert imported - sys.stdlib_module_names - declared == set()

@@ -71,20 +71,20 @@ def write_package(folder: Path, name: str, interfaces: dict[str, str]) -> None:
         (folder / path).write_text(f"{text}\n")
 
 
-def repair_include_paths() -> None:
+def repair_include_paths(prefix: Path, headers: list[str]) -> None:
     """The wheels' CMake files name the Python and NumPy headers of the host that built them."""
-    own = f'"{sysconfig.get_path("include")};{np.get_include()}"'
-    for path in PREFIX.glob("share/*/cmake/*.cmake"):
+    own = f'"{";".join(headers)}"'
+    for path in prefix.glob("share/*/cmake/*.cmake"):
         text = path.read_text()
         repaired = re.sub(r'"[^";]*/include/python3[^";]*;[^";]*/numpy/[^";]*"', own, text)
         if repaired != text:
             path.write_text(repaired)
 
 
-def copy_checkout(workspace: Path) -> None:
+def copy_checkout(target: Path) -> None:
     """CMake refuses headers below a source folder, and NumPy's are in the checkout's .venv."""
     ignored = shutil.ignore_patterns(".*", "__pycache__", "build", "install", "log", PREFIX.name)
-    shutil.copytree(CHECKOUT, workspace / "src", ignore=ignored)
+    shutil.copytree(CHECKOUT, target, ignore=ignored)
 
 
 def colcon_build(workspace: Path, *options: str) -> Path:
@@ -93,6 +93,7 @@ def colcon_build(workspace: Path, *options: str) -> Path:
     paths["PATH"] = f"{PREFIX / 'bin'}{os.pathsep}{os.environ['PATH']}"
     command = [sys.executable, "-m", "colcon", "build", "--merge-install", "--paths", "src"]
     cmake = ["-DBUILD_TESTING=OFF", f"-DPython3_EXECUTABLE={sys.executable}", "-Wno-dev"]
+    cmake += ["-DNAVIGATION_EKF_PREPARE=OFF", "--no-warn-unused-cli"]
     subprocess.run(
         [*command, *options, "--cmake-args", *cmake],
         cwd=workspace,
@@ -132,10 +133,10 @@ def build_own() -> None:
             write_package(Path(workspace, "src"), "tf2_msgs", TF2_MSGS)
             adopt(colcon_build(Path(workspace)), "tf2_msgs")
     with tempfile.TemporaryDirectory() as workspace:
-        copy_checkout(Path(workspace))
+        copy_checkout(Path(workspace, "src"))
         adopt(colcon_build(Path(workspace)), "navigation_ekf")
 
 
 if __name__ == "__main__":
-    repair_include_paths()
+    repair_include_paths(PREFIX, [sysconfig.get_path("include"), np.get_include()])
     build_neighbours() if sys.argv[1:] == ["neighbours"] else build_own()

@@ -33,16 +33,13 @@ def run(args: argparse.Namespace) -> int:
 
     require_compiler()
     start = time.monotonic()
-    if args.portable:
-        cache.INSTALLED.mkdir(exist_ok=True)
-        if not os.access(cache.INSTALLED, os.W_OK):
-            raise NavigationError(f"--portable writes into {cache.INSTALLED}; run it as the owner")
+    if args.portable and not os.access(cache.INSTALLED.parent, os.W_OK):
+        raise NavigationError(f"--portable writes into {cache.INSTALLED}; run it as the owner")
     cache.Cache.best_only = True
     with announcing_compilation():
         _use_each_entry_point()
     if args.portable:
-        for path in cache.used:
-            cache.write(cache.INSTALLED / path.name, path.read_bytes())
+        cache.install_used(toolchain().cpus[0])
         if toolchain().cpus[0] != ANY_CPU:
             _log.info("and for the plainest processors of this architecture:")
             # Numba compiles for one processor in a process.

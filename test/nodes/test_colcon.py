@@ -27,7 +27,7 @@ def install(tmp_path_factory):
         pytest.skip("builds against the ROS wheels, which `make test` installs")
     tools = runpy.run_path(str(CHECKOUT / "tools" / "build_messages.py"))
     workspace = tmp_path_factory.mktemp("colcon")
-    tools["copy_checkout"](workspace)
+    tools["copy_checkout"](workspace / "src")
     return tools["colcon_build"](workspace)
 
 

@@ -14,12 +14,10 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-INSTALLED = Path(__file__).parents[2] / "__pycache__"
+INSTALLED = Path(__file__).parents[2] / "_compiled"
 """Where `navigation-ekf compile --portable` puts the code. As trusted as the source beside it."""
 
-used: set[Path] = set()
-"""The files that this process has loaded or saved."""
-
+_used: dict[str, bytes] = {}
 _log = logging.getLogger(__name__)
 
 
@@ -45,8 +43,10 @@ class Cache:
                 path = folder / self._file_name(signature, cpu)
                 # Whatever is wrong with a file, compiling again mends it.
                 with contextlib.suppress(Exception):
-                    result = CompileResult._rebuild(context, *pickle.loads(path.read_bytes()))
-                    _note(path, "loaded from")
+                    data = path.read_bytes()
+                    result = CompileResult._rebuild(context, *pickle.loads(data))
+                    _used[path.name] = data
+                    _trace("loaded from", path)
                     return result
         self._before_compiling()
         return None
@@ -57,12 +57,12 @@ class Cache:
         if result.library.has_dynamic_globals:
             _log.warning("%s holds an address, as of a large array, and is not kept", self._name)
             return
-        data = dumps(result._reduce())
+        name = self._file_name(signature, self._cpus[0])
+        _used[name] = dumps(result._reduce())
         for folder in _own_folders():
-            path = folder / self._file_name(signature, self._cpus[0])
             with contextlib.suppress(OSError):
-                write(path, data)
-                _note(path, "saved to")
+                _write(folder / name, _used[name])
+                _trace("saved to", folder / name)
                 return
         _log.warning("no writable cache folder, so each start compiles; set NUMBA_CACHE_DIR")
 
@@ -72,7 +72,17 @@ class Cache:
         return f"{self._name}-{digest.hexdigest()[:20]}-{cpu}.nbc"
 
 
-def write(path: Path, data: bytes) -> None:
+def install_used(cpu: str) -> None:
+    """Make what this process has loaded or compiled the installation's code for that processor."""
+    INSTALLED.mkdir(exist_ok=True)
+    for path in INSTALLED.glob(f"*-{cpu}.nbc"):
+        if path.name not in _used:
+            path.unlink()
+    for name, data in _used.items():
+        _write(INSTALLED / name, data)
+
+
+def _write(path: Path, data: bytes) -> None:
     """Whole or not at all, also when a vehicle loses power; and for every user to read."""
     temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}")
     try:
@@ -86,8 +96,7 @@ def write(path: Path, data: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
-def _note(path: Path, verb: str) -> None:
-    used.add(path)
+def _trace(verb: str, path: Path) -> None:
     if os.environ.get("NUMBA_DEBUG_CACHE"):
         print(f"[cache] data {verb} {path}")
 

@@ -1,11 +1,13 @@
 """Loading Numba, set for a class of processors rather than for this one."""
 
+import contextlib
 import functools
 import hashlib
 import os
 import platform
 import sys
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, MutableMapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ _AVX2_CPU = "x86-64-v3"
 _AVX2_FEATURES = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
 _OLDEST_NUMBA = (0, 57)
 _OPTIONS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT")
-_CURE = "run ./install.sh in the checkout, or pip install the package into a virtual environment"
+_CURE = "run `colcon build` again, or `pip install` the package into a new virtual environment"
 
 
 class Toolchain(NamedTuple):
@@ -37,7 +39,7 @@ def toolchain() -> Toolchain:
         return Toolchain("NUMBA_DISABLE_JIT is set; unset it")
     try:
         return _load()
-    except Exception as error:  # Beside the wrong NumPy or coverage, it fails in many ways.
+    except Exception as error:  # Beside the wrong NumPy or llvmlite, it fails in many ways.
         if getattr(error, "name", None) in ("numba", "llvmlite") or not str(error):
             return Toolchain(f"Numba is not installed; {_CURE}")
         cause = " ".join(f"{type(error).__name__}: {error}".split())
@@ -56,9 +58,8 @@ def _load() -> Toolchain:
     # Numba settles on a processor once, and a program that uses it too may have been first.
     ours = "numba" not in sys.modules and chosen in (None, ANY_CPU)
     target = {"NUMBA_CPU_NAME": cpus[0], "NUMBA_CPU_FEATURES": ""} if ours else {}
-    before = {name: os.environ[name] for name in target if name in os.environ}
-    os.environ.update(target)
-    try:
+    # Numba fails beside Ubuntu 24.04's coverage, and does well without it.
+    with _replaced(os.environ, target), _replaced(sys.modules, {"coverage": None}):
         import numba
 
         if tuple(map(int, numba.__version__.split(".")[:2])) < _OLDEST_NUMBA:
@@ -67,13 +68,21 @@ def _load() -> Toolchain:
         from numba.core.registry import cpu_target
 
         codegen = cpu_target.target_context.codegen()
-    finally:
-        for name in target:
-            del os.environ[name]
-        os.environ.update(before)
     if not ours:
         cpus.insert(0, hashlib.sha256(repr(codegen.magic_tuple()).encode()).hexdigest()[:8])
     versions = numba.__version__, llvmlite.__version__, np.__version__.split(".")[:2]
     options = [getattr(numba.config, name) for name in _OPTIONS]
     system = platform.machine(), sys.implementation.cache_tag
     return Toolchain("", repr((versions, options, system)), tuple(cpus))
+
+
+@contextlib.contextmanager
+def _replaced(mapping: MutableMapping[str, Any], entries: Mapping[str, Any]) -> Iterator[None]:
+    before = {name: mapping[name] for name in entries if name in mapping}
+    mapping.update(entries)
+    try:
+        yield
+    finally:
+        for name in entries:
+            del mapping[name]
+        mapping.update(before)
