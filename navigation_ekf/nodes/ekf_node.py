@@ -22,6 +22,7 @@ from navigation_ekf.nodes.base import OK, WARN, Health, PackageNode, built_messa
 from navigation_ekf.nodes.ekf_inputs import SensorInputs
 from navigation_ekf.nodes.ekf_installation import BaseStation, Mounting
 from navigation_ekf.nodes.ekf_outputs import PoseOutputs
+from navigation_ekf.nodes.ekf_services import Services
 from navigation_ekf.nodes.ekf_transforms import MapTransform, Transforms
 from navigation_ekf.nodes.inbox import DEPTH, Unwatched
 
@@ -44,8 +45,11 @@ class EkfNode(PackageNode):
         _check_frames(settings)
         require_compiler()
         # This loads the kernels, so it comes before any subscription.
-        self._navigator = _navigator(settings)
+        self._navigator = Navigator(_without_origin(settings))
+        if origin := settings["origin"]:
+            self._navigator.set_origin(math.radians(origin[0]), math.radians(origin[1]), origin[2])
         self._poses = Poses(settings["two_d_mode"])
+        self._early_heading: tuple[float, float] | None = None
         self._stamp = Time()
         self._mode = Mode.WAITING
         self._earlier_restarts = 0
@@ -69,6 +73,7 @@ class EkfNode(PackageNode):
                 self._status_type, "filter/status", 10, callback_group=Unwatched()
             )
         self.create_service(Trigger, "reset", self._reset)
+        self._requests = Services(self, settings, self)
         self._inputs = SensorInputs(self, settings, self._fuse)
         _log.info("ready for samples")  # bag.launch.py waits for these words
 
@@ -97,6 +102,24 @@ class EkfNode(PackageNode):
         parts["warnings"] = _health(list(status.warnings.values()), "none", {})
         return parts
 
+    def settled_origin(self) -> Vector | None:
+        """None also while the base station is about to move it."""
+        origin = self._navigator.origin
+        return None if origin and self._awaits_base_station() else origin
+
+    def height_m(self) -> float | None:
+        return self._poses.on_earth.geodetic[2] if self._poses.on_earth else None
+
+    def set_datum(self, place: Vector) -> None:
+        self._base_station = None
+        self._move_origin(place, f"the datum {_in_degrees(place)}")
+
+    def set_heading(self, heading_rad: float, sigma_rad: float) -> None:
+        self._navigator.set_heading(heading_rad, sigma_rad)
+        # The sensors' first messages may yet bring a mounting, and with it a new filter.
+        self._early_heading = heading_rad, sigma_rad
+        _log.info("the heading is set to %.0f° from north", math.degrees(heading_rad))
+
     def _fuse(self, imu_messages: list[Any]) -> None:
         self._since_rare_topics += len(imu_messages)
         rare_too = self._since_rare_topics >= _RARE_TOPICS_EVERY or self._mode == Mode.WAITING
@@ -104,6 +127,7 @@ class EkfNode(PackageNode):
         if rare_too:
             self._since_rare_topics = 0
             self._follow_installation()
+            self._requests.poll()
         behind = len(imu_messages) >= _BEHIND
         for sample, stamp in samples:
             if self._navigator.add(sample):
@@ -115,6 +139,7 @@ class EkfNode(PackageNode):
         # Else the first poses would be in a map whose origin is about to move.
         if self._awaits_base_station():
             return
+        self._early_heading = None
         self._poses.follow(self._navigator)
         pose = self._poses.in_map
         assert pose is not None
@@ -142,14 +167,24 @@ class EkfNode(PackageNode):
         if self._base_station and (position := self._base_station.moved_to()):
             self._move_origin(position, "the base station")
         if self._mounting.update(self._inputs.frames):
-            # What was learned under another mounting is void.
-            origin, running = self._navigator.origin, self._navigator.pose() is not None
-            self._earlier_restarts = self._status().restarts + running
-            self._navigator = _navigator(self._mounting.settings)
-            if origin:
-                self._navigator.set_origin(*origin)
             sources = ", ".join(" ".join(item) for item in self._mounting.sources().items())
-            _log.info("%s with %s", "starting again" if running else "starting", sources)
+            if self._navigator.remount(_without_origin(self._mounting.settings)):
+                _log.info("the mounting is %s", sources)
+            else:
+                _log.info(
+                    "%s with %s", "starting again" if self._restart() else "starting", sources
+                )
+
+    def _restart(self) -> bool:
+        """What was learned under another mounting is void. True if there was an estimate."""
+        origin, running = self._navigator.origin, self._navigator.pose() is not None
+        self._earlier_restarts = self._status().restarts + running
+        self._navigator = Navigator(_without_origin(self._mounting.settings))
+        if origin:
+            self._navigator.set_origin(*origin)
+        if self._early_heading:
+            self._navigator.set_heading(*self._early_heading)
+        return running
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._navigator.reset()
@@ -212,12 +247,9 @@ class EkfNode(PackageNode):
                     _log.log(logging.INFO if level == OK else logging.WARNING, message)
 
 
-def _navigator(settings: Settings) -> Navigator:
-    """One whose origin `datum` can still move, as it could not if it were a setting."""
-    navigator = Navigator(settings.updated({"origin": None}))
-    if origin := settings["origin"]:
-        navigator.set_origin(math.radians(origin[0]), math.radians(origin[1]), origin[2])
-    return navigator
+def _without_origin(settings: Settings) -> Settings:
+    """As a setting of the filter, the origin could not be moved by `datum`."""
+    return settings.updated({"origin": None})
 
 
 def _health(problems: list[str], otherwise: str, values: dict[str, Any]) -> Health:

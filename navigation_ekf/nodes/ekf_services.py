@@ -1,0 +1,157 @@
+"""robot_localization's services, which Nav2 calls, and RViz's `initialpose`."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import pymap3d
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.node import Node
+from rclpy.task import Future
+
+from navigation_ekf.conversions.fields import direction_rad
+from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.samples import Vector
+from navigation_ekf.nodes.inbox import Inbox
+from navigation_ekf.nodes.interfaces import installed
+
+_MAX_WAITING = 100
+_TURNED_RAD = 1e-3
+_NOWHERE = (math.nan,) * 3
+_log = logging.getLogger(__name__)
+
+
+class Filter(Protocol):
+    """What the services need of the node. A place is latitude, longitude (radians) and height."""
+
+    def settled_origin(self) -> Vector | None: ...
+
+    def height_m(self) -> float | None: ...
+
+    def set_datum(self, place: Vector) -> None: ...
+
+    def set_heading(self, heading_rad: float, sigma_rad: float) -> None: ...
+
+
+class Services:
+    """Each service is offered if the installed robot_localization has its type.
+
+    A reply cannot say "no", and Nav2 would drive to whatever it held, even to a NaN. So a
+    conversion that is asked for before there is an origin is answered once there is one.
+    """
+
+    def __init__(self, node: Node, settings: Settings, owner: Filter) -> None:
+        self._settings, self._filter = settings, owner
+        self._waiting: list[Future[Any]] = []
+        self._initial_poses = Inbox(node, PoseWithCovarianceStamped, "initialpose")
+        offers: dict[str, tuple[str, Callable[..., Any]]] = {
+            "fromLL": ("FromLL", self._from_ll),
+            "fromLLArray": ("FromLLArray", self._from_ll_array),
+            "toLL": ("ToLL", self._to_ll),
+            "datum": ("SetDatum", self._datum),
+            "set_pose": ("SetPose", self._set_pose),
+        }
+        group = ReentrantCallbackGroup()
+        for name, (type_name, callback) in offers.items():
+            if service_type := installed(f"robot_localization/srv/{type_name}"):
+                node.create_service(service_type, name, callback, callback_group=group)
+        self._node = node
+
+    def poll(self) -> None:
+        for message in self._initial_poses.take():
+            self._take_heading(message)
+        if self._waiting and self._filter.settled_origin():
+            waiting, self._waiting = self._waiting, []
+            for future in waiting:
+                future.set_result(None)
+            if executor := self._node.executor:
+                executor.wake()
+
+    async def _origin(self) -> Vector:
+        while not (origin := self._filter.settled_origin()):
+            if len(self._waiting) >= _MAX_WAITING:
+                return _NOWHERE
+            if not self._waiting:
+                _log.warning(
+                    "a conversion waits for the origin: a fix, `datum` or `origin` gives it"
+                )
+            self._waiting.append(Future(executor=self._node.executor))
+            await self._waiting[-1]
+        return origin
+
+    async def _from_ll(self, request: Any, response: Any) -> Any:
+        response.map_point = self._in_map(request.ll_point, await self._origin())
+        return response
+
+    async def _from_ll_array(self, request: Any, response: Any) -> Any:
+        origin = await self._origin()
+        response.map_points = [self._in_map(point, origin) for point in request.ll_points]
+        return response
+
+    async def _to_ll(self, request: Any, response: Any) -> Any:
+        origin, point, answer = await self._origin(), request.map_point, response.ll_point
+        place = _NOWHERE
+        if math.hypot(point.x, point.y, point.z, *origin) < 1e8:
+            place = pymap3d.enu2geodetic(point.x, point.y, point.z, *origin, deg=False)
+        answer.latitude, answer.longitude, answer.altitude = (
+            *map(math.degrees, place[:2]),
+            float(place[2]),
+        )
+        return response
+
+    def _in_map(self, point: Any, origin: Vector) -> Point:
+        lat_rad, lon_rad, height_m = _place(point)
+        # Waypoints come with an altitude of 0, which means "on the ground" and not the ellipsoid.
+        if height_m == 0 or math.isnan(height_m):
+            own_m = self._filter.height_m()
+            height_m = origin[2] if own_m is None else own_m
+        place = lat_rad, lon_rad, height_m
+        if not (_is_place(place) and _is_place(origin)):
+            _log.error("fromLL: no place in the map for %g°, %g°", point.latitude, point.longitude)
+            return Point(x=math.nan, y=math.nan, z=math.nan)
+        east, north, up = map(float, pymap3d.geodetic2enu(*place, *origin, deg=False))
+        return Point(x=east, y=north, z=0.0 if self._settings["two_d_mode"] else up)
+
+    def _datum(self, request: Any, response: Any) -> Any:
+        point = request.geo_pose.position
+        if not _is_place(place := _place(point)):
+            _log.error(
+                "datum: %g°, %g°, %g m is no place", point.latitude, point.longitude, place[2]
+            )
+            return response
+        if (
+            abs(math.remainder(direction_rad(request.geo_pose.orientation) - math.pi / 2, math.tau))
+            > _TURNED_RAD
+        ):
+            _log.warning("datum: its orientation is not used; the map's x axis always points east")
+        self._filter.set_datum(place)
+        return response
+
+    def _set_pose(self, request: Any, response: Any) -> Any:
+        self._take_heading(request.pose)
+        return response
+
+    def _take_heading(self, message: Any) -> None:
+        frame, in_map = frame_name(message.header.frame_id), frame_name(self._settings["map_frame"])
+        heading_rad, variance = (
+            direction_rad(message.pose.pose.orientation),
+            message.pose.covariance[35],
+        )
+        if frame not in ("", in_map):
+            _log.warning("a pose in %.80s gives no heading; send it in %s", frame, in_map)
+        elif math.isnan(heading_rad):
+            _log.warning("a pose with no valid orientation gives no heading")
+        else:
+            sigma_rad = math.sqrt(variance) if variance > 0 else self._settings["initial_yaw_sigma"]
+            self._filter.set_heading(heading_rad, min(sigma_rad, math.pi))
+
+
+def _place(point: Any) -> Vector:
+    return math.radians(point.latitude), math.radians(point.longitude), point.altitude
+
+
+def _is_place(place: Vector) -> bool:
+    return abs(place[0]) <= math.pi / 2 and abs(place[1]) <= math.tau and abs(place[2]) < 1e5
