@@ -25,7 +25,7 @@ _JUMP_BACK_S = 2.0
 
 
 class Kind(IntEnum):
-    """What a row holds. Rows with equal stamps are taken in this order."""
+    """What a row holds. Rows with equal stamps are taken in this order, but the IMU last."""
 
     POSITION = 0
     VELOCITY = 1
@@ -33,6 +33,7 @@ class Kind(IntEnum):
     WHEEL = 3
     HEADING = 4
     IMU = 5
+    BARO = 6
 
 
 class ImuSample(NamedTuple):
@@ -84,15 +85,31 @@ class HeadingSample(NamedTuple):
     sigma_rad: float = nan
 
 
-Sample = ImuSample | MagSample | PositionSample | VelocitySample | WheelSample | HeadingSample
+class BaroSample(NamedTuple):
+    """Static pressure."""
+
+    t: float
+    pressure_pa: float
+
+
+Sample = (
+    ImuSample
+    | MagSample
+    | PositionSample
+    | VelocitySample
+    | WheelSample
+    | HeadingSample
+    | BaroSample
+)
 
 # For each kind: its class, and the number of values in each field after the stamp.
-_LAYOUT: dict[Kind, tuple[type, tuple[int, ...]]] = {
+_LAYOUT: dict[Kind, tuple[Any, tuple[int, ...]]] = {
     Kind.POSITION: (PositionSample, (1, 1, 1, 3)),
     Kind.VELOCITY: (VelocitySample, (3, 3)),
     Kind.MAG: (MagSample, (3,)),
     Kind.WHEEL: (WheelSample, (1, 1)),
     Kind.HEADING: (HeadingSample, (1, 1)),
+    Kind.BARO: (BaroSample, (1,)),
     Kind.IMU: (ImuSample, (3, 3)),
 }
 _BY_CLASS = {cls: (kind, sizes) for kind, (cls, sizes) in _LAYOUT.items()}
@@ -136,25 +153,17 @@ class Samples:
             raise InputError(f"a table of samples has shape (n, 8), not {self.table.shape}")
 
     @classmethod
-    def merge(
-        cls,
-        *,
-        imu: ArrayLike | None = None,
-        position: ArrayLike | None = None,
-        velocity: ArrayLike | None = None,
-        mag: ArrayLike | None = None,
-        wheel: ArrayLike | None = None,
-        heading: ArrayLike | None = None,
-    ) -> "Samples":
-        """Interleave one array for each sensor by their stamps.
+    def merge(cls, **sensors: ArrayLike | None) -> "Samples":
+        """Interleave one array for each sensor by their stamps: `imu=`, `position=` and so on.
 
-        A row is the stamp followed by the fields of that sensor's sample class: (n, 7) for `imu`,
-        `position` and `velocity`, (n, 4) for `mag`, (n, 3) for `wheel` and `heading`. The sigma
-        columns may be left off. Each sensor keeps its own order, so that the filter still meets
-        stray stamps and a clock that jumps back.
+        A row is the stamp followed by the fields of that sensor's sample class. The sigma columns
+        may be left off. Each sensor keeps its own order, so that the filter still meets stray
+        stamps and a clock that jumps back.
         """
-        given = zip(Kind, (position, velocity, mag, wheel, heading, imu), strict=True)
-        streams = {kind: _checked(kind, rows) for kind, rows in given if rows is not None}
+        given = {kind: sensors.pop(kind.name.lower(), None) for kind in _LAYOUT}
+        if sensors:
+            raise TypeError(f"Samples.merge() got an unexpected keyword argument {min(sensors)!r}")
+        streams = {kind: _checked(kind, rows) for kind, rows in given.items() if rows is not None}
         streams = {kind: rows for kind, rows in streams.items() if len(rows)}
         if not streams:
             return cls(np.empty((0, ROW_WIDTH)))
@@ -189,7 +198,7 @@ class Samples:
 def _checked(kind: Kind, rows: ArrayLike) -> Array:
     sizes = _LAYOUT[kind][1]
     widths = {1 + sum(sizes)}
-    if kind not in (Kind.IMU, Kind.MAG):
+    if _LAYOUT[kind][0]._field_defaults:
         widths.add(1 + sum(sizes[:-1]))
     try:
         array = np.asarray(rows, dtype=np.float64)

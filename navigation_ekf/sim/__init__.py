@@ -9,17 +9,24 @@
 
 from navigation_ekf.sim import scenarios
 from navigation_ekf.sim.scenarios import SCENARIOS, scenario
-from navigation_ekf.sim.sensors import DualAntenna, Gnss, Imu, Magnetometer, Wheel
+from navigation_ekf.sim.sensors import (
+    OPTIONAL_SENSORS,
+    Barometer,
+    DualAntenna,
+    Gnss,
+    Imu,
+    Magnetometer,
+    Wheel,
+)
 from navigation_ekf.sim.simulator import Simulation, Simulator, simulate
 from navigation_ekf.sim.trajectory import Motion, Site, Trajectory
 from navigation_ekf.sim.truth import TRUTH, Errors, errors
 
-OPTIONAL_SENSORS = {"mag": Magnetometer, "wheel": Wheel, "heading": DualAntenna}
-"""The model of each sensor, by its keyword in `simulate`."""
-
 __all__ = [
+    "OPTIONAL_SENSORS",
     "SCENARIOS",
     "TRUTH",
+    "Barometer",
     "DualAntenna",
     "Errors",
     "Gnss",

@@ -11,7 +11,7 @@ from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.scenarios import scenario
-from navigation_ekf.sim.sensors import DualAntenna, Gnss, Imu, Magnetometer, Wheel
+from navigation_ekf.sim.sensors import OPTIONAL_SENSORS, DualAntenna, Gnss, Imu, Magnetometer
 from navigation_ekf.sim.trajectory import Trajectory, rotation_of, wrap
 from navigation_ekf.sim.truth import TRUTH, Errors, errors, truth_records
 
@@ -56,19 +56,24 @@ class Simulator:
         imu: Imu = _IMU,
         gnss: Gnss | None = _GNSS,
         mag: Magnetometer | None = _MAG,
-        wheel: Wheel | None = None,
         heading: DualAntenna | None = None,
         seed: int = 0,
         first_stamp_s: float = 0.0,
+        **others: Any,
     ) -> None:
-        """Take a trajectory or a scenario's name. None leaves a sensor off the vehicle."""
+        """Take a trajectory or a scenario's name. None leaves a sensor off the vehicle.
+
+        `others` are further models, by their keywords in `OPTIONAL_SENSORS`.
+        """
+        if unknown := set(others) - set(OPTIONAL_SENSORS):
+            raise TypeError(f"Simulator() got an unexpected keyword argument {min(unknown)!r}")
         self.trajectory = scenario(trajectory) if isinstance(trajectory, str) else trajectory
         self.settings = _installation(self.trajectory.site.date, imu, gnss, mag, heading)
         self.time_s = 0.0
         if mag and mag.mounting_rpy_rad is None:
             mag = replace(mag, mounting_rpy_rad=imu.mounting_rpy_rad)
         self._imu, self._gnss, self._first_stamp_s = imu, gnss, first_stamp_s
-        self._others = {"mag": mag, "wheel": wheel, "heading": heading}
+        self._others = dict.fromkeys(OPTIONAL_SENSORS) | others | {"mag": mag, "heading": heading}
         # A stream for each sensor, so that taking one off leaves the others' noise as it was.
         names = ("imu", "gnss", *self._others)
         seeds = np.random.SeedSequence(seed).spawn(len(names))

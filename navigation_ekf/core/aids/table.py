@@ -1,6 +1,7 @@
 """The list of aids."""
 
 from navigation_ekf.core.aids import (
+    baro,
     euler,
     gravity,
     heading,
@@ -25,6 +26,7 @@ AIDS = (
     wheel.AID,
     heading.AID,
     vehicle.AID,
+    baro.AID,
 )
 AID_NAMES = tuple(aid.name for aid in AIDS)
 """The aids in the order of their index in `Solution.innovations`."""

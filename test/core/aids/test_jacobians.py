@@ -11,6 +11,7 @@ from core.linearisation import BLOCKS, SCALES, moving_whole, numerical_jacobian
 from core.linearisation import GYRO_FRD_RAD_S as GYRO
 
 from navigation_ekf.core.aids import (
+    baro,
     euler,
     gravity,
     heading,
@@ -72,6 +73,7 @@ CASES = {
         lambda own, f, _: standstill.rate_model(f, GYRO), ("attitude", "gyro_matrix")
     ),
     "wheel": Case(lambda own, f, age: wheel.model(own.wheel, f, 3.0, age), ("gyro_matrix",)),
+    "baro": Case(lambda own, f, age: baro.model(own.baro, f, 650.0, age)),
     "heading": Case(lambda own, f, age: heading.model(own.heading, f, -1.0, age)),
     "vehicle, wheeled": Case(vehicle_model, ("gyro_matrix",), "wheeled", (0.02, -0.03, 0, 0)),
     "vehicle, fixed wing": Case(vehicle_model, ("accel_matrix",), "fixed_wing"),
@@ -84,6 +86,7 @@ def jacobians(case, age_s):
     whole = moving_whole(INSTALLATION | {"vehicle": case.vehicle})
     own, f = whole.own, whole.on.ekf
     f.field_ned_t[:], own.mag.first_frd_t[:] = (2e-5, 4e-6, 4.5e-5), (1e-5, -1e-5, 4e-5)
+    own.baro.first_height_m = 698.0
     f.acceleration_ned_m_s2[:] = 1.0, -2.0, 0.5
     f.x[BLOCKS["vehicle"]], f.x[BLOCKS["wind"]] = case.coefficients, (2.0, -3.0)
     f.x[BLOCKS["lever_arm"]], f.x[BLOCKS["wheel_scale"]] = (0.05, 0.02, -0.04), 0.04
