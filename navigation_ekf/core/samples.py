@@ -18,10 +18,12 @@ Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
 
 ROW_WIDTH = 8
-"""A row of the table is the kind, the stamp and up to six values."""
+"""A row of the table is the kind, the stamp and up to six values. A quaternion is kept as the
+x, y and z of a unit one whose w is not negative."""
 
 _NOT_GIVEN = (nan, nan, nan)
 _JUMP_BACK_S = 2.0
+_COUNTS = {3: "three", 4: "four"}
 
 
 class Kind(IntEnum):
@@ -34,6 +36,9 @@ class Kind(IntEnum):
     HEADING = 4
     IMU = 5
     BARO = 6
+    AIRSPEED = 7
+    TWIST = 8
+    ODOMETRY = 9
 
 
 class ImuSample(NamedTuple):
@@ -92,6 +97,30 @@ class BaroSample(NamedTuple):
     pressure_pa: float
 
 
+class AirspeedSample(NamedTuple):
+    """Indicated airspeed: what the dynamic pressure would mean at sea level."""
+
+    t: float
+    indicated_m_s: float
+
+
+class TwistSample(NamedTuple):
+    """Velocity over the ground in the sensor's axes. An axis that is not measured is NaN."""
+
+    t: float
+    velocity_frd_m_s: Vector
+    sigma_frd_m_s: Vector = _NOT_GIVEN
+
+
+class OdometrySample(NamedTuple):
+    """The pose of the sensor's FRD axes in a frame of its own, which may drift and start again."""
+
+    t: float
+    position_m: Vector
+    quaternion: tuple[float, float, float, float]
+    """w, x, y, z."""
+
+
 Sample = (
     ImuSample
     | MagSample
@@ -100,6 +129,9 @@ Sample = (
     | WheelSample
     | HeadingSample
     | BaroSample
+    | AirspeedSample
+    | TwistSample
+    | OdometrySample
 )
 
 # For each kind: its class, and the number of values in each field after the stamp.
@@ -110,6 +142,9 @@ _LAYOUT: dict[Kind, tuple[Any, tuple[int, ...]]] = {
     Kind.WHEEL: (WheelSample, (1, 1)),
     Kind.HEADING: (HeadingSample, (1, 1)),
     Kind.BARO: (BaroSample, (1,)),
+    Kind.AIRSPEED: (AirspeedSample, (1,)),
+    Kind.TWIST: (TwistSample, (3, 3)),
+    Kind.ODOMETRY: (OdometrySample, (3, 4)),
     Kind.IMU: (ImuSample, (3, 3)),
 }
 _BY_CLASS = {cls: (kind, sizes) for kind, (cls, sizes) in _LAYOUT.items()}
@@ -128,11 +163,28 @@ def to_row(sample: Sample) -> list[float]:
         elif hasattr(value, "__len__") and len(value) == size:
             row.extend(value)
         else:
-            raise InputError(f"{type(sample).__name__}: expected three numbers, not {value!r}")
+            raise InputError(
+                f"{type(sample).__name__}: expected {_COUNTS[size]} numbers, not {value!r}"
+            )
+    if kind == Kind.ODOMETRY:
+        row[1:] = _packed(np.array([row[1:]], np.float64))[0]
     return row + [0.0] * (ROW_WIDTH - len(row))
 
 
+def _packed(poses: Array) -> Array:
+    with np.errstate(all="ignore"):
+        length = np.copysign(np.linalg.norm(poses[:, 4:], axis=1), poses[:, 4])
+        return np.column_stack([poses[:, :4], poses[:, 5:] / length[:, None]])
+
+
+def _unpacked(poses: Array) -> Array:
+    w = np.sqrt(np.maximum(1 - np.square(poses[:, 4:]).sum(axis=1), 0))
+    return np.insert(poses, 4, w, axis=1)
+
+
 def _from_row(row: list[float]) -> Sample:
+    if row[0] == Kind.ODOMETRY:
+        row = [row[0], *_unpacked(np.array([row[1:]]))[0].tolist()]
     cls, sizes = _LAYOUT[Kind(int(row[0]))]
     fields: list[Any] = [row[1]]
     start = 2
@@ -183,7 +235,8 @@ class Samples:
 
     def of(self, kind: Kind) -> Array:
         """A copy of one sensor's rows, in the form that `merge` takes."""
-        return self.table[self.table[:, 0] == kind, 1 : 2 + sum(_LAYOUT[kind][1])]
+        rows = self.table[self.table[:, 0] == kind, 1 : 2 + sum(_LAYOUT[kind][1])]
+        return _unpacked(rows) if kind == Kind.ODOMETRY else rows
 
     def __len__(self) -> int:
         return len(self.table)
@@ -210,7 +263,7 @@ def _checked(kind: Kind, rows: ArrayLike) -> Array:
         raise InputError(
             f"{kind.name.lower()}: expected shape (n, {max(widths)}), not {array.shape}"
         )
-    return array
+    return _packed(array) if kind == Kind.ODOMETRY else array
 
 
 def _sort_keys(t: Array) -> tuple[NDArray[np.int32], Array]:
