@@ -127,7 +127,7 @@ def main():
             f"{np.isinf(ms).sum():6}{ready:6.1f} s"
         )
     bare, ekf, _ = figures
-    print(f"CPU: {ekf[0] / bare[0]:.2f} times the bare node's (goal: at most 1.5)")
+    print(f"CPU: {ekf[0] / bare[0]:.2f} times the bare node's (goal: at most 1.1)")
     print(f"Latency, 99th percentile: {ekf[1] - bare[1]:+.2f} ms (goal: at most +2)")
     print(f"Ready after {ekf[2]:.1f} s (goal: at most 3)")
     print(f"--help after {np.median([help_s() for _ in range(5)]):.2f} s (goal: at most 0.3)")

@@ -3,8 +3,11 @@
 # lines to paste here. Vectors are forward, left, up, in SI units and radians.
 /**/ekf_node:
   ros__parameters:
-    # any, wheeled, fixed_wing or multirotor. The right one lessens the drift without GNSS.
-    vehicle: any
+    # wheeled, fixed_wing or multirotor lessens the drift without GNSS; any sets no constraint.
+    # vehicle: wheeled
+
+    # true: publish height, roll and pitch as zero.
+    two_d_mode: false
 
     # The mounting comes from /tf_static. Without a URDF, give it here; these lines then win.
     # lever_arm: [0.0, 0.0, 0.0]     # base_link to the antenna
@@ -18,6 +21,10 @@
     # For a receiver's driver that stamps a fix on arrival: how much older the fix is.
     # gnss.position_delay: 0.0
     # gnss.velocity_delay: 0.0
+
+    # For drivers with other conventions; docs/stack.md has a line for each driver.
+    # gnss.velocity_axes: ned
+    # heading.convention: compass
 
     # Where wheel odometry or another filter publishes odom→base_link: only map→odom.
     # publish_odom_tf: false

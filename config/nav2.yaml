@@ -2,7 +2,6 @@
 # ekf.launch.py, and merge the sections below it into your Nav2 parameters.
 /**/ekf_node:
   ros__parameters:
-    vehicle: wheeled
     # Nav2's costmaps count obstacle heights from their frame, so keep the robot on z = 0.
     two_d_mode: true
     # On the site, so that goals and maps in `map` hold from run to run. Else the first fix.

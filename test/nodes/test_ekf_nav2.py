@@ -115,7 +115,7 @@ def test_initialpose_gives_the_heading_and_not_the_place_without_robot_localizat
 
 def test_the_shipped_configuration_publishes_flat_poses_of_a_tilted_vehicle(graph):
     run = simulate("multirotor", 20, imu=SLOW_IMU, first_stamp_s=START_S)
-    arguments = ["--params-file", str(config_file("nav2.yaml")), "-p", "vehicle:=any"]
+    arguments = ["--params-file", str(config_file("nav2.yaml"))]
     bench = Bench(graph, graph.start("ekf", parameters(run), arguments))
     filtered, fixes = (
         bench.listen(Odometry, "odometry/filtered"),
