@@ -11,7 +11,8 @@ import numpy as np
 
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import csv_folder, read_recording, table  # noqa: F401 (instrumented)
+from navigation_ekf.recordings import read_recording, table
+from navigation_ekf.recordings.tables import reader  # noqa: F401 (instrumented)
 
 FOLDER = tempfile.TemporaryDirectory()
 PATH = Path(FOLDER.name) / "gnss.csv"

@@ -19,11 +19,15 @@ if TYPE_CHECKING:
     from navigation_ekf.core.navigator import Navigator
     from navigation_ekf.core.results import Mode
     from navigation_ekf.core.samples import (
+        AirspeedSample,
+        BaroSample,
         HeadingSample,
         ImuSample,
         MagSample,
+        OdometrySample,
         PositionSample,
         Samples,
+        TwistSample,
         VelocitySample,
         WheelSample,
     )
@@ -32,14 +36,18 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AID_NAMES",
+    "AirspeedSample",
+    "BaroSample",
     "HeadingSample",
     "ImuSample",
     "MagSample",
     "Mode",
     "NavigationError",
     "Navigator",
+    "OdometrySample",
     "PositionSample",
     "Samples",
+    "TwistSample",
     "VelocitySample",
     "WheelSample",
     "smooth",

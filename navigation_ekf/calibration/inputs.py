@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from navigation_ekf.calibration.units import MAG_UNITS
+from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import Recording
 from navigation_ekf.recordings.columns import COLUMNS
-from navigation_ekf.recordings.header import MAX_LINES_ABOVE, Column, bare_layout, named_layout
+from navigation_ekf.recordings.header import MAX_LINES_ABOVE, bare_layout, named_layout
 from navigation_ekf.recordings.table import MAX_LINE_CHARACTERS, Table, read_bare_table, read_table
 from navigation_ekf.recordings.text import open_text
 
@@ -22,9 +22,8 @@ BARE = "bare columns"
 """The source of a magnetometer whose file tells neither its axes nor its unit."""
 
 _TEXT_ENDINGS = ("", ".csv", ".tsv", ".txt", ".dat", ".log", ".xyz", ".out", ".prn")
-_UNITS = (*MAG_UNITS, "µT", "tesla", "gauss", "milligauss", "counts", "LSB", "raw")
 _AXIS_COLUMNS = [
-    Column(axis, _UNITS, aliases=tuple(start + axis for start in ("m", "mag", "mag_", "b", "h")))
+    Column(axis, "", aliases=tuple(start + axis for start in ("m", "mag", "mag_", "b", "h")))
     for axis in "xyz"
 ]
 _MAX_ARRAY_BYTES = 1 << 31

@@ -69,8 +69,8 @@ def run(args: argparse.Namespace) -> int:
     plot = _plot_path(args)
     recording, settings = _read(args)
     outputs = [path for path in (args.out, plot) if path]
-    refuse_to_overwrite(outputs, [args.input, *recording.files, *args.config])
-    title = f"From `navigation-ekf calibrate {args.kind}` of {args.input.resolve().name}."
+    refuse_to_overwrite(outputs, [*args.inputs, *recording.files, *args.config])
+    title = f"From `navigation-ekf calibrate {args.kind}` of {args.inputs[0].resolve().name}."
     try:
         result, picture = _calibrate(args, recording, settings, plot)
         warnings = [f"Warning: {warning}." for warning in result.warnings]
@@ -78,7 +78,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError(result.warnings[-1])
         text = parameter_file(result.settings, [title, *result.summary, *warnings])
     except NavigationError as error:
-        raise InputError(f"{args.input}: {error}") from None
+        raise InputError(f"{args.inputs[0]}: {error}") from None
     with ExitStack() as files:
         for path, content in (args.out, text.encode()), (plot, picture):
             if path:
@@ -109,10 +109,12 @@ def _read(args: argparse.Namespace) -> tuple[Recording, Settings]:
     from navigation_ekf.calibration.inputs import read_imu_file, read_mag_file
     from navigation_ekf.core.samples import Kind
 
-    if args.kind == "mag":
-        recording = read_mag_file(args.input, bare_is_frd=args.axes == "frd")
+    if len(args.inputs) > 1 or args.column:
+        recording = None
+    elif args.kind == "mag":
+        recording = read_mag_file(args.inputs[0], bare_is_frd=args.axes == "frd")
     else:
-        recording = read_imu_file(args.input)
+        recording = read_imu_file(args.inputs[0])
     if recording is None:
         recording, settings = load_input(args)
     else:

@@ -30,11 +30,11 @@ def run(args: argparse.Namespace) -> int:
     recording, settings = load_input(args)
     recording.require(Kind.IMU, Kind.POSITION)
     if args.out:
-        refuse_to_overwrite([args.out], [args.input, *recording.files, *args.config])
+        refuse_to_overwrite([args.out], [*args.inputs, *recording.files, *args.config])
     findings = check_installation(recording.samples, settings)
     if args.out:
         titles = [f"{f.title}." for f in findings if f.is_problem and f.settings]
-        comments = [f"From `navigation-ekf check` of {args.input.resolve().name}.", *titles]
+        comments = [f"From `navigation-ekf check` of {args.inputs[0].resolve().name}.", *titles]
         with atomic_write(args.out) as file:
             file.write(parameter_file(cures(findings), comments))
     print(json.dumps(_as_json(findings), indent=2) if args.json else _as_text(findings))

@@ -20,7 +20,7 @@ PROGRAM = "navigation-ekf"
 BAD_INPUT = 2
 
 COMMANDS = {
-    "replay": "run the filter on a bag, a ULog or a CSV recording",
+    "replay": "run the filter on a bag, an autopilot's log or tables",
     "check": "find faults of the installation in a recording",
     "calibrate": "estimate offsets, noise or the magnetometer's iron",
     "observability": "tell which states a motion and a set of aids reveal",
@@ -61,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 @contextlib.contextmanager
 def _as_a_tool() -> Iterator[None]:
-    """Print the package's messages, and let SIGTERM unwind, which removes unfinished files."""
+    """Print the package's messages, and let signals unwind, which removes unfinished files."""
     logger, handler = logging.getLogger("navigation_ekf"), MessageHandler()
     with contextlib.ExitStack() as stack:
         logger.addHandler(handler)
@@ -72,8 +72,11 @@ def _as_a_tool() -> Iterator[None]:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         if threading.current_thread() is threading.main_thread():
-            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-            stack.callback(signal.signal, signal.SIGTERM, before)
+            for number in (signal.SIGTERM, signal.SIGHUP):
+                # Under nohup the hang-up stays ignored.
+                if signal.getsignal(number) != signal.SIG_IGN:
+                    before = signal.signal(number, lambda number, _: sys.exit(128 + number))
+                    stack.callback(signal.signal, number, before)
         yield
 
 

@@ -44,9 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.input and args.trajectory:
+    if args.inputs and args.trajectory:
         raise InputError("give either INPUT or --trajectory, not both")
-    report = _of_recording(args) if args.input else _of_trajectory(args)
+    report = _of_recording(args) if args.inputs else _of_trajectory(args)
     print(json.dumps(report) if args.json else "\n".join(_lines(report)))
     return 0
 

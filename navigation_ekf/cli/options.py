@@ -17,13 +17,14 @@ _log = logging.getLogger(__name__)
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, *, optional: bool = False) -> None:
-    """Add INPUT, --topic and the options of `add_settings_arguments`."""
+    """Add INPUT..., --topic, --column and the options of `add_settings_arguments`."""
     parser.add_argument(
-        "input",
+        "inputs",
         metavar="INPUT",
         type=Path,
-        nargs="?" if optional else None,
-        help="a ROS 2 bag (folder or file), a ROS 1 bag, a PX4 ULog or a folder of CSV files",
+        nargs="*" if optional else "+",
+        help="a ROS 1 or ROS 2 bag, a PX4 or ArduPilot log, a table or a folder of tables; "
+        "several make up one log",
     )
     parser.add_argument(
         "--topic",
@@ -33,6 +34,13 @@ def add_input_arguments(parser: argparse.ArgumentParser, *, optional: bool = Fal
         default=[],
         help="the topic of a sensor, such as imu=/imu/data or fix=/gps/fix; SENSOR=none leaves "
         "that sensor out (default: found by type)",
+    )
+    parser.add_argument(
+        "--column",
+        metavar="NAME=HEADER[:UNIT]",
+        action="append",
+        default=[],
+        help="which column of a table is ours, such as gx=rollrate:deg/s (default: found by name)",
     )
     add_settings_arguments(parser)
 
@@ -78,7 +86,11 @@ def load_input(args: argparse.Namespace) -> tuple[Recording, Settings]:
     given = load_settings(args)
     with progress_bar("reading") as progress:
         recording = read_recording(
-            args.input, topics=dict(args.topic), settings=given, progress=progress
+            args.inputs,
+            topics=dict(args.topic),
+            settings=given,
+            progress=progress,
+            columns=args.column,
         )
     for note in recording.notes:
         _log.info("%s", note)

@@ -11,6 +11,7 @@ from navigation_ekf.cli.options import add_input_arguments, load_input
 from navigation_ekf.cli.terminal import printable, progress_bar
 
 if TYPE_CHECKING:
+    from navigation_ekf.analysis.check import Finding
     from navigation_ekf.core.configuration import Settings
     from navigation_ekf.core.samples import Vector
     from navigation_ekf.recordings import Recording
@@ -49,20 +50,19 @@ def run(args: argparse.Namespace) -> int:
     names = file_names(args.export, smooth=args.smooth, report=not args.no_report)
     refuse_to_overwrite([args.out / name for name in names], [*recording.files, *args.config])
     with staged(args.out) as folder:
-        summary, verdict = _write_all(folder, recording, settings, args)
+        summary, findings = _write_all(folder, recording, settings, args)
     if stale := left_over(args.out, names):
         _log.warning("%s still has files of an earlier run: %s", args.out, ", ".join(stale))
     _print_summary(summary)
-    if verdict:
-        print(f"installation: {verdict}")
+    _print_findings(findings)
     print(printable(f"written to {args.out}: {', '.join(names)}"))
     return 0
 
 
 def _write_all(
     folder: Path, recording: Recording, settings: Settings, args: argparse.Namespace
-) -> tuple[dict[str, Any], str]:
-    """Write each file that was asked for. Returns the summary, and the report's verdict."""
+) -> tuple[dict[str, Any], list[Finding]]:
+    """Write each file that was asked for. Returns the summary, and the report's findings."""
     from navigation_ekf.recordings.outputs import folder as files
     from navigation_ekf.recordings.outputs.summary import Summary, to_json
     from navigation_ekf.recordings.replay import Replay
@@ -70,7 +70,6 @@ def _write_all(
     replay, summary = Replay(recording, settings), Summary(recording, settings)
     title, report = recording.path.resolve().name, None
     if not args.no_report:
-        from navigation_ekf.analysis.check import verdict
         from navigation_ekf.analysis.report import Report
 
         notes = (*recording.warnings, *recording.notes)
@@ -96,10 +95,10 @@ def _write_all(
         with progress_bar("writing the bag") as progress:
             write_bag(folder / files.BAG, recording.samples, settings, progress)
     if not report:
-        return content, ""
+        return content, []
     with progress_bar("checking the installation"):
         (folder / files.REPORT).write_text(report.html(status), "utf-8", errors="replace")
-    return content, verdict(report.findings)
+    return content, report.findings
 
 
 def _write_smoothed(
@@ -135,6 +134,16 @@ def _print_summary(summary: dict[str, Any]) -> None:
         if any(counts.values()):
             print(f"{name:12}{counts['fused']:9}{counts['rejected']:10}{counts['resets']:8}")
     print(f"{summary['dropped']} samples dropped, {summary['restarts']} restarts")
+
+
+def _print_findings(findings: list[Finding]) -> None:
+    if findings:
+        from navigation_ekf.analysis.check import verdict
+
+        print(f"installation: {verdict(findings)}")
+    for finding in (finding for finding in findings if finding.is_problem):
+        cure = f" ({'; '.join(finding.lines)})" if finding.settings else ""
+        print(printable(f"  {finding.level.value}: {finding.title}{cure}"))
 
 
 def _formats(text: str) -> list[str]:

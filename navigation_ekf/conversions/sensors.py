@@ -3,7 +3,7 @@
 What a message marks as missing becomes NaN, for the filter.
 """
 
-from math import degrees, nan, pi, radians
+from math import copysign, degrees, nan, pi, radians, sqrt
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,18 @@ import numpy as np
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.declaration import Column, Mount, Scale, Sensor, Table
 from navigation_ekf.conversions.fields import NO_FIX, direction_rad, sigma_of, to_seconds
+from navigation_ekf.core.aids.table import AID_NAMES
 from navigation_ekf.core.samples import (
+    AirspeedSample,
+    Array,
+    BaroSample,
     HeadingSample,
     ImuSample,
     Kind,
     MagSample,
+    OdometrySample,
     PositionSample,
+    TwistSample,
     Vector,
     VelocitySample,
     WheelSample,
@@ -24,6 +30,7 @@ from navigation_ekf.core.samples import (
 
 _ABSENT = -1.0  # as the first element of a covariance
 _NOTHING = (nan, nan, nan)
+_SEA_LEVEL_KG_M3 = 1.225
 
 
 def imu_sample(imu: Any) -> ImuSample:
@@ -106,6 +113,50 @@ def _heading_of_number(message: Any) -> HeadingSample:
     return HeadingSample(0.0, radians(message.data % 360) if abs(message.data) <= 360 else nan)
 
 
+def baro_sample(pressure: Any) -> BaroSample:
+    """From a sensor_msgs/FluidPressure that is static."""
+    return BaroSample(to_seconds(pressure.header.stamp), pressure.fluid_pressure)
+
+
+def airspeed_sample(pressure: Any) -> AirspeedSample:
+    """From a sensor_msgs/FluidPressure that is differential. At rest it may be negative."""
+    dynamic_pa = pressure.fluid_pressure
+    indicated_m_s = copysign(sqrt(2 * abs(dynamic_pa) / _SEA_LEVEL_KG_M3), dynamic_pa)
+    return AirspeedSample(to_seconds(pressure.header.stamp), indicated_m_s)
+
+
+def twist_sample(message: Any) -> TwistSample:
+    """From an Odometry or either twist, in the sensor's axes. A negative variance omits an axis."""
+    linear, variances = _linear_twist(message)
+    x, y, z = (nan if var < 0 else v for v, var in zip(_frd(linear), variances, strict=True))
+    sigma_x, sigma_y, sigma_z = map(sigma_of, variances)
+    return TwistSample(to_seconds(message.header.stamp), (x, y, z), (sigma_x, sigma_y, sigma_z))
+
+
+def odometry_sample(message: Any) -> OdometrySample:
+    """From an Odometry or either pose. Its own frame is turned to z down, as the sensor's is."""
+    pose = getattr(message.pose, "pose", message.pose)
+    quaternion = (pose.orientation.w, *_frd(pose.orientation))
+    return OdometrySample(to_seconds(message.header.stamp), _frd(pose.position), quaternion)
+
+
+def _child_frame(message: Any) -> str:
+    """A pose's header names the fixed frame, so only an Odometry names the sensor's."""
+    return getattr(message, "child_frame_id", "")
+
+
+def _twist_frame(message: Any) -> str:
+    return getattr(message, "child_frame_id", message.header.frame_id)
+
+
+def _from_tum(rows: Array) -> Array:
+    return rows[:, [0, 1, 2, 3, 7, 4, 5, 6]] * [1, 1, -1, -1, 1, 1, -1, -1]
+
+
+def _to_tum(rows: Array) -> Array:
+    return rows[:, [0, 1, 2, 3, 5, 6, 7, 4]] * [1, 1, -1, -1, 1, -1, -1, 1]
+
+
 def _frd(flu: Any) -> Vector:
     return flu.x, -flu.y, -flu.z
 
@@ -116,8 +167,13 @@ def _linear_twist(message: Any) -> tuple[Any, Any]:
     return message.twist.linear, _NOTHING
 
 
-def _axes(start: str, axes: str, unit: str, decimals: int, alias: str) -> tuple[Column, ...]:
-    return tuple(Column(start + a, unit, decimals, aliases=(f"{alias}_{a}",)) for a in axes)
+def _axes(start: str, unit: str, decimals: int, stems: str, *more: str) -> tuple[Column, ...]:
+    """People write `gyro_x` or `xgyro`. `more` has further names for each axis."""
+    return tuple(
+        Column(start + axis, unit, decimals, aliases=(*names, *own.split()))
+        for axis, own in zip("xyz", more or ("",) * 3, strict=True)
+        if (names := [name for stem in stems.split() for name in (stem + axis, axis + stem)])
+    )
 
 
 def _optional(names: str, unit: str, decimals: int = 6) -> tuple[Column, ...]:
@@ -127,12 +183,18 @@ def _optional(names: str, unit: str, decimals: int = 6) -> tuple[Column, ...]:
 _IMU = "sensor_msgs/msg/Imu"
 _FIX = "sensor_msgs/msg/NavSatFix"
 _FIELD = "sensor_msgs/msg/MagneticField"
+_PRESSURE = "sensor_msgs/msg/FluidPressure"
 _ODOMETRY = "nav_msgs/msg/Odometry"
 _TWIST = "geometry_msgs/msg/TwistWithCovarianceStamped"
 _TWISTS = (_TWIST, "geometry_msgs/msg/TwistStamped")
 _POSES = ("geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped")
 COMPASS_NUMBERS = ("std_msgs/msg/Float64", "std_msgs/msg/Float32")
 _NED, _FRD = ("north", "east", "down"), ("forward", "right", "down")
+_GYROS = "gyro gyr gyroscope omega angular_velocity ang_vel angular_rate rotation_rate"
+_ACCELEROMETERS = "accel acc accelerometer acceleration linear_acceleration total_acceleration"
+_MAGNETOMETERS = "mag magn magnetometer magnetic_field compass"
+_PITOT = "airspeed|pitot|diff"
+_LEVEL_SIGMA = ("eph", "h_acc", "horizontal_accuracy", "accuracy")
 
 _ENTRIES = (
     Sensor(
@@ -143,7 +205,9 @@ _ENTRIES = (
         types={_IMU: imu_sample},
         mount=Mount("imu.position", "imu.rotation"),
         table=Table(
-            "imu.csv", _axes("g", "xyz", "rad/s", 9, "gyro") + _axes("a", "xyz", "m/s²", 7, "accel")
+            "imu.csv",
+            _axes("g", "rad/s", 9, _GYROS, "roll_rate wx", "pitch_rate wy", "yaw_rate wz")
+            + _axes("a", "m/s²", 7, _ACCELEROMETERS),
         ),
         least_rate_hz=24.0,
         longest_gap_s=0.1,
@@ -162,8 +226,10 @@ _ENTRIES = (
             (
                 Column("lat", "degrees", 11, aliases=("latitude",)),
                 Column("lon", "degrees", 11, aliases=("longitude", "long", "lng")),
-                Column("height", "m", 5, aliases=("altitude", "alt")),
-                *_optional("sigma_n sigma_e sigma_d", "m", 5),
+                Column("height", "m", 5, aliases=("altitude", "alt", "elevation")),
+                Column("sigma_n", "m", 5, False, ("sdn", *_LEVEL_SIGMA)),
+                Column("sigma_e", "m", 5, False, ("sde", *_LEVEL_SIGMA)),
+                Column("sigma_d", "m", 5, False, ("sdu", "epv", "v_acc", "vertical_accuracy")),
             ),
         ),
         scale=Scale("m", axes=_NED),
@@ -181,7 +247,15 @@ _ENTRIES = (
         may_be_output=True,
         table=Table(
             "gnss.csv",
-            _optional("vn ve vd sigma_v", "m/s"),
+            (
+                *(
+                    Column(
+                        f"v{a[0]}", "m/s", 6, False, (f"vel_{a[0]}", f"vel_{a}", f"velocity_{a}")
+                    )
+                    for a in _NED
+                ),
+                Column("sigma_v", "m/s", 6, False, ("s_acc", "speed_accuracy")),
+            ),
             lambda rows: rows[:, [0, 1, 2, 3, 4, 4, 4]],
             # The file has one sigma for all three axes; the largest claims no more than is known.
             lambda rows: np.c_[rows[:, :4], np.fmax.reduce(rows[:, 4:], axis=1)],
@@ -197,7 +271,7 @@ _ENTRIES = (
         topics={"imu/mag": _FIELD},
         types={_FIELD: mag_sample},
         mount=Mount(rotation="mag.rotation", follows_imu=True),
-        table=Table("mag.csv", _axes("m", "xyz", "tesla", 13, "mag")),
+        table=Table("mag.csv", _axes("m", "tesla", 13, _MAGNETOMETERS)),
         scale=Scale("µT", 1e6, _FRD),
     ),
     Sensor(
@@ -227,10 +301,79 @@ _ENTRIES = (
         scale=Scale("°", degrees(1)),
         least_rate_hz=0.9,
     ),
+    Sensor(
+        name="baro",
+        kind=Kind.BARO,
+        title="barometer",
+        aids=("baro",),
+        topics={"imu/pressure": _PRESSURE},
+        types={_PRESSURE: baro_sample},
+        name_has=f"^(?!.*(?:{_PITOT}|depth|water))",
+        table=Table(
+            "baro.csv",
+            (Column("pressure", "Pa", 3, aliases=("baro", "press", "static_pressure")),),
+        ),
+        scale=Scale("m"),
+        least_rate_hz=0.9,
+    ),
+    Sensor(
+        name="airspeed",
+        kind=Kind.AIRSPEED,
+        title="airspeed sensor",
+        aids=("airspeed",),
+        topics={"airspeed/pressure": _PRESSURE},
+        types={_PRESSURE: airspeed_sample},
+        name_has=_PITOT,
+        table=Table(
+            "airspeed.csv", (Column("airspeed", "m/s", aliases=("ias", "indicated_airspeed")),)
+        ),
+        scale=Scale("m/s"),
+    ),
+    Sensor(
+        name="twist",
+        kind=Kind.TWIST,
+        title="external twist",
+        aids=("twist",),
+        topics={"twist/external": _TWIST},
+        types=dict.fromkeys((_ODOMETRY, *_TWISTS), twist_sample),
+        name_has="twist.external|dvl",
+        mount=Mount("twist.position", "twist.rotation", _twist_frame),
+        table=Table(
+            "twist.csv",
+            (
+                Column("vx", "m/s"),
+                *_optional("vy vz", "m/s"),
+                *_optional("sigma_x sigma_y sigma_z", "m/s"),
+            ),
+        ),
+        scale=Scale("m/s", axes=_FRD),
+    ),
+    Sensor(
+        name="odometry",
+        kind=Kind.ODOMETRY,
+        title="external odometry",
+        aids=("odometry",),
+        topics={"odometry/external": _ODOMETRY},
+        types=dict.fromkeys((_ODOMETRY, *_POSES), odometry_sample),
+        # Any other pose may be a filter's that has already fused this IMU and these fixes.
+        name_has="odometry.external",
+        mount=Mount("odometry.position", "odometry.rotation", _child_frame),
+        table=Table(
+            "odometry.csv",
+            (
+                *(Column(axis, "m", aliases=(f"t{axis}",)) for axis in "xyz"),
+                *(Column(f"q{axis}", "", 9) for axis in "xyzw"),
+            ),
+            _from_tum,
+            _to_tum,
+        ),
+        scale=Scale("m"),
+        least_rate_hz=0.9,
+    ),
 )
 
 SENSORS = {sensor.name: sensor for sensor in _ENTRIES}
 """By the names that users give them."""
 SENSOR_OF_KIND = {sensor.kind: sensor for sensor in _ENTRIES}
 SENSOR_OF_AID = {aid: sensor for sensor in _ENTRIES for aid in sensor.aids}
-MOUNTS = {sensor.name: sensor.mount for sensor in _ENTRIES if sensor.mount}
+MOUNTS = {s.name: s.mount for s in _ENTRIES if s.mount and set(s.aids) <= set(AID_NAMES)}

@@ -1,70 +1,135 @@
-"""Telling what kind of log a path is, and handing it to that reader."""
+"""Telling what kind of log the paths are, and handing them to that reader."""
 
 import dataclasses
+import os
+import re
 import stat
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings.plausibility import coverage_warnings
 from navigation_ekf.recordings.recording import Progress, Recording, Request
+from navigation_ekf.recordings.text import open_text, refuse_pointer
 
-_KINDS = "a ROS 2 bag, a ROS 1 bag, a PX4 ULog or a folder with imu.csv and gnss.csv"
-_BAG_ENDINGS = (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd", ".bag.active")
-_BAG_STARTS = (b"\x89MCAP", b"#ROSBAG", b"SQLite format 3")
+# Each reader is imported on demand: a node that writes a file needs none of their libraries.
+_BAG, _ULOG, _ARDUPILOT, _TABLES = "a bag", "a ULog", "an ArduPilot log", "a table"
+_READERS = {
+    _BAG: "bags.reader:read_bag",
+    _ULOG: "ulog:read_ulog",
+    _ARDUPILOT: "ardupilot:read_ardupilot",
+    _TABLES: "tables.reader:read_tables",
+}
+_STARTS = {
+    _BAG: (b"\x89MCAP", b"#ROSBAG", b"SQLite format 3"),
+    _ULOG: (b"ULog",),
+    _ARDUPILOT: (b"\xa3\x95",),
+}
+_ENDINGS = {
+    _BAG: (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd", ".bag.active"),
+    _TABLES: (".csv", ".tsv"),
+    _ULOG: (".ulg",),
+    _ARDUPILOT: (".bin", ".log"),
+}
+_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"\xfd7zXZ", b"Rar!", b"BZh9")
+_DEFINITION = re.compile(r"^FMT\s*[,;\t]\s*\d+\s*[,;\t]", re.MULTILINE | re.IGNORECASE)
 
 
 def read_recording(
-    path: str | Path,
+    path: str | Path | Sequence[str | Path],
     *,
     topics: Mapping[str, str] | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    columns: Sequence[str] = (),
 ) -> Recording:
-    """Read a folder of CSV files, a ROS 1 or ROS 2 bag, or a PX4 ULog.
+    """Read a ROS 1 or ROS 2 bag, a PX4 or ArduPilot log, or tables; several paths are one log.
 
-    `topics` overrides the choice of topics, as in `{"imu": "/imu/data", "mag": "none"}`. Of
-    `settings`, the reader needs `base_frame`, to look up the mounting. A sensor that the log
-    lacks is no error here; see `Recording.require`.
+    `topics` overrides the choice of topics, as in `{"imu": "/imu/data", "mag": "none"}`, and
+    `columns` that of a table's columns, as in `["gx=rollrate:deg/s"]`. `settings` are the user's.
+    A sensor that the log lacks is no error here; see `Recording.require`.
     """
     for sensor in topics or {}:
         if sensor not in SENSORS:
             known = f"{', '.join(SENSORS)}{nearest(sensor, SENSORS)}"
             raise InputError(f"unknown sensor {sensor!r:.80}, not one of {known}")
-    request = Request(Path(path), topics or {}, Settings(settings), progress or (lambda _: None))
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [*map(Path, path)]
+    if not paths:
+        raise InputError("no file to read")
     try:
-        return _read(request)
+        kind, inputs = _inputs(paths)
+        if columns and kind != _TABLES:
+            raise InputError(f"{inputs[0]}: --column is for tables, and this is {kind}")
+        report = progress or (lambda _: None)
+        request = Request(inputs, topics or {}, Settings(settings), report, tuple(columns))
+        recording: Recording = resolve_name(f"{__package__}.{_READERS[kind]}")(request)
     except OSError as error:
-        raise InputError(f"{error.filename or path}: {error.strerror or error}") from None
+        raise InputError(f"{error.filename or paths[0]}: {error.strerror or error}") from None
+    warnings = (*recording.warnings, *coverage_warnings(recording.samples))
+    return dataclasses.replace(recording, warnings=warnings)
 
 
-def _read(request: Request) -> Recording:
-    # Each reader is imported on demand: a node that writes a file needs none of their libraries.
-    from navigation_ekf.recordings.csv_folder import has_csv_files, read_csv_folder
+def _inputs(paths: list[Path]) -> tuple[str, tuple[Path, ...]]:
+    """Their one kind, and each of them once."""
+    paths = [path for path in paths if not path.name.startswith("._")] or paths
+    found = list({path.resolve(): (kind, path) for kind, path in map(_input, paths)}.values())
+    for kind, path in found:
+        if kind != found[0][0]:
+            raise InputError(
+                f"{found[0][1]} is {found[0][0]} and {path} is {kind}; the files of one log are "
+                "of one kind"
+            )
+    return found[0][0], tuple(path for _, path in found)
 
-    path, start = request.path, b""
-    if not (stat.S_ISREG(path.stat().st_mode) or path.is_dir()):
+
+def _input(path: Path) -> tuple[str, Path]:
+    """The kind of log, and the file or folder that its reader takes."""
+    if path.is_dir():
+        return _folder(path)
+    if not stat.S_ISREG(path.stat().st_mode):
         raise InputError(f"{path}: neither a file nor a folder")
-    if path.is_file():
-        with path.open("rb") as file:
-            start = file.read(16)
-    if start.startswith(b"ULog"):
-        from navigation_ekf.recordings.ulog import read_ulog
-
-        return read_ulog(request)
-    if path.name in ("metadata.yaml", "about.yaml") and path.is_file():
-        return _read(dataclasses.replace(request, path=path.parent))
-    if has_csv_files(path):
-        return read_csv_folder(request)
-    names = [file.name for file in path.iterdir()] if path.is_dir() else [path.name]
-    if start.startswith(_BAG_STARTS) or any(name.endswith(_BAG_ENDINGS) for name in names):
-        from navigation_ekf.recordings.bags.reader import read_bag
-
-        return read_bag(request)
-    if path.is_file() and not start:
+    if path.name in ("metadata.yaml", "about.yaml"):
+        return _folder(path.parent)
+    refuse_pointer(path)
+    with path.open("rb") as file:
+        start = file.read(16)
+    for kind, starts in _STARTS.items():
+        if start.startswith(starts):
+            return kind, path
+    if path.name.lower().endswith(_ENDINGS[_BAG]):
+        return _BAG, path
+    if not start:
         raise InputError(f"{path}: the file is empty")
-    hint = "; its .db3 or .mcap file is missing" if "metadata.yaml" in names else ""
-    raise InputError(f"{path}: not {_KINDS}{hint}")
+    if start.startswith(_ARCHIVES):
+        raise InputError(f"{path}: a spreadsheet or an archive; save it as CSV, or unpack it")
+    with open_text(path) as text:
+        return _ARDUPILOT if _DEFINITION.search(text.read(1 << 14)) else _TABLES, path
+
+
+def _folder(folder: Path) -> tuple[str, Path]:
+    entries = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
+    files = {
+        kind: [path for path in entries if path.name.lower().endswith(endings) and path.is_file()]
+        for kind, endings in _ENDINGS.items()
+    }
+    own = any(path.name.lower() in ("imu.csv", "gnss.csv") for path in files[_TABLES])
+    if own or files[_BAG]:
+        return _TABLES if own else _BAG, folder
+    logs = files[_ULOG] + files[_ARDUPILOT]
+    if len(logs) == 1 and not files[_TABLES]:
+        return _input(logs[0])
+    if files[_TABLES] or (not logs and any(path.suffix.lower() == ".txt" for path in entries)):
+        return _TABLES, folder
+    names = ", ".join(path.name + "/" * path.is_dir() for path in entries)
+    if names == "metadata.yaml":
+        raise InputError(f"{folder}: a ROS 2 bag, but its .db3 or .mcap file is missing")
+    raise InputError(
+        f"{folder}: holds {names:.400}; give the files of one bag, ULog, ArduPilot log or table"
+        if names
+        else f"{folder}: the folder is empty"
+    )

@@ -23,10 +23,16 @@ LEFT_OUT = "none"
 class Request:
     """The user's wishes, as a reader gets them."""
 
-    path: Path
+    paths: tuple[Path, ...]
     topics: Mapping[str, str]
     settings: Settings
     progress: Progress
+    columns: tuple[str, ...]
+
+    @property
+    def path(self) -> Path:
+        """The first stands for the log."""
+        return self.paths[0]
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,8 @@ class Recording:
     """What is wrong with the log, such as a cut-off end."""
     files: tuple[Path, ...] = ()
     """The files that make up the log, which no output may replace."""
+    way_on: str = ""
+    """For a log that lacks a sensor: what it has instead, and what to do."""
 
     def count(self, kind: Kind) -> int:
         """The number of samples of one sensor."""
@@ -54,7 +62,8 @@ class Recording:
         """Raise an InputError that names those of the sensors that the log lacks."""
         lacks = [lack for kind in kinds if (lack := self._lack(kind))]
         if lacks:
-            raise InputError(f"{self.path}: {' and '.join(lacks)}")
+            way_on = f"; {self.way_on}" if self.way_on else ""
+            raise InputError(f"{self.path}: {' and '.join(lacks)}{way_on}")
 
     def _lack(self, kind: Kind) -> str:
         sensor, count = SENSOR_OF_KIND[kind], self.count(kind)

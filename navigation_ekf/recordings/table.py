@@ -4,23 +4,23 @@ The file is taken in blocks. NumPy parses a regular block at once; any other is 
 by cell, which also finds the words for what is wrong with it.
 """
 
-import functools
-import itertools
+import contextlib
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple, TextIO
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
+from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells
-from navigation_ekf.recordings.header import Column, Layout, bare_layout, named_layout
+from navigation_ekf.recordings import cells, units
+from navigation_ekf.recordings.header import MAX_LINES_ABOVE, Layout, bare_layout, named_layout
 from navigation_ekf.recordings.recording import Progress
-from navigation_ekf.recordings.text import open_text
+from navigation_ekf.recordings.text import open_text, refuse_pointer
 
-MAX_LINE_CHARACTERS = 1 << 16
+MAX_LINE_CHARACTERS = 200_000
 
 _BLOCK_CHARACTERS = 1 << 18
 # Zeros are what a file system leaves after a power loss; DOS tools end a file with Ctrl-Z.
@@ -39,30 +39,44 @@ class Table(NamedTuple):
 
 def read_table(path: Path, columns: Sequence[Column], progress: Progress | None = None) -> Table:
     """Read the named columns, in whichever order the file has them."""
-    return _read(path, functools.partial(named_layout, columns=columns), progress)
+    return read_layout(path, named_layout(path, first_lines(path), columns), progress)
 
 
 def read_bare_table(path: Path, count: int) -> Table:
     """Read a file of exactly `count` columns, with or without a header."""
-    return _read(path, functools.partial(bare_layout, count=count), None)
+    return read_layout(path, bare_layout(path, first_lines(path), count), None)
 
 
-def _read(
-    path: Path, find_layout: Callable[[Path, list[str]], Layout], progress: Progress | None
-) -> Table:
+def first_lines(path: Path) -> list[str]:
+    """Enough to find the header in, and to see how the rows are written."""
+    lines: list[str] = []
+    with _opened(path) as file:
+        for block in _blocks(path, file):
+            if len(lines := lines + block) >= 2 * MAX_LINES_ABOVE:
+                break
+    return lines[: 2 * MAX_LINES_ABOVE]
+
+
+def read_layout(path: Path, layout: Layout, progress: Progress | None) -> Table:
+    parser, above = _Parser(path, layout), layout.first_row
+    with _opened(path) as file:
+        size = max(path.stat().st_size, 1)
+        for lines in _blocks(path, file):
+            parser.add(lines[above:])
+            above = max(above - len(lines), 0)
+            if progress:
+                progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
+    return parser.finish()
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[TextIO]:
     try:
+        refuse_pointer(path)
         with open_text(path) as file:
-            size = max(path.stat().st_size, 1)
-            blocks = _blocks(path, file)
-            start = next(blocks, [])
-            parser = _Parser(path, find_layout(path, start))
-            for lines in itertools.chain([start[parser.layout.first_row :]], blocks):
-                parser.add(lines)
-                if progress:
-                    progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
+            yield file
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}") from None
-    return parser.finish()
 
 
 def _blocks(path: Path, file: TextIO) -> Iterator[list[str]]:
@@ -124,6 +138,8 @@ class _Parser:
             part = self._parts.pop()
             rows[end - len(part) : end, found] = part
             end -= len(part)
+        for column, factor in self.layout.factors.items():
+            units.scale(rows[:, column], factor)
         headings = enumerate(self.layout.headings)
         return Table(rows, [h for i, h in headings if h and i not in self._places], warnings)
 
@@ -160,11 +176,13 @@ class _Parser:
             plain = f"{plain}\n".replace(f"{separator}\n", f"{separator}nan\n")[:-1]
         # Cells that are not wanted may hold text, but are parsed so that NumPy counts them.
         others = set(range(len(self.layout.headings))) - set(self._places)
+        converters: Any = {**dict.fromkeys(others, len), **self.layout.parsers}
         try:
             rows = np.loadtxt(
                 lines if plain == text else plain.split("\n"),
                 delimiter=None if separator == " " else separator,
-                converters=dict.fromkeys(others, len) or None,
+                converters=converters or None,
+                encoding=None,
                 comments=None,
                 ndmin=2,
             )
@@ -193,11 +211,12 @@ class _Parser:
             commas = self.layout.separator == "," and len(row) > len(headings)
             hint = "; with decimal commas, separate the cells by semicolons" if commas else ""
             raise InputError(f"{place}: {len(row)} cells, where {len(headings)} belong{hint}")
-        numbers = []
+        numbers, mark = [], self.layout.decimal_mark
         for index in self._places:
             try:
                 cell = row[index] if index < len(row) else ""
-                numbers.append(cells.to_number(cell, self.layout.decimal_mark))
+                parse = self.layout.parsers.get(index)
+                numbers.append(parse(cell) if parse else cells.to_number(cell, mark))
             except ValueError as error:
                 raise InputError(f"{place}, column {headings[index]:.40}: {error}") from None
         return numbers

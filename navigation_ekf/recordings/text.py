@@ -4,6 +4,8 @@ import codecs
 import io
 from pathlib import Path
 
+from navigation_ekf.errors import InputError
+
 # UTF-32 goes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +23,15 @@ def open_text(path: Path) -> io.TextIOWrapper:
     """
     file = path.open("rb")
     return io.TextIOWrapper(file, _encoding(file.peek(256)[:256]), errors="replace")
+
+
+def refuse_pointer(path: Path) -> None:
+    """A clone without Git LFS has a few lines of text in place of each large file."""
+    with path.open("rb") as file:
+        if file.read(64).startswith(b"version https://git-lfs"):
+            raise InputError(
+                f"{path}: a Git LFS pointer, not the file itself; fetch that with `git lfs pull`"
+            )
 
 
 def _encoding(start: bytes) -> str:

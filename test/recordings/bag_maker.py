@@ -59,9 +59,12 @@ class Messages:
         values = self.header(t, frame), self._twist(linear)
         return self.make("geometry_msgs/TwistWithCovarianceStamped", *values)
 
-    def odometry(self, t, speed):
-        point = self.make("geometry_msgs/Point", 0, 0, 0)
-        pose = self.make("geometry_msgs/Pose", point, self.quaternion((0, 0, 0, 1)))
+    def pressure(self, t, pascal):
+        return self.make("sensor_msgs/FluidPressure", self.header(t, "imu_link"), pascal, 0.0)
+
+    def odometry(self, t, speed, xyz=(0, 0, 0), xyzw=(0, 0, 0, 1)):
+        point = self.make("geometry_msgs/Point", *xyz)
+        pose = self.make("geometry_msgs/Pose", point, self.quaternion(xyzw))
         pose = self.make("geometry_msgs/PoseWithCovariance", pose, np.zeros(36))
         values = self.header(t, "odom"), "base_link", pose, self._twist((speed, 0, 0))
         return self.make("nav_msgs/Odometry", *values)
@@ -89,8 +92,11 @@ class Messages:
                 yield "/fix", self.fix(t + 0.005)
 
 
-def write_bag(path, messages, *, storage="sqlite3", compression=None):
-    """`messages` are topics with their messages. `storage` may also be `mcap` or `ros1`."""
+def write_bag(path, messages, *, storage="sqlite3", compression=None, recorded_s=None):
+    """`messages` are topics with their messages. `storage` may also be `mcap` or `ros1`.
+
+    `recorded_s` gives the time of recording from a topic and its message.
+    """
     store = Messages(storage == "ros1").store
     if storage == "ros1":
         writer = rosbag1.Writer(path)
@@ -111,9 +117,10 @@ def write_bag(path, messages, *, storage="sqlite3", compression=None):
                 connections[topic] = writer.add_connection(
                     topic, message.__msgtype__, typestore=store
                 )
+            at_ns = round(recorded_s(topic, message) * 1e9) if recorded_s else None
             if not isinstance(message, bytes):
                 message = serialise(message, message.__msgtype__)
-            writer.write(connections[topic], START_S * 10**9 + count * 10**6, message)
+            writer.write(connections[topic], at_ns or START_S * 10**9 + count * 10**6, message)
     return path
 
 

@@ -47,17 +47,6 @@ def test_a_file_with_the_newest_row_first_is_turned_round(read):
     assert samples.of(Kind.IMU)[:, 0].tolist() == [step / 100 for step in range(20)]
 
 
-def test_stamps_in_milliseconds_are_refused(read):
-    with pytest.raises(InputError, match="t must be in seconds, but it rises by 1 "):
-        read(
-            {
-                "imu.csv": IMU.replace("\n0.0,", "\n0.00,")
-                .replace("0.1,", "0.10,")
-                .replace("\n0.", "\n")
-            }
-        )
-
-
 @pytest.mark.parametrize(
     ("about", "expected"),
     [
@@ -87,10 +76,26 @@ def test_a_wrong_about_is_refused_in_its_own_words(read, about, cause):
 
 
 @pytest.mark.parametrize(
+    ("line", "cure"),
+    [
+        ("lever_arm: [1, 2, 3]", "did you mean lever_arm_frd?"),
+        ("gnss_dealy: {position: 0.1}", "did you mean gnss_delay?"),
+        ("gps_delay: 0.1", "did you mean gnss_delay?"),
+        ("dtae: 2020-01-01", "did you mean date?"),
+        ("vehicle: multirotor", "give that setting with --set or --config"),
+    ],
+)
+def test_a_key_of_about_that_sets_nothing_but_was_meant_to_is_named(read, line, cure):
+    free = "data: x\nrate: 5\nupdated: 1\nplatform: car\n"
+    (warning,) = read({"imu.csv": IMU, "about.yaml": free + line}).warnings
+    assert "line 5" in warning and warning.endswith(cure)
+
+
+@pytest.mark.parametrize(
     ("files", "lack"),
     [
-        ({"gnss.csv": GNSS + "1,48,11,5\n"}, r": no IMU data$"),
-        ({"imu.csv": IMU}, r": no usable GNSS fix$"),
+        ({"gnss.csv": GNSS + "1,48,11,5\n"}, r": no IMU data; gnss.csv has t, lat"),
+        ({"imu.csv": IMU}, r": no usable GNSS fix; imu.csv has t, gx"),
         ({"imu.csv": IMU, "gnss.csv": GNSS}, r": no usable GNSS fix \(gnss.csv is empty\)"),
         ({"imu.csv": IMU, "gnss.csv": GNSS + "1,0,0,0\n2,,,\n3,480,11,5\n"}, "all 3 in gnss.csv"),
         ({"imu.csv": IMU.replace("-9.8", "")}, "each of the 20 .* lacks a value.* and no usable"),

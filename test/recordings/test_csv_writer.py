@@ -15,7 +15,7 @@ def test_all_sensors_and_settings_are_read_back(tmp_path, velocity_delay_s):
     write_recording(tmp_path, run.samples, settings=run.settings)
     recording = read_recording(tmp_path)
     tolerances = {Kind.POSITION: (1e-6, 1e-12, 1e-12, *[1e-5] * 4), Kind.MAG: (1e-6, *[1e-13] * 3)}
-    for kind in Kind:
+    for kind in (Kind.IMU, Kind.POSITION, Kind.VELOCITY, Kind.MAG, Kind.WHEEL, Kind.HEADING):
         difference = np.abs(recording.samples.of(kind) - run.samples.of(kind))
         assert len(difference) and (difference <= tolerances.get(kind, 1e-6)).all()
     for name in ("date", "lever_arm", "gnss.position_delay", "gnss.velocity_delay"):

@@ -10,7 +10,9 @@ from navigation_ekf.recordings import read_recording
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("notes.txt", b"hello", "not a ROS 2 bag"),
+        ("notes.txt", b"hello", "not a bag, a ULog, an ArduPilot log or a table .* 'hello'"),
+        ("a.mcap", b"version https://git-lfs.github.com/spec/v1\noid sha256:4d", "git lfs pull"),
+        ("log.zip", b"PK\x03\x04", "an archive"),
         ("a.ulg", b"", "the file is empty"),
         ("a.ulg", b"ULog", "a damaged ULog"),
         ("a.bag", b"hello", "does not start as a bag does"),
@@ -23,6 +25,27 @@ def test_what_is_no_log_is_refused(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=cause):
         read_recording(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["imu.csv", "run_0.db3"])
+def test_a_pointer_of_git_lfs_in_a_folder_is_named(tmp_path, name):
+    (tmp_path / name).write_text("version https://git-lfs.github.com/spec/v1\noid sha256:4d\n")
+    with pytest.raises(InputError, match=f"{name}: a Git LFS pointer"):
+        read_recording(tmp_path)
+
+
+def test_a_folder_with_no_one_log_is_listed(tmp_path):
+    (tmp_path / "monday").mkdir()
+    (tmp_path / "photo.jpg").touch()
+    with pytest.raises(InputError, match=r"holds monday/, photo\.jpg; give"):
+        read_recording(tmp_path)
+
+
+def test_files_of_two_kinds_are_not_one_log(tmp_path):
+    (tmp_path / "a.ulg").write_bytes(b"ULog")
+    (tmp_path / "b.csv").write_text("t,x")
+    with pytest.raises(InputError, match=r"a\.ulg is a ULog and .*b\.csv is a table"):
+        read_recording(sorted(tmp_path.iterdir()))
 
 
 def test_a_missing_path_is_named(tmp_path):

@@ -40,6 +40,7 @@ VARIANTS = {
     "text column": each_row(lambda row: ["note", *row]),
     "title": "Flight 7, height test,,\n\n# t is in seconds\n" + CLEAN,
     "header as comment": "# " + CLEAN,
+    "other units": CLEAN.replace("t,", "t [ms],", 1).replace("0.25", "250").replace("\n1.", "\n1"),
     "row of units": HEADER + "s,deg,deg,m,m/s\n" + "".join(ROWS),
     "empty rows": "\n" + CLEAN.replace("\n", "\n\n,,,,\n \n"),
     "files joined": HEADER + ROWS[0] + "\ufeff" + HEADER + ROWS[1],
@@ -82,10 +83,8 @@ REFUSED = {
     "no header with the columns t,lat,lon,height; the file starts with '0.25": "".join(ROWS),
     "line 1: no column lon among": CLEAN.replace("lon", "x"),
     "line 1: 2 columns could be lat": CLEAN.replace("vn", "LAT"),
-    "'height (ft)' must be in m": CLEAN.replace("height", "height (ft)"),
-    "line 2: the column height must be in m, not 'ft'": HEADER
-    + "s,deg,deg,ft,m/s\n"
-    + "".join(ROWS),
+    "'height (yd)' is in 'yd', which is none of m, ": CLEAN.replace("height", "height (yd)"),
+    "'height' is in 'yd'": HEADER + "s,deg,deg,yd,m/s\n" + "".join(ROWS),
     "line 3, column lat: '48.7x' is not a number": CLEAN.replace("48.75", "48.7x"),
     "line 2, column t: '#REF!' is not a number": CLEAN.replace("0.25", "#REF!"),
     "line 2: 9 cells, where 5 belong; with decimal commas": CLEAN.replace(".", ","),

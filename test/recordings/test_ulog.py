@@ -92,6 +92,15 @@ def test_real_logs_agree_with_gravity_and_the_field_model(shared, name, date, pl
     assert field_t == pytest.approx(np.linalg.norm(earth_field_ned_t(*fix, date)), rel=0.2)
 
 
+@pytest.mark.parametrize("topic", ["vehicle_air_data", "sensor_baro"])
+def test_a_real_barometer_in_pascals_or_millibars_and_a_real_airspeed(shared, topic):
+    samples = read_recording(
+        shared / "data/logs/px4_cubeorange_6s.ulg", topics={"baro": topic}
+    ).samples
+    assert samples.of(Kind.BARO)[:, 1] == pytest.approx(100_296, abs=20)
+    assert samples.of(Kind.AIRSPEED)[:, 1] == pytest.approx(np.zeros(595), abs=6)  # at rest
+
+
 def test_a_cut_off_log_is_read_as_far_as_it_goes(shared, tmp_path, capsys):
     source = shared / "data/logs/px4_quad_flight.ulg"
     data = source.read_bytes()
@@ -103,3 +112,80 @@ def test_a_cut_off_log_is_read_as_far_as_it_goes(shared, tmp_path, capsys):
     assert 0.4 < len(t) / len(stamps_us) < 0.55
     np.testing.assert_array_equal(t, stamps_us[: len(t)] / 1e6)
     assert "cut off" in recording.warnings[0]
+
+
+def test_a_simulators_unix_stamps_give_its_date(shared):
+    recording = read_recording(shared / "data/logs/px4_sitl_unix_stamps.ulg")
+    assert recording.settings["date"] == "2024-03-18"
+
+
+def log_of(path, topics, nested=(), **parameters):
+    """Each topic has two samples of these values, the second a second later."""
+
+    def fields(values):
+        return "".join(f"{'uint64_t' if 'stamp' in n else 'double'} {n};" for n in values)
+
+    parts = [b"ULog\x01\x12\x35\x00" + bytes(8)]
+    for name, values in {**dict(nested), **topics}.items():
+        inner = "sensor_gnss receiver;double[3] antenna_offset;" * (name == "vehicle_gnss")
+        parts.append(message(b"F", f"{name}:{fields(values)}{inner}".encode()))
+    parts += [parameter(name, value) for name, value in parameters.items()]
+    for number, (name, values) in enumerate(topics.items()):
+        parts.append(message(b"A", struct.pack("<BH", 0, number) + name.encode()))
+        pairs = [*values.items()]
+        if name == "vehicle_gnss":
+            pairs += [*dict(nested)["sensor_gnss"].items(), *zip("xyz", (1, 2, 3), strict=True)]
+        for us in (0, 10**6):
+            cells = (
+                struct.pack("<Q", v and v + us) if "stamp" in n else struct.pack("<d", v)
+                for n, v in pairs
+            )
+            parts.append(message(b"D", struct.pack("<H", number) + b"".join(cells)))
+    path.write_bytes(b"".join(parts))
+    return path
+
+
+STAMPS = {"timestamp": 5_000_000, "timestamp_sample": 4_850_000}
+QUALITY = {"eph": 1, "epv": 2, "fix_type": 3, "vel_ned_valid": 1}
+RECEIVER = {
+    "latitude_deg": 45,
+    "longitude_deg": 90,
+    "altitude_msl_m": 5,
+    "altitude_ellipsoid_m": 50,
+}
+
+
+def test_px4_1_18_has_the_delay_in_one_topics_stamps_and_the_lever_arm_by_receiver(tmp_path):
+    offset = {f"antenna_offset_{axis}": x for axis, x in zip("xyz", (1, 2, 3), strict=True)}
+    raw = STAMPS | RECEIVER | QUALITY | dict.fromkeys(offset, 0) | {"timestamp_sample": 0}
+    topics = {"vehicle_gps_position": raw | STAMPS | offset, "sensor_gps": raw | {"device_id": 7}}
+    given = {"SENS_GPS0_OFFX": 9, "SENS_GPS1_ID": 7, "SENS_GPS1_OFFY": 2, "SENS_GPS1_DELAY": 150}
+    path = log_of(tmp_path / "a.ulg", topics, SENS_GPS0_DELAY=150, **given)
+    chosen, second = read_recording(path), read_recording(path, topics={"fix": "sensor_gps"})
+    assert chosen.samples.of(Kind.POSITION)[0, 0] == 4.85
+    assert chosen.settings.given == {"lever_arm": (1, -2, -3)}
+    assert second.samples.of(Kind.POSITION)[0, 0] == 5
+    assert second.settings["lever_arm"] == (0, -2, 0)
+    assert second.settings["gnss.position_delay"] == 0.15
+
+
+def test_the_gnss_topics_that_follow_px4_1_18(tmp_path):
+    place = {"latitude": 45, "longitude": 90, "altitude_msl": 5, "altitude_ellipsoid": 50}
+    motion = {"vel_north": 7, "vel_east": 8, "vel_down": 9, "speed_accuracy": 0.5}
+    receiver = {"timestamp": 4_990_000, "timestamp_sample": 0} | place | motion | QUALITY
+    heading = STAMPS | {"heading": 1.5, "heading_accuracy": 0.01, "heading_offset": 1}
+    topics = {"vehicle_gnss": STAMPS, "vehicle_gnss_heading": heading}
+    recording = read_recording(log_of(tmp_path / "a.ulg", topics, {"sensor_gnss": receiver}))
+    rows = [
+        recording.samples.of(k)[0].tolist() for k in (Kind.POSITION, Kind.VELOCITY, Kind.HEADING)
+    ]
+    assert rows[0] == [4.85, np.pi / 4, np.pi / 2, 50, 1, 1, 2]
+    assert rows[1:] == [[4.85, 7, 8, 9, 0.5, 0.5, 0.5], [4.85, 1.5, 0.01]]
+    assert recording.settings.given == {"lever_arm": (1, -2, -3)}
+
+
+@pytest.mark.parametrize(("offset", "baseline_yaw"), [(np.nan, -np.pi / 2), (np.pi / 2, 0)])
+def test_a_heading_that_still_holds_the_antennas_mounting(tmp_path, offset, baseline_yaw):
+    gps = STAMPS | RECEIVER | QUALITY | {"heading": 1.5, "heading_offset": offset}
+    path = log_of(tmp_path / "a.ulg", {"vehicle_gps_position": gps}, EKF2_GPS_YAW_OFF=90)
+    assert read_recording(path).settings["heading.baseline_yaw"] == baseline_yaw

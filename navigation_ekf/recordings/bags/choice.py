@@ -9,6 +9,7 @@ import numpy as np
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.conventions import ESTIMATES
 from navigation_ekf.conversions.sensors import COMPASS_NUMBERS, SENSORS
+from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import Topic, full_name
 from navigation_ekf.recordings.recording import LEFT_OUT, usable_fixes
@@ -25,11 +26,14 @@ def choose(
 ) -> tuple[dict[str, Topic], list[str]]:
     """The topic of each sensor that has one, and notes on the choice. `named` overrides it."""
     chosen: dict[str, Topic] = {}
-    notes = []
+    notes, lacking = [], {}
+    # Only a GPSFix holds several sensors.
+    asked = {full_name(name) for name in named.values()}
+    taken = {t.name for t in topics if t.name in asked and t.type not in gps_msgs.TYPES}
     for sensor in SENSORS:
         if named.get(sensor) == LEFT_OUT:
             continue
-        fitting = [topic for topic in topics if topic.type in SENSORS[sensor].types]
+        fitting = [t for t in topics if t.type in SENSORS[sensor].types and t.name not in taken]
         if sensor in named:
             chosen[sensor] = _named(path, sensor, full_name(named[sensor]), topics)
         elif best := _best(sensor, fitting, chosen.get("fix")):
@@ -39,7 +43,10 @@ def choose(
             note = f"{sensor}: {chosen[sensor].name}, {chosen[sensor].messages} messages"
             others = [topic for topic in others if topic.has_samples(sensor)]
             notes.append(f"{note}; instead of it, {_options(sensor, others)}" if others else note)
-        elif others and sensor != "heading":
+        elif sensor != "heading":
+            lacking[sensor] = others
+    for sensor, others in lacking.items():
+        if others := [topic for topic in others if topic not in chosen.values()]:
             notes.append(f"{sensor}: none taken; if there is one, {_options(sensor, others)}")
     return chosen, notes
 
@@ -71,6 +78,7 @@ def _best(sensor: str, topics: Sequence[Topic], fix: Topic | None) -> Topic | No
     def rank(topic: Topic) -> tuple[bool | int | str, ...]:
         return (
             not good[topic],
+            sensor == "imu" and not feels_gravity(topic.rows(sensor)[:, 4:]),
             # Its height may be above sea level, and its velocity has one sigma at most.
             topic.type in gps_msgs.TYPES,
             sensor == "velocity" and not _shares_frame(topic, fix),
@@ -105,6 +113,13 @@ def _may_be(sensor: str, topic: Topic, fix: Topic | None) -> bool:
     return not (
         sensor == "imu" and topic.has_samples("heading") and not _good_samples(sensor, topic)
     )
+
+
+def feels_gravity(accel: Array) -> bool:
+    """In m/s² or in g. Many drivers also offer the acceleration with gravity taken out."""
+    some = accel[:: len(accel) // 1000 + 1]
+    some = some[(np.abs(some) < 1e30).all(axis=1)]
+    return bool(len(some) and np.linalg.norm(np.median(some, axis=0)) > 0.7)
 
 
 def _shares_frame(velocity: Topic, fix: Topic | None) -> bool:

@@ -9,6 +9,7 @@ from typing import BinaryIO
 from navigation_ekf.recordings.bags.container import (
     MAX_RECORD_BYTES,
     DamageError,
+    LimitError,
     Receiver,
     Sink,
     decompress,
@@ -32,6 +33,8 @@ def scan(path: Path, sink: Sink, progress: Progress) -> None:
             opcode, length = _RECORD.unpack(start)
             if opcode in (_DATA_END, _FOOTER):
                 return
+            if opcode and MAX_RECORD_BYTES < length <= size:
+                raise LimitError
             if not opcode or length > MAX_RECORD_BYTES:
                 break
             body = file.read(min(length, size))
@@ -61,10 +64,10 @@ class _Records:
         try:
             records = decompress(compression, records) if compression else records
             if whole and checksum and zlib.crc32(records) != checksum:
-                raise DamageError
-        except DamageError:
+                raise DamageError("has a chunk with a wrong checksum")
+        except DamageError as error:
             if whole:
-                self._sink.skip_chunk()
+                self._sink.skip_chunk(error)
         else:
             self.take_all(records)
 

@@ -7,15 +7,19 @@ from pathlib import Path
 
 from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.recordings.bags import mcap, ros1, sqlite
-from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, Sink, zstd
+from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, LimitError, Sink, zstd
 from navigation_ekf.recordings.recording import Progress
+from navigation_ekf.recordings.text import refuse_pointer
 from navigation_ekf.recordings.yaml_file import read_yaml
 
 METADATA = "metadata.yaml"
 
 _SCANNERS = {mcap.MAGIC: mcap.scan, ros1.MAGIC: ros1.scan, sqlite.MAGIC: sqlite.scan}
-_PART = re.compile(
-    r"(?P<stem>.*?)(?:_(?P<number>\d+))?\.(?:db3|mcap|bag)(?:\.zstd|\.active)?", re.S
+_ENDING = r"\.(?:db3|mcap|bag)(?:\.zstd|\.active)?"
+_PARTS = (
+    # From Lyrical on, the number comes first and the time of day last.
+    re.compile(rf"(?P<number>\d+)_(?P<stem>.*)_\d{{4}}(?:_\d\d){{2}}-\d\d(?:_\d\d){{2}}{_ENDING}"),
+    re.compile(rf"(?P<stem>[^.].*?)(?:_(?P<number>\d+))?{_ENDING}", re.S | re.I),
 )
 
 
@@ -26,7 +30,7 @@ def find_parts(path: Path) -> tuple[list[Path], list[str]]:
     """
     if not path.is_dir():
         return [path], []
-    found = {file.name: _PART.fullmatch(file.name) for file in sorted(path.iterdir())}
+    found = {file.name: _as_part(file.name) for file in sorted(path.iterdir())}
     # A recorder that was stopped while compressing leaves the whole file beside a part of it.
     doubles = {f"{name}.zstd" for name in found}
     parts = {name: match for name, match in found.items() if match and name not in doubles}
@@ -39,7 +43,10 @@ def find_parts(path: Path) -> tuple[list[Path], list[str]]:
     if len(stems) > 1 or len(set(numbers.values())) < len(numbers):
         own = [name for name in listed if name in parts]
         if not own:
-            raise InputError(f"{path}: holds several bags ({', '.join(parts):.200}); give one")
+            raise InputError(
+                f"{path}: holds several bags ({', '.join(parts):.200}); give one, "
+                "or each of those that make up one log"
+            )
         numbers = {name: number for number, name in enumerate(own)}
     there = {name.removesuffix(".zstd") for name in parts}
     missing = [name for name in listed if name.removesuffix(".zstd") not in there]
@@ -49,8 +56,14 @@ def find_parts(path: Path) -> tuple[list[Path], list[str]]:
     return [path / name for name in sorted(numbers, key=numbers.__getitem__)], warnings
 
 
+def _as_part(name: str) -> "re.Match[str] | None":
+    """Hidden files are none: macOS puts a `._NAME` beside each file that it copies."""
+    return next(filter(None, (pattern.fullmatch(name) for pattern in _PARTS)), None)
+
+
 def scan_part(path: Path, sink: Sink, progress: Progress) -> None:
     """Hand the messages of one file to the sink. A DamageError tells where they ended."""
+    refuse_pointer(path)
     with path.open("rb") as file:
         start = file.read(16)
     if not start.startswith(ZSTD_MAGIC):
@@ -71,7 +84,10 @@ def scan_part(path: Path, sink: Sink, progress: Progress) -> None:
 def _scan_plain(path: Path, start: bytes, sink: Sink, progress: Progress) -> None:
     for magic, scan in _SCANNERS.items():
         if start.startswith(magic):
-            scan(path, sink, progress)
+            try:
+                scan(path, sink, progress)
+            except MemoryError:
+                raise LimitError from None
             return
     raise DamageError("does not start as a bag does" if start.strip(b"\0") else "is empty")
 

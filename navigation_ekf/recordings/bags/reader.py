@@ -1,19 +1,25 @@
 """From a bag to a recording: its sensors' samples, and their mounting from `/tf_static`."""
 
+import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from navigation_ekf.conversions.conventions import caution
+from navigation_ekf.conversions.clock import onto_imu_clock
+from navigation_ekf.conversions.conventions import caution, clock_choice
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
 from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.choice import choose
 from navigation_ekf.recordings.bags.container import DamageError
 from navigation_ekf.recordings.bags.parts import METADATA, find_parts, scan_part
 from navigation_ekf.recordings.bags.topics import BASE_FIX, Collector, Topic
+from navigation_ekf.recordings.joining import in_sequence, not_one_log
+from navigation_ekf.recordings.plausibility import in_radians, is_in_body_axes
 from navigation_ekf.recordings.recording import (
     Recording,
     Request,
@@ -25,51 +31,123 @@ from navigation_ekf.recordings.recording import (
 
 
 def read_bag(request: Request) -> Recording:
-    """Read a bag of ROS 1 or ROS 2, given as its folder or as one file."""
-    parts, warnings = find_parts(request.path)
+    """Read bags of ROS 1 or ROS 2, each given as its folder or as one file."""
+    found = [find_parts(path) for path in request.paths]
+    files = [part for parts, _ in found for part in parts]
+    warnings = [warning for _, of_one in found for warning in of_one]
     collector, damage = Collector(request.topics, request.settings), []
-    for part, progress in zip(parts, share_of_files(parts, request.progress), strict=True):
-        try:
-            scan_part(part, collector, progress)
-        except DamageError as error:
-            damage.append(f"{part} {error}")
-    if collector.skipped_chunks:
-        damage.append(f"{request.path} has damaged chunks ({collector.skipped_chunks})")
-    topics = sorted(collector.topics.values(), key=lambda topic: topic.name)
-    if damage and not any(topic.messages for topic in topics):
+    shares = share_of_files(files, request.progress)
+    for path, (parts, _) in zip(request.paths, found, strict=True):
+        collector.start_input()
+        for part in parts:
+            try:
+                scan_part(part, collector, next(shares))
+            except DamageError as error:
+                damage.append(f"{part} {error}")
+        if collector.skipped_chunks:
+            what = collector.over_limit or "has damaged chunks"
+            damage.append(f"{path} {what} ({collector.skipped_chunks} left out)")
+            collector.skipped_chunks, collector.over_limit = 0, ""
+    if damage and not any(topic.messages for topic in collector.topics.values()):
         raise InputError(f"{damage[0]}, and no message of a sensor can be read")
     warnings += [f"{text}; it was read as far as it goes" for text in damage]
+    metadata = (file for parts, _ in found for file in parts[0].parent.glob(METADATA))
+    return to_recording(request, collector, warnings, (*files, *metadata))
+
+
+def to_recording(
+    request: Request, collector: Collector, warnings: list[str], files: tuple[Path, ...]
+) -> Recording:
+    """Choose among the topics that were collected. This empties the collector."""
+    topics = sorted(collector.topics.values(), key=lambda topic: topic.name)
     warnings += [
         f"{topic.name}: {topic.unreadable} of {topic.messages} messages are no valid {topic.type}"
         for topic in topics
         if topic.unreadable
     ]
-
     chosen, notes = choose(request.path, topics, request.topics)
     cautions = (caution(SENSORS[s], t.name, t.type, request.settings) for s, t in chosen.items())
     warnings += filter(None, cautions)
-    streams = {sensor: _stamped_rows(sensor, topic, warnings) for sensor, topic in chosen.items()}
+    streams = _on_one_clock(request, chosen, warnings)
+    _doubt_the_receiver(request, chosen, streams, warnings)
+    notes = [note for note in notes if note.partition(":")[0] not in chosen.keys() - streams]
     values = _mounting(collector.tree, request, chosen, notes, warnings) | _origin(topics)
-    sources = {sensor: topic.name for sensor, topic in chosen.items()}
+    sources = {sensor: topic.name for sensor, topic in chosen.items() if sensor in streams}
+    way_on = _way_on(topics, chosen.get("imu"))
     # The topics hold a second copy of each sample.
-    del collector, topics, chosen
+    collector.topics.clear()
+    del topics, chosen, cautions
+    settings = valid_settings(request.path, values, warnings)
+    samples = merge(streams)
     return Recording(
-        request.path,
-        merge(streams),
-        valid_settings(request.path, values, warnings),
-        sources,
-        tuple(notes),
-        tuple(warnings),
-        (*parts, *parts[0].parent.glob(METADATA)),
+        request.path, samples, settings, sources, tuple(notes), tuple(warnings), files, way_on
     )
 
 
-def _stamped_rows(sensor: str, topic: Topic, warnings: list[str]) -> Array:
-    rows = topic.rows(sensor)
-    if not rows[:, 0].any() and topic.recorded_t().any():
-        warnings.append(f"{topic.name}: its stamps are all zero; the times of recording stand in")
-        rows[:, 0] = topic.recorded_t()
-    return rows
+def _on_one_clock(
+    request: Request, chosen: Mapping[str, Topic], warnings: list[str]
+) -> dict[str, Array]:
+    """The times of recording are on one clock, and so tell whether the stamps are."""
+    streams: dict[str, Array] = {}
+    imu_recorded_t = np.zeros(0)
+    for sensor, topic in chosen.items():
+        rows, recorded_t = topic.rows(sensor), topic.recorded_t()
+        stamped = rows[:, 0].any()
+        if len(parts := topic.by_input(rows[:, 0] if stamped else recorded_t)) > 1:
+            if (order := in_sequence(parts)) is None:
+                raise not_one_log(request.paths, topic.name)
+            rows, recorded_t = rows[order], recorded_t[order]
+        if sensor == "imu":
+            imu_recorded_t = recorded_t
+        if not stamped and recorded_t.any():
+            warnings.append(
+                f"{topic.name}: its stamps are all zero; the times of recording stand in"
+            )
+            rows[:, 0] = recorded_t
+        if sensor != "imu" and imu_recorded_t.any() and recorded_t.any():
+            choice = clock_choice([SENSORS[sensor]], request.settings)
+            imu = streams["imu"][:, 0], imu_recorded_t
+            rows[:, 0], warning = onto_imu_clock(topic.name, rows[:, 0], recorded_t, *imu, choice)
+            warnings += [warning] if warning else []
+        streams[sensor] = rows
+    return streams
+
+
+def _doubt_the_receiver(
+    request: Request, chosen: Mapping[str, Topic], streams: dict[str, Array], warnings: list[str]
+) -> None:
+    if "fix" not in streams:
+        return
+    if in_radians(np.degrees(streams["fix"][:, 1:3])):
+        warnings.append(
+            f"{chosen['fix'].name}: the fixes lie in the Gulf of Guinea; if the driver publishes "
+            "radians for degrees, the solution is wrong"
+        )
+    is_told = "gnss.velocity_axes" in request.settings.given
+    if (
+        "velocity" in streams
+        and not is_told
+        and is_in_body_axes(streams["velocity"], streams["fix"])
+    ):
+        del streams["velocity"]
+        warnings.append(
+            f"{chosen['velocity'].name} is left out: against the fixes it is in body axes, not "
+            f"east, north, up; --topic twist={chosen['velocity'].name} fuses it as such"
+        )
+
+
+def _way_on(topics: list[Topic], imu: Topic | None) -> str:
+    listed = ", ".join(f"{topic.name} ({topic.type.replace('/msg/', '/')})" for topic in topics)
+    listed = f"the topics are: {listed or 'none':.1500}"
+    if not imu or imu.first.linear_acceleration_covariance[0] != -1:
+        return listed
+    force = imu.first.linear_acceleration
+    weightless = math.hypot(force.x, force.y, force.z) < STANDARD_GRAVITY_M_S2 / 2
+    return (
+        f"{imu.name} marks its acceleration as absent, by a covariance of -1"
+        f"{', and has no gravity in it' * weightless}: record the driver's raw topic, such as "
+        f"imu/data_raw; {listed}"
+    )
 
 
 def _mounting(
@@ -94,7 +172,7 @@ def _mounting(
         name = mount.needed
         if sensor not in chosen or not name or name in values or name in given:
             continue
-        if len(tree):
+        if len(tree) and (frames[sensor] or sensor in ("imu", "fix")):
             warnings.append(
                 f"/tf_static does not link {base} to {frames[sensor]!r:.80}, the frame of "
                 f"{chosen[sensor].name}; set {name}, or base_frame if yours has another name"

@@ -10,6 +10,7 @@ from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.container import (
     MAX_RECORD_BYTES,
     DamageError,
+    LimitError,
     Receiver,
     Sink,
     decompress,
@@ -46,6 +47,8 @@ def scan(path: Path, sink: Sink, progress: Progress) -> None:
                 records.take(header, length, file)
                 continue
             compression = header.get(b"compression", b"").decode(errors="replace")
+            if MAX_RECORD_BYTES < length <= size:
+                raise LimitError
             # So is the length of an unfinished chunk. If plain, its records follow as any others.
             if length or compression != "none":
                 data = file.read(min(length or size, size, MAX_RECORD_BYTES))
@@ -61,9 +64,9 @@ class _Records:
     def take_chunk(self, compression: str, data: bytes, whole: bool) -> None:
         try:
             self._take_all(data if compression == "none" else decompress(compression, data))
-        except DamageError:
+        except DamageError as error:
             if whole:
-                self._sink.skip_chunk()
+                self._sink.skip_chunk(error)
 
     def _take_all(self, records: bytes) -> None:
         file, end = io.BytesIO(records), 0

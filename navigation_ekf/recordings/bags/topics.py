@@ -14,7 +14,13 @@ from navigation_ekf.conversions.conventions import conversion
 from navigation_ekf.conversions.mounting import StaticTree, frame_name
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Samples, to_row
-from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, Receiver, decompress
+from navigation_ekf.recordings.bags.container import (
+    ZSTD_MAGIC,
+    DamageError,
+    LimitError,
+    Receiver,
+    decompress,
+)
 from navigation_ekf.recordings.bags.imu_batch import ImuBatch
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
@@ -35,6 +41,9 @@ class Topic:
         self.name, self.type = name, message_type
         self.frames = dict.fromkeys(roles, "")
         self.messages = self.unreadable = 0
+        self.first: Any = None
+        """The first message, whole."""
+        self._input_starts: list[int] = []
         self._encoding = encoding
         self._values = {sensor: array("d") for sensor in roles}
         self._conversions = {s: conversion(SENSORS[s], message_type, settings) for s in roles}
@@ -43,20 +52,31 @@ class Topic:
 
     def take(self, recorded_ns: int, data: bytes) -> None:
         """Take a serialised message."""
+        if self._batch and self._batch.take(data, self._values["imu"]):
+            self._count(recorded_ns)
+        elif self._values and (message := decode(data, self.type, self._encoding)) is not None:
+            self.add(recorded_ns, message)
+        else:
+            self.messages += 1
+            self.unreadable += bool(self._values)
+
+    def add(self, recorded_ns: int, message: Any) -> None:
+        self.first = self.first or message
+        for sensor, values in self._values.items():
+            self.frames[sensor] = self.frames[sensor] or frame_name(SENSORS[sensor].frame(message))
+            values.extend(to_row(self._conversions[sensor](message)))
+        self._count(recorded_ns)
+
+    def _count(self, recorded_ns: int) -> None:
         self.messages += 1
-        if not self._values:
-            return
-        if not (self._batch and self._batch.take(data, self._values["imu"])):
-            message = decode(data, self.type, self._encoding)
-            if message is None:
-                self.unreadable += 1
-                return
-            for sensor, values in self._values.items():
-                self.frames[sensor] = self.frames[sensor] or frame_name(
-                    SENSORS[sensor].frame(message)
-                )
-                values.extend(to_row(self._conversions[sensor](message)))
         self._recorded_ns.append(recorded_ns & (1 << 63) - 1)
+
+    def start_input(self) -> None:
+        self._input_starts.append(len(self._recorded_ns))
+
+    def by_input(self, values: Array) -> list[Array]:
+        """One value for each sample, split by the path that it came from."""
+        return [part for part in np.split(values, self._input_starts) if len(part)]
 
     def has_samples(self, sensor: str) -> bool:
         return sensor in self._values and len(self._recorded_ns) > 0
@@ -80,6 +100,7 @@ class Collector:
         self.topics: dict[tuple[str, str], Topic] = {}
         self.tree = StaticTree()
         self.skipped_chunks = 0
+        self.over_limit = ""
         self._chosen = {sensor: full_name(name) for sensor, name in chosen.items()}
 
     def receiver(self, topic: str, message_type: str, encoding: str) -> Receiver | None:
@@ -88,15 +109,24 @@ class Collector:
             message_type = message_type.replace("/", "/msg/")
         if message_type == TF_MESSAGE and name.endswith("/tf_static"):
             return functools.partial(self._take_transforms, encoding)
-        fitting = [sensor.name for sensor in SENSORS.values() if message_type in sensor.types]
-        if (name, message_type) not in self.topics:
-            roles = [sensor for sensor in fitting if self._may_be(sensor, name)]
-            self.topics[name, message_type] = Topic(
-                name, message_type, encoding, roles, self._settings
-            )
-        return self.topics[name, message_type].take if fitting else None
+        found = self.topic(name, message_type, encoding)
+        return found.take if any(message_type in s.types for s in SENSORS.values()) else None
 
-    def skip_chunk(self) -> None:
+    def topic(self, name: str, message_type: str, encoding: str = "") -> Topic:
+        key = name, _ = full_name(name), message_type
+        if key not in self.topics:
+            fitting = (sensor.name for sensor in SENSORS.values() if message_type in sensor.types)
+            roles = [sensor for sensor in fitting if self._may_be(sensor, name)]
+            self.topics[key] = Topic(name, message_type, encoding, roles, self._settings)
+        return self.topics[key]
+
+    def start_input(self) -> None:
+        """What follows is from another of the user's paths, which come in any order."""
+        for topic in self.topics.values():
+            topic.start_input()
+
+    def skip_chunk(self, error: DamageError) -> None:
+        self.over_limit = str(error) if isinstance(error, LimitError) else self.over_limit
         self.skipped_chunks += 1
 
     def _may_be(self, sensor: str, name: str) -> bool:

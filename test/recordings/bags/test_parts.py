@@ -3,6 +3,8 @@
 import shutil
 import sqlite3
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -133,6 +135,42 @@ def test_the_parts_of_a_split_bag_are_read_in_the_order_of_their_numbers(split):
     t = recording.samples.of(Kind.IMU)[:, 0]
     np.testing.assert_allclose(t - START_S, np.arange(120) / 100, atol=1e-6)
     assert recording.warnings == ()
+
+
+def test_parts_named_as_from_lyrical_on_and_beside_the_files_of_macos(split):
+    for n in range(12):
+        (split / f"split_{n}.db3").rename(split / f"{n}_run_2_2026_05_17-10_00_{n:02}.db3")
+        (split / f"._{n}_run_2_2026_05_17-10_00_{n:02}.db3").write_bytes(b"\0\5\x16\7")
+    recording = read_recording(split)
+    t = recording.samples.of(Kind.IMU)[:, 0]
+    np.testing.assert_allclose(t - START_S, np.arange(120) / 100, atol=1e-6)
+    assert recording.warnings == ()
+
+
+def test_files_given_in_any_order_are_one_log_unless_they_overlap(split, tmp_path):
+    files = sorted(split.iterdir(), reverse=True)
+    whole = read_recording(split).samples.table
+    np.testing.assert_array_equal(read_recording([*files, files[0]]).samples.table, whole)
+    a, b = (write_bag(tmp_path / n, Messages().drive(3, START_S + len(n) / 3)) for n in ("a", "bb"))
+    with pytest.raises(InputError, match="different samples of /imu/data for the same time"):
+        read_recording([a, b])
+
+
+def test_a_chunk_over_the_limit_is_named_also_with_less_memory_than_that(tmp_path):
+    frame = b"\x28\xb5\x2f\xfd\x00\x38" + b"\x02\x00\x10\x00" * 9000  # each is 128 KiB of zeros
+    chunk = bytes(28) + struct.pack("<I4sQ", 4, b"zstd", len(frame)) + frame
+    end = struct.pack("<BQI", 15, 4, 0)
+    (tmp_path / "a.mcap").write_bytes(
+        b"\x89MCAP0\r\n" + struct.pack("<BQ", 6, len(chunk)) + chunk + end
+    )
+    code = (
+        "import resource, sys; resource.setrlimit(resource.RLIMIT_DATA, (10**9, 10**9));"
+        "from navigation_ekf.cli.main import main; sys.exit(main(['check', sys.argv[1]]))"
+    )
+    command = [sys.executable, "-c", code, tmp_path / "a.mcap"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "a chunk larger than the limit of 1 GiB" in done.stderr
 
 
 def test_a_missing_or_empty_part_is_told_of(split):

@@ -35,6 +35,10 @@ def test_each_sensor_is_found_by_type_and_turned_into_the_filters_axes(tmp_path,
         ("/r/vel", m.twist(T)),
         ("/r/compass", m.mag(T)),
         ("/r/wheel_odom", m.odometry(T, -1.5)),
+        ("/r/imu/static_pressure", m.pressure(T, 95_000)),
+        ("/r/imu/diff_pressure", m.pressure(T, 245)),
+        ("/r/dvl", m.twist(T, frame="dvl")),
+        ("/r/odometry/external", m.odometry(T, 0, (1, 2, 3), (0, 0, 0.6, 0.8))),
     ]
     samples = read_recording(write_bag(tmp_path / "a.bag", messages, storage=storage)).samples
     expected = {
@@ -44,6 +48,10 @@ def test_each_sensor_is_found_by_type_and_turned_into_the_filters_axes(tmp_path,
         Kind.MAG: (1e-5, -2e-5, 4e-5),
         Kind.WHEEL: (-1.5, 0.1),
         Kind.HEADING: (np.radians(60), 0.01),
+        Kind.BARO: (95_000,),
+        Kind.AIRSPEED: (20,),
+        Kind.TWIST: (1, -2, -3, 0.1, 0.1, 0.1),
+        Kind.ODOMETRY: (1, -2, -3, 0.8, 0, 0, -0.6),
     }
     for kind, values in expected.items():
         np.testing.assert_allclose(samples.of(kind), [(T, *values)], rtol=1e-12)

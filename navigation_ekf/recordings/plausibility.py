@@ -1,0 +1,71 @@
+"""What any log is held against once it is read, so that nothing is lost or misread in silence."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from navigation_ekf.conversions.sensors import SENSORS
+from navigation_ekf.core.samples import Array, Kind, Samples
+from navigation_ekf.recordings.recording import usable_fixes
+
+_UNUSED_S = 10.0
+"""Recorders do not start and stop their sensors together."""
+_NULL_ISLAND_DEG = 0.05
+"""Simulators with no datum drive about latitude and longitude zero."""
+_EARTH_RADIUS_M = 6.371e6
+_MOVING_M_S = 0.5
+
+
+def in_radians(lat_lon: Array) -> bool:
+    """Whether, as degrees, all these places lie in the open sea of the Gulf of Guinea."""
+    size = np.abs(lat_lon[np.isfinite(lat_lon).all(axis=1) & lat_lon.any(axis=1)])
+    at_sea = len(size) > 2 and (size <= (np.pi / 2, np.pi)).all()
+    return bool(at_sea and size.max(axis=1).min() > _NULL_ISLAND_DEG)
+
+
+def coverage_warnings(samples: Samples) -> Iterator[str]:
+    """The solution needs the IMU, and is tied to the Earth only while there are fixes."""
+    kind, t = samples.table[:, 0], samples.table[:, 1]
+    imu_t = t[(kind == Kind.IMU) & np.isfinite(t) & np.isfinite(samples.table[:, 2])]
+    fixes = samples.of(Kind.POSITION)
+    fix_t = fixes[usable_fixes(fixes), 0]
+    if not len(imu_t) or not len(fix_t):
+        return
+    (imu_start, imu_end), (fix_start, fix_end) = _span(imu_t), _span(fix_t)
+    if fix_start > imu_end or fix_end < imu_start:
+        return
+    if (early_s := fix_end - imu_end) > _UNUSED_S:
+        yield f"the IMU ends {early_s:.0f} s before the fixes, and the solution with it"
+    if (late_s := imu_start - fix_start) > _UNUSED_S:
+        yield f"the IMU starts {late_s:.0f} s after the fixes, and the solution with it"
+    for sensor in SENSORS.values():
+        own_t = t[(kind == sensor.kind) & np.isfinite(t)] if sensor.kind != Kind.IMU else ()
+        if len(own_t) and max(np.min(own_t) - imu_end, imu_start - np.max(own_t)) > _UNUSED_S:
+            yield f"{sensor.name}: none of its stamps lies within the IMU's time"
+
+
+def _span(t: Array) -> tuple[float, float]:
+    """The median of a few, since one stamp may be a stray."""
+    return float(np.median(t[:3])), float(np.median(t[-3:]))
+
+
+def is_in_body_axes(velocity: Array, fixes: Array) -> bool:
+    """Whether a velocity that was read as east, north, up is the track's speed along x instead."""
+    fixes = fixes[usable_fixes(fixes)]
+    velocity = velocity[(np.abs(velocity[:, :3]) < 1e30).all(axis=1)]
+    if len(fixes) < 10 or len(velocity) < 10 or not (np.diff(fixes[:, 0]) >= 0).all():
+        return False
+    t = velocity[:, 0]
+    t, east, north = velocity[(t > fixes[0, 0] + 1) & (t < fixes[-1, 0] - 1)][:, [0, 2, 1]].T
+    place = np.unwrap(fixes[:, 2]) * np.cos(fixes[0, 1]) + 1j * fixes[:, 1]
+    after, before = (np.interp(t + shift_s, fixes[:, 0], place) for shift_s in (1, -1))
+    track = (after - before) * _EARTH_RADIUS_M / 2
+    moving = np.abs(east + 1j * north) > _MOVING_M_S
+    if moving.sum() < 10:
+        return False
+    as_enu = np.abs(east + 1j * north - track)[moving]
+    # Its size is left aside: the direction alone tells, whatever the two clocks' rates.
+    sideways = np.abs(north / np.hypot(east, north).clip(1e-9))[moving]
+    off_x = np.abs(track.imag / np.abs(track).clip(1e-9))[moving]
+    misfit = np.mean(as_enu) > 0.3 * np.mean(np.abs(track[moving]))
+    return bool(misfit and np.percentile(sideways, 90) < 0.2 and np.mean(off_x > 0.4) > 0.25)

@@ -1,0 +1,1 @@
+"""Logs that are tables: our own CSV recordings, other people's, and the exports of their tools."""

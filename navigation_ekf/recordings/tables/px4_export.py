@@ -1,0 +1,63 @@
+"""PX4's topics as tables: a file for each from `ulog2csv`, or all in one from PlotJuggler."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from navigation_ekf.core.samples import Array
+from navigation_ekf.recordings import px4
+from navigation_ekf.recordings.header import Header
+from navigation_ekf.recordings.recording import Recording, Request, share_of_files
+from navigation_ekf.recordings.table import read_layout
+
+_TOPIC = "|".join(px4.WANTED)
+_FILE = re.compile(rf"(?:(.*)_)?({_TOPIC})_(\d+)")
+_SERIES = re.compile(rf"/?({_TOPIC})(?:\.0*(\d+))?/(.+)")
+
+_Places = dict[str, dict[str, int]]
+
+
+def topics_in(header: Header) -> _Places:
+    """For each of PX4's topics in the table, the place of each of its fields."""
+    headings = [heading.lower() for heading in header.headings]
+    if (file := _FILE.fullmatch(header.path.stem.lower())) and "timestamp" in headings:
+        return {_name(file[2], file[3]): {h: n for n, h in enumerate(headings) if h}}
+    topics: _Places = defaultdict(dict)
+    for place, heading in enumerate(headings if "__time" in headings else ()):
+        if series := _SERIES.fullmatch(heading):
+            field = re.sub(r"\.0*(\d+)$", r"[\1]", series[3]).replace("/", ".")
+            topics[_name(series[1], series[2])][field] = place
+    return topics
+
+
+def read_px4_export(request: Request, headers: Sequence[Header]) -> Recording:
+    files, warnings = [], []
+    shares = share_of_files([header.path for header in headers], request.progress)
+    for header, progress in zip(headers, shares, strict=True):
+        topics, headings = topics_in(header), [heading.lower() for heading in header.headings]
+        places = [headings.index("__time" if "__time" in headings else "timestamp")]
+        places += [place for fields in topics.values() for place in fields.values()]
+        rows, _, found = read_layout(header.path, header.layout(places), progress)
+        warnings += found
+        read = {
+            name: _columns(rows[:, 0], {f: rows[:, places.index(n)] for f, n in fields.items()})
+            for name, fields in topics.items()
+        }
+        files.append({name: columns for name, columns in read.items() if len(columns["timestamp"])})
+    # A topic's preference must not depend on the order of the files.
+    files.sort(key=lambda topics: min(map(px4.preference, topics), default=(0, "")))
+    warnings.append("an export has no parameters: set gnss.position_delay as EKF2_GPS_DELAY was")
+    return px4.to_recording(request, files, {}, warnings)
+
+
+def _columns(t: Array, fields: dict[str, Array]) -> dict[str, Array]:
+    """PlotJuggler leaves a topic's cells empty in the rows of the others."""
+    own = ~np.isnan(list(fields.values())).all(axis=0)
+    with np.errstate(over="ignore"):
+        return {name: values[own] for name, values in ({"timestamp": t * 1e6} | fields).items()}
+
+
+def _name(topic: str, instance: str | None) -> str:
+    return f"{topic}:{(instance or '0').lstrip('0') or 0}".removesuffix(":0")

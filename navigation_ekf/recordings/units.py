@@ -1,0 +1,83 @@
+"""The units in which people write each quantity, by the unit that our own columns have."""
+
+import math
+
+import numpy as np
+
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.samples import Array
+from navigation_ekf.recordings import cells
+
+_DEG = math.pi / 180
+_FACTORS = {
+    "s": {
+        "s sec secs second seconds": 1,
+        "ms msec millis milliseconds": 1e-3,
+        "us usec micros microseconds": 1e-6,
+        "ns nsec nanos nanoseconds": 1e-9,
+    },
+    "m": {"m metres meters metre meter": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft feet": 0.3048},
+    "m/s": {
+        "m/s mps": 1,
+        "cm/s": 1e-2,
+        "mm/s": 1e-3,
+        "km/h kmh kph": 1 / 3.6,
+        "kn kt kts knots": 1852 / 3600,
+        "mph": 0.44704,
+        "ft/s": 0.3048,
+    },
+    "degrees": {"deg degree degrees": 1, "rad radian radians": 1 / _DEG, "dege7 e7 1e7": 1e-7},
+    "rad/s": {"rad/s radps": 1, "mrad/s": 1e-3, "deg/s degrees/s dps": _DEG, "mdps": _DEG / 1e3},
+    "m/s²": {
+        "m/s2 m/s/s mps2": 1,
+        "g": STANDARD_GRAVITY_M_S2,
+        "mg": STANDARD_GRAVITY_M_S2 / 1e3,
+        "ft/s2": 0.3048,
+    },
+    "tesla": {
+        "tesla t": 1,
+        "mt": 1e-3,
+        "ut microtesla": 1e-6,
+        "nt": 1e-9,
+        "gauss g ga": 1e-4,
+        "mg mgauss milligauss": 1e-7,
+    },
+    "Pa": {"pa pascal": 1, "hpa mbar millibar": 1e2, "kpa": 1e3, "bar": 1e5, "inhg": 3386.389},
+}
+SPELLINGS = {
+    own: {word: float(factor) for words, factor in factors.items() for word in words.split()}
+    for own, factors in _FACTORS.items()
+}
+_NO_UNITS = {"", "-", "utc", "unix", "epoch", "wgs84", "msl"}
+
+
+def states_unit(text: str) -> bool:
+    return cells.unit_of(text) not in _NO_UNITS
+
+
+def is_unit(text: str) -> bool:
+    return any(factor(own, text) for own in SPELLINGS)
+
+
+def factor(own: str, text: str) -> float | None:
+    """What turns a value in the unit `text` into our `own`; None if it is no such unit."""
+    unit = cells.unit_of(text).replace("/sec", "/s").replace("s-1", "/s").replace("s-2", "/s2")
+    # In a legacy code page, °, ² and µ were decoded as U+FFFD.
+    for lost in ("°", "2", "u"):
+        spelling = unit.replace("\ufffd", lost).replace("°", "deg").replace("μ", "u")
+        if found := SPELLINGS.get(own, {own: 1.0}).get(spelling):
+            return found
+    return None
+
+
+def choices(own: str) -> str:
+    return ", ".join(words.split()[0] for words in _FACTORS.get(own, [own]))
+
+
+def scale(values: Array, by: float) -> None:
+    """In place. Dividing by a power of ten is exact where multiplying by its inverse is not."""
+    with np.errstate(over="ignore"):
+        if abs(by) in (1e-2, 1e-3, 1e-6, 1e-7, 1e-9):
+            values /= round(1 / by)
+        elif by != 1:
+            values *= by

@@ -1,0 +1,219 @@
+"""Tables under their owners' names."""
+
+import datetime
+import shlex
+
+import numpy as np
+import pytest
+
+from navigation_ekf.core.samples import Kind
+from navigation_ekf.errors import InputError
+from navigation_ekf.recordings import read_recording
+from navigation_ekf.recordings.csv_writer import write_recording
+
+START_S = 1_715_990_398  # two seconds before midnight
+T = np.arange(200) / 50
+GYRO = np.column_stack([0.3 * np.sin(T), 0.1 * np.cos(T), 0.5 + T / 10])
+ACCEL = np.column_stack([T / 4, -T / 8, T / 100 - 9.8])
+FIX_T = T[::10]
+PLACE = np.column_stack([48 + FIX_T / 1e4, 11 - FIX_T / 1e4, 500 + FIX_T])
+HELD = PLACE.repeat(10, axis=0)
+
+
+def table(header, *columns):
+    cells = np.column_stack([np.asarray(column).astype(str) for column in columns])
+    return "\n".join([header, *map(",".join, cells)]).replace("nan", "") + "\n"
+
+
+def moments(t, form):
+    start = datetime.datetime.fromtimestamp(START_S, datetime.timezone.utc)
+    return [form.format(start + datetime.timedelta(seconds=s)) for s in t]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(files, encoding="utf-8", **options):
+        for name, text in files.items():
+            (tmp_path / name).write_text(text, encoding)
+        return read_recording(tmp_path, **options)
+
+    return read
+
+
+def assert_whole(recording, start_s=0):
+    imu, fixes = recording.samples.of(Kind.IMU), recording.samples.of(Kind.POSITION)
+    np.testing.assert_allclose(imu - [start_s, *[0] * 6], np.c_[T, GYRO, ACCEL], atol=1e-6)
+    np.testing.assert_allclose(fixes[:, 0] - start_s, FIX_T, atol=1e-6)
+    np.testing.assert_allclose(np.c_[np.degrees(fixes[:, 1:3]), fixes[:, 3]], PLACE, atol=1e-9)
+
+
+ONE_TABLE = table(
+    "Time [µs],Gyro X (°/s),Gyro Y (°/s),Gyro Z (°/s),accX_g,accY_g,accZ_g,GPS Lat,GPS Lon,alt_ft,"
+    "speed,heading",
+    T * 1e6, np.degrees(GYRO), ACCEL / 9.80665, HELD / (1, 1, 0.3048), T, T,
+)  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        (ONE_TABLE, "utf-8"),
+        (ONE_TABLE, "cp1252"),
+        (ONE_TABLE.upper(), "utf-16"),
+        (ONE_TABLE.lower().replace(",", "\t"), "utf-8-sig"),
+        (ONE_TABLE.replace(",", ";").replace(".", ","), "utf-8"),
+    ],
+    ids=range(5),
+)
+def test_one_table_with_units_in_its_header(read, text, encoding):
+    recording = read({"drive.csv": text, "._drive.csv": "\0\5\x16\7"}, encoding)
+    assert_whole(recording)
+    assert recording.sources == {"imu": "drive.csv", "fix": "drive.csv"}
+    assert recording.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("form", "start_s"),
+    [
+        ("{:%Y-%m-%dT%H:%M:%S.%f}Z", START_S),
+        ("{:%Y/%m/%d %H:%M:%S.%f}+02:00", START_S - 7200),
+        ("{:%d.%m.%Y %H:%M:%S.%f}", START_S),
+        ("{:%m/%d/%Y %I:%M:%S.%f %p}", START_S),
+        ("{:%H:%M:%S.%f}", 86398),
+    ],
+)
+def test_calendar_dates_and_times_of_day(read, form, start_s):
+    files = {
+        "sensors.csv": table("datetime,gx,gy,gz,ax,ay,az", moments(T, form), GYRO, ACCEL),
+        "track.csv": table("lat,lon,alt,time", PLACE, moments(FIX_T, form)),
+    }
+    assert_whole(read(files), start_s)
+
+
+def test_a_date_that_may_have_its_day_or_its_month_first_is_refused(read):
+    with pytest.raises(InputError, match=r"line 2, column time: '05/06/2024 .* is ambiguous"):
+        read({"track.csv": "time,lat,lon,alt\n05/06/2024 10:00:00,48,11,5\n"})
+
+
+@pytest.mark.parametrize("start_s", [0, 12_000, START_S])
+@pytest.mark.parametrize(("unit", "per_s"), [("ms", 1e3), ("µs", 1e6), ("ns", 1e9)])
+def test_counts_in_no_stated_unit_are_read_by_their_pace_and_told_of(read, unit, per_s, start_s):
+    files = {
+        "imu.csv": table("timestamps,t,gx,gy,gz,ax,ay,az", T, (start_s + T) * per_s, GYRO, ACCEL),
+        "gnss.csv": table("t,lat,lon,height", start_s + FIX_T, PLACE),
+    }
+    recording = read(files)
+    assert_whole(recording, start_s)
+    assert [f"imu.csv: t: taken to be in {unit}" in text for text in recording.warnings] == [True]
+
+
+def test_a_phones_file_for_each_sensor(read):
+    accel_t = np.arange(-1, 500) / 100 + 0.003
+    accel = np.column_stack([accel_t / 4, -accel_t / 8, accel_t / 100 - 9.8])
+    files = {
+        "Gyroscope.csv": table("seconds_elapsed,z,y,x", T, GYRO[:, ::-1]),
+        "Accelerometer.csv": table("seconds_elapsed,x,y,z", accel_t, accel - (0, 0, -9.8)),
+        "TotalAcceleration.csv": table("seconds_elapsed,x,y,z", accel_t, accel),
+        "Location.csv": table(
+            "Time (s),Latitude (°),Longitude (°),Height (m),Horizontal Accuracy (m)",
+            FIX_T, PLACE, np.full(20, 4),
+        ),
+        "readme.txt": "Recorded on Monday.",
+    }  # fmt: skip
+    recording = read(files)
+    assert_whole(recording)
+    assert (recording.samples.of(Kind.POSITION)[:, 4:6] == 4).all()
+
+
+def test_sensors_that_leave_their_cells_empty_in_each_others_rows(read):
+    rows = np.full((220, 10), np.nan)
+    rows[:200, :7], rows[200:, [0, 7, 8, 9]] = np.c_[T, GYRO, ACCEL], np.c_[FIX_T, PLACE]
+    assert_whole(
+        read({"a.csv": table("t,gx,gy,gz,ax,ay,az,lat,lon,alt", rows[rows[:, 0].argsort()])})
+    )
+
+
+def test_files_that_follow_each_other_are_joined_in_the_order_of_their_times(read):
+    header, *rows = ONE_TABLE.splitlines(keepends=True)
+    assert_whole(
+        read({"10.csv": header + "".join(rows[90:]), "9.csv": header + "".join(rows[:95])})
+    )
+
+
+def test_the_refusal_has_the_headers_and_the_command_that_reads_them(read):
+    text = table("Zeit,p,q,r,ax,ay,az,Breite,Länge,alt", T, GYRO * (1, -1, 1), ACCEL, HELD)
+    with pytest.raises(InputError, match=r"my log\.csv has Zeit, p, q, r, ax") as error:
+        read({"my log.csv": text}).require(Kind.IMU, Kind.POSITION)
+    words = shlex.split(str(error.value).partition("into: ")[2])
+    names = [word.removesuffix("=HEADER") for word in words if word.endswith("=HEADER")]
+    assert names == ["t", "gx", "gy", "gz", "lat", "lon"]
+    own = ("zeit:s", "p", "-q:rad/s", "r", "Breite", "Länge")
+    assert_whole(read({}, columns=[f"{a}={b}" for a, b in zip(names, own, strict=True)]))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"columns": ["gx=nothing"]}, "no such header; a.csv has Time"),
+        ({"columns": ["gyro=speed"]}, "our columns are t, gx"),
+        ({"columns": ["gx=speed:m"]}, "none of rad/s, mrad/s, deg/s"),
+        ({"topics": {"imu": "b.csv"}}, "files with that sensor: a.csv"),
+        ({"settings": {"imu.gyro_unit": "deg/s"}}, "would convert it again"),
+    ],
+)
+def test_a_wish_that_cannot_be_met_is_refused(read, options, cause):
+    with pytest.raises(InputError, match=cause):
+        read({"a.csv": ONE_TABLE}, **options)
+
+
+def test_a_bare_speed_is_the_wheels_only_on_request(read):
+    samples = read({"a.csv": ONE_TABLE}, columns=["speed=speed:km/h"]).samples
+    np.testing.assert_allclose(samples.of(Kind.WHEEL)[:, 1], T / 3.6)
+
+
+def test_coordinates_in_radians_are_read_so_unless_their_unit_is_stated(read):
+    place = np.c_[np.radians(PLACE[:, :2]), PLACE[:, 2]]
+    files = {
+        "imu.csv": table("t,gx,gy,gz,ax,ay,az", T, GYRO, ACCEL),
+        "gnss.csv": table("t,lat,lon,height", FIX_T, place),
+    }
+    recording = read(files)
+    assert_whole(recording)
+    assert "taken to be in radians" in recording.warnings[0]
+    at_sea = read(files, columns=["lat=lat:deg"]).samples.of(Kind.POSITION)
+    np.testing.assert_allclose(np.degrees(at_sea[:, 1:3]), place[:, :2])
+
+
+def test_a_cars_real_table(shared):
+    path = shared / "data/logs/car_one_table.csv"
+    recording, theirs = read_recording(path), np.genfromtxt(path, delimiter=",", names=True)
+    imu = recording.samples.of(Kind.IMU)
+    assert (len(imu), round(np.ptp(imu[:, 0]))) == (10_800, 216)
+    np.testing.assert_allclose(imu[:, 0], theirs["millis"] / 1e3, rtol=1e-15)
+    np.testing.assert_allclose(imu[:, 3], np.radians(theirs["yawrate"]))
+    assert recording.count(Kind.POSITION) == 2117
+    assert recording.sources.keys() == {"imu", "fix"}
+    stated = [
+        f"g{a}={name}rate:deg/s" for a, name in zip("xyz", ("roll", "pitch", "yaw"), strict=True)
+    ]
+    assert read_recording(path, columns=stated).warnings == ()
+
+
+def test_the_files_of_the_further_sensors_are_read_and_written_back(tmp_path):
+    files = {
+        "baro.csv": ("t,pressure\n1,95000\n", Kind.BARO, (95_000,)),
+        "airspeed.csv": ("t,airspeed\n1,20\n", Kind.AIRSPEED, (20,)),
+        "twist.csv": ("t,vx,vy,vz\n1,1,2,\n", Kind.TWIST, (1, 2, *[np.nan] * 4)),
+        "odometry.csv": (
+            "t,x,y,z,qx,qy,qz,qw\n1,1,2,3,0.1,0.5,0.5,0.7\n",
+            Kind.ODOMETRY,
+            (1, -2, -3, 0.7, 0.1, -0.5, -0.5),
+        ),
+    }
+    for name, (text, _, _) in files.items():
+        (tmp_path / name).write_text(text)
+    samples = read_recording(tmp_path).samples
+    write_recording(tmp_path / "copy", samples)
+    for read in (samples, read_recording(tmp_path / "copy").samples):
+        for _, kind, values in files.values():
+            np.testing.assert_allclose(read.of(kind), [(1, *values)])

@@ -1,0 +1,99 @@
+import sys
+
+import numpy as np
+import pytest
+from recordings.dataflash_maker import NEW, OLD, binary, new_records, old_records, text
+
+from navigation_ekf.core.geometry.magnetic import earth_field_ned_t
+from navigation_ekf.core.samples import Kind
+from navigation_ekf.errors import InputError
+from navigation_ekf.recordings import read_recording
+
+NAN = np.nan
+FORMS = {
+    "binary": binary,
+    "text": lambda *log: ("\nArduPlane V3\n" + text(*log)).encode(),
+    "no blanks": lambda *log: text(*log).replace(" ", "").replace("\n", "\r\n").encode(),
+    "lower case": lambda *log: text(*log).lower().encode("utf-16"),
+    "semicolons": lambda *log: text(*log).replace(",", ";").replace(".", ",").encode(),
+}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        (tmp_path / "flight").write_bytes(content)
+        return read_recording(tmp_path / "flight", **options)
+
+    return read
+
+
+def assert_last(recording, kind, expected):
+    np.testing.assert_allclose(recording.samples.of(kind)[-1], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_an_old_log(read, form):
+    recording = read(FORMS[form](OLD, list(old_records())))
+    assert_last(recording, Kind.IMU, [5.4, 0.25, 0.5, 0.75, 1, 2, -9.5])
+    assert_last(recording, Kind.POSITION, [5.4, np.pi / 4, -np.pi / 2, 120.5, NAN, NAN, NAN])
+    assert_last(recording, Kind.VELOCITY, [5.4, 0, 2, 0.5, NAN, NAN, NAN])
+    assert_last(recording, Kind.MAG, [5.4, 2e-5, -5e-6, 4e-5])
+    assert_last(recording, Kind.BARO, [5.4, 100_000])
+    assert_last(recording, Kind.AIRSPEED, [5.4, 20])
+    assert np.isnan(recording.samples.of(Kind.POSITION)[0, 1])
+    assert recording.settings["gnss.velocity_delay"] == 0.22
+    assert recording.settings["date"] == "2014-07-09"  # week 1800 began on 6 July; less 18 s
+    assert recording.warnings == ()
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_new_log_gives_the_receiver_in_use_with_its_own_parameters(read, form):
+    recording = read(FORMS[form](NEW, list(new_records())))
+    assert_last(recording, Kind.POSITION, [5.4, np.pi / 4, -np.pi / 2, 120.5, 0.02, 0.02, 0.04])
+    assert_last(recording, Kind.VELOCITY, [5.4, -2, 0, NAN, 0.1, 0.1, 0.1])
+    assert_last(recording, Kind.HEADING, [5.4, 1.5 * np.pi, np.radians(0.5)])
+    assert recording.settings["lever_arm"] == (0, -0.5, 0)
+    assert recording.settings["imu.position"] == (0, 0, -0.25)
+    assert recording.settings["gnss.position_delay"] == 0.08
+
+
+def test_another_imu_is_taken_on_request(read):
+    recording = read(binary(OLD, old_records()), topics={"imu": "IMU:1"})
+    assert_last(recording, Kind.IMU, [5.4, *[9] * 6])
+
+
+def test_damage_costs_only_the_records_that_it_touches(read):
+    data = binary(OLD, old_records())
+    second = data.index(b"\xa3\x95\x83", data.index(b"\xa3\x95\x83") + 1)
+    no_length = b"\xa3\x95\x80\xf0" + bytes(85) + b"\xa3\x95\xf0"
+    recording = read(data[: second + 9] + no_length + b"\xa3\x95\xf1" + data[second + 20 : -3])
+    assert recording.samples.of(Kind.IMU).tolist() == [
+        [t, 0.25, 0.5, 0.75, 1, 2, -9.5] for t in (5, 5.4)
+    ]
+    assert "damaged bytes" in recording.warnings[0]
+    assert "cut off" in recording.warnings[1]
+
+
+def test_a_log_without_the_imu_says_what_it_has(read):
+    recording = read(binary(NEW, (record for record in new_records() if record[0] != "IMU")))
+    with pytest.raises(InputError, match=r"no IMU data; LOG_BITMASK .* GPA, GPS, PARM"):
+        recording.require(Kind.IMU)
+
+
+def test_without_pymavlink_the_extra_is_named(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymavlink.DFReader", None)
+    with pytest.raises(InputError, match="its extra `ardupilot`"):
+        read(binary(NEW, new_records()))
+
+
+def test_a_real_log(shared):
+    recording = read_recording(shared / "data/logs/ardupilot.bin")
+    imu, fixes, mag = map(recording.samples.of, (Kind.IMU, Kind.POSITION, Kind.MAG))
+    assert (len(imu), len(fixes), len(mag)) == (12_353, 160, 411)
+    assert imu[[0, -1], 0] == pytest.approx((417.56, 459.06), abs=0.35)
+    first = fixes[np.isfinite(fixes[:, 1])][0]
+    assert (*np.degrees(first[1:3]), first[3]) == pytest.approx((5.5573671, 95.3763295, 14.59))
+    field_t = earth_field_ned_t(*first[1:4], recording.settings["date"])
+    assert np.linalg.norm(mag[0, 1:]) == pytest.approx(np.linalg.norm(field_t), rel=0.15)
+    assert recording.warnings == ()
