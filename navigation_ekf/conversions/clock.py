@@ -127,7 +127,7 @@ def onto_imu_clock(
 ) -> tuple[Array, str]:
     """A whole topic's stamps as the node would map them, and its warning or an empty text.
 
-    The arrivals are on any one clock, such as a recorder's.
+    The arrivals are on any one clock, such as a recorder's. An unmapped stamp becomes NaN.
     """
     order = np.argsort(imu_arrivals, kind="stable")
     order = order[np.isfinite(imu_stamps[order])]
@@ -138,8 +138,14 @@ def onto_imu_clock(
     steps_s = np.abs(np.diff(imu_stamps, prepend=imu_stamps[0], append=imu_stamps[-1]))
     on_imu_clock[steps_s[np.searchsorted(imu_arrivals, arrivals)] >= _LONGEST_IMU_GAP_S] = nan
     clock, warning, mapped = TopicClock(topic, choice), "", np.empty(len(stamps))
+    is_other = False
     for i, (stamp, arrival) in enumerate(zip(stamps.tolist(), on_imu_clock.tolist(), strict=True)):
         mapped[i] = clock.mapped(stamp, arrival)
-        if clock.offset_s and not warning:
-            warning = clock.warning()
+        if clock.offset_s and not is_other:
+            is_other, warning = True, clock.warning()
+    if is_other:
+        # The node's filter drops what came before the offset was known. Sorted by those stamps,
+        # it would land in another part of the log.
+        lags_s = on_imu_clock - mapped
+        mapped[~((lags_s >= _EARLIEST_S) & (lags_s <= HORIZON_S))] = nan
     return mapped, warning or clock.warning()

@@ -23,6 +23,7 @@ def mapped(stamps_of, rate_hz=5, latency_s=LATENCY_S, choice="auto", speed=1.0):
 def test_another_clock_is_mapped_to_within_the_latency(offset_s, rate_hz, speed):
     t, error_s, warning = mapped(lambda t: t + offset_s, rate_hz, speed=speed)
     assert error_s[t > 2] == pytest.approx(LATENCY_S, abs=0.012)
+    assert np.nanmax(abs(error_s)) < 0.1
     assert f"{abs(offset_s - LATENCY_S):.1f} s {'ahead' if offset_s > 0 else 'behind'}" in warning
 
 
