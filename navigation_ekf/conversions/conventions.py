@@ -18,6 +18,7 @@ from navigation_ekf.core.samples import (
 
 ESTIMATES = re.compile(r"/(global_position/(global|compass_hdg)|velocity_body|twist_ins)$")
 """Topics of well-known drivers that look like a receiver's, but come from another filter."""
+_MOST_HECTOPASCALS = 1200.0
 
 
 def conversion(
@@ -46,8 +47,12 @@ def clock_choice(sensors: list[Sensor], settings: Mapping[str, Any]) -> str:
     return "auto" if choice == "own" and not of_receiver else choice
 
 
-def caution(sensor: Sensor, topic: str, message_type: str, settings: Mapping[str, Any]) -> str:
-    """A sentence if this topic is known to mislead in a way that its data cannot show."""
+def caution(
+    sensor: Sensor, topic: str, message_type: str, settings: Mapping[str, Any], message: Any
+) -> str:
+    """A sentence if this topic, with such a message, misleads in a way the filter cannot name."""
+    if sensor.kind == Kind.BARO and message and 0 < message.fluid_pressure < _MOST_HECTOPASCALS:
+        return f"{topic} seems to be in hPa or kPa, and is not used; publish pascals"
     if sensor.kind in (Kind.POSITION, Kind.VELOCITY, Kind.HEADING) and ESTIMATES.search(topic):
         return (
             f"{topic} is another filter's estimate, whose errors would be taken for independent; "

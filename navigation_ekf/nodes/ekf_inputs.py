@@ -34,6 +34,7 @@ class _AidTopic:
             raise SettingsError(f"{names} are remapped to one topic: {cure}")
         self.inbox = Inbox(node, message_type, name, other_types=fitting)
         self.sensors, self._settings = sensors, settings
+        self._last: Any = None
         self._clock = TopicClock(self.inbox.topic, clock_choice(sensors, settings))
         self.follow_type()
 
@@ -43,7 +44,7 @@ class _AidTopic:
         self._conversions = [conversion(s, type_name, self._settings) for s in self.sensors]
 
     def samples(self, messages: list[Any], imu_clock: ImuClock) -> list[tuple[Sample, None]]:
-        samples = []
+        samples, self._last = [], messages[-1]
         for message, arrival_ns in zip(messages, self.inbox.arrivals_ns, strict=True):
             for convert in self._conversions:
                 sample = convert(message)
@@ -55,8 +56,8 @@ class _AidTopic:
         box = self.inbox
         if not box.received:
             return [box.wrong_type()]
-        cautions = [caution(s, box.topic, box.type_name, self._settings) for s in self.sensors]
-        return [self._clock.warning(), *cautions]
+        about = box.topic, box.type_name, self._settings, self._last
+        return [self._clock.warning(), *(caution(sensor, *about) for sensor in self.sensors)]
 
 
 class SensorInputs:
@@ -73,6 +74,12 @@ class SensorInputs:
             if not set(settings["aids"]).isdisjoint(sensor.aids + sensor.helps):
                 for topic in sensor.topics:
                     by_name[node.resolve_topic_name(topic)].append((topic, sensor))
+        for publisher in node.publishers:
+            if inputs := by_name.get(publisher.topic_name):
+                raise SettingsError(
+                    f"{inputs[0][0]} is remapped to {publisher.topic_name}, which this node "
+                    "publishes: the filter would take its own estimate for a measurement"
+                )
         self._aiding = [_AidTopic(node, topics, settings) for topics in by_name.values()]
         self.inboxes = [self.imu, *(topic.inbox for topic in self._aiding)]
         self.inbox_of = {s.name: topic.inbox for topic in self._aiding for s in topic.sensors}

@@ -7,7 +7,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Quaternion, TransformStamped, TwistWithCovarianceStamped, Vector3
 from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import Imu, MagneticField, NavSatFix
+from sensor_msgs.msg import FluidPressure, Imu, MagneticField, NavSatFix
 
 from navigation_ekf.core import samples
 
@@ -68,6 +68,8 @@ def message_of(sample, wheel_topic="wheel/odometry"):
             topic, half = "gnss/heading", (pi / 2 - heading) / 2
             message = Imu(orientation=Quaternion(w=cos(half), z=sin(half)))
             message.orientation_covariance[8] = sigma**2
+        case samples.BaroSample(_, pressure):
+            topic, message = "imu/pressure", FluidPressure(fluid_pressure=pressure)
     message.header.stamp = stamp(sample.t)
     message.header.frame_id = "imu_link" if topic.startswith("imu") else "gnss_antenna"
     return topic, message

@@ -12,7 +12,7 @@ from nodes.bench import START_S
 from nodes.messages import message_of, stamp
 from std_msgs.msg import Float64
 
-from navigation_ekf.core.samples import HeadingSample, ImuSample, MagSample
+from navigation_ekf.core.samples import BaroSample, HeadingSample, ImuSample, MagSample
 
 GEOID_M = 47.0
 
@@ -159,6 +159,7 @@ class Driver(NamedTuple):
     imu: object = raw_imu
     per_tesla: float = 1.0
     imu_rate_hz: float = 25.0
+    per_pascal: float | None = None
 
     def messages(self, run):
         """The sample, topic and message of each, in the order of their arrival."""
@@ -169,6 +170,10 @@ class Driver(NamedTuple):
             elif isinstance(sample, MagSample):
                 scaled = MagSample(sample.t, np.multiply(sample.field_frd_t, self.per_tesla))
                 yield sample, "/imu/mag", message_of(scaled)[1]
+            elif isinstance(sample, BaroSample):
+                if self.per_pascal:
+                    scaled = BaroSample(sample.t, sample.pressure_pa * self.per_pascal)
+                    yield sample, "/imu/static_pressure", message_of(scaled)[1]
             else:
                 epoch.append(sample)
             if isinstance(sample, HeadingSample):
@@ -182,7 +187,9 @@ DRIVERS = {
     "nmea_navsat_driver": Driver(nmea_navsat_driver),
     "nmea_navsat_driver with useRMC": Driver(nmea_with_rmc),
     "septentrio": Driver(septentrio),
-    "mavros": Driver(mavros, per_tesla=1e10),
+    "mavros": Driver(mavros, per_tesla=1e10, per_pascal=1.0),
+    # It passes on the hectopascals of MAVLink's HIGHRES_IMU as they are.
+    "mavros with hPa": Driver(mavros, per_pascal=0.01),
     "novatel_oem7": Driver(novatel_oem7, lambda message: without_gravity(message, -1.0)),
     "gpsd_client": Driver(gpsd_client),
     "xsens and sbg": Driver(per_tesla=1 / 5.15e-5),

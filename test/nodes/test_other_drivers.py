@@ -24,11 +24,12 @@ from navigation_ekf.nodes.interfaces import name_of
 from navigation_ekf.recordings.bags.topics import typestore
 from navigation_ekf.recordings.formats import read_recording
 from navigation_ekf.recordings.replay import Replay
-from navigation_ekf.sim import DualAntenna, Gnss, Imu, Magnetometer, simulate
+from navigation_ekf.sim import Barometer, DualAntenna, Gnss, Imu, Magnetometer, simulate
 
 NMEA = {"fix": "/fix", "velocity": "/vel", "heading": "/heading"}
 UBLOX = {"fix": "/ublox/fix", "velocity": "/ublox/fix_velocity", "heading": "/navheading"}
 SEPTENTRIO = {"fix": "/navsatfix", "velocity": "/twist_gnss", "heading": "/gpsfix"}
+GPSD = {"fix": "/fix", "velocity": "/extended_fix"}
 COMPASS = {"heading.convention": "compass"}
 NED = {"gnss.velocity_axes": "ned"}
 
@@ -40,6 +41,7 @@ def drive(imu_rate_hz):
         "gnss": Gnss(rate_hz=5),
         "heading": DualAntenna(rate_hz=5, phase_s=Gnss.phase_s),
         "mag": Magnetometer(rate_hz=5),
+        "baro": Barometer(rate_hz=5),
     }
     return simulate("car", 30, first_stamp_s=START_S, **sensors)
 
@@ -86,11 +88,13 @@ def errors(run, estimates):
 @pytest.mark.parametrize(
     ("name", "topics", "settings", "aids"),
     [
+        ("ublox_gps", {}, {}, "velocity heading"),
         ("ublox_dgnss", {}, {}, ""),
         ("nmea_navsat_driver", {}, COMPASS, "velocity heading"),
         ("septentrio", SEPTENTRIO, NED | COMPASS, "velocity heading"),
         ("novatel_oem7", {}, {}, "velocity"),
         ("novatel_oem7", {"fix": "/novatel/oem7/gps"}, {"gnss.geoid_height": GEOID_M}, "velocity"),
+        ("gpsd_client", GPSD, {"gnss.covariance": "error95"}, "velocity"),
         ("vectornav", {}, {"gnss.position_sigma": 0.05}, "mag"),
         ("bno055", {}, {}, "mag"),
     ],
@@ -108,6 +112,10 @@ def test_with_the_manuals_lines_the_answer_is_right(bag_of, name, topics, settin
 @pytest.mark.parametrize(
     ("name", "topics", "cure"),
     [
+        ("ublox_gps", {}, "another clock, 4000.0 s ahead"),
+        ("gpsd_client", {}, "another clock, 18.0 s ahead"),
+        ("kitti2bag", {}, "--topic twist=/kitti/oxts/gps/vel"),
+        ("mavros with hPa", {}, "publish pascals"),
         ("mavros", {"fix": "/mavros/global_position/global"}, "the receiver's raw topic"),
         ("mavros", {"heading": "/mavros/global_position/compass_hdg"}, "the receiver's raw topic"),
         ("novatel_oem7", {"fix": "/novatel/oem7/gps"}, "gnss.geoid_height"),

@@ -26,6 +26,7 @@ OFFLINE_LIBRARIES = ("matplotlib", "pandas", "pyulog", "rosbags", "tqdm")
         ("-p gyro_noise_density:=1", "did you mean imu.gyro_noise_density?"),
         ("-p tf_rate:=-1", "tf_rate: expected 0 to 1000 Hz"),
         ("-p odom_frame:=map", "expected three names"),
+        ("-r odometry/filtered:=odom -r wheel/odometry:=odom", "take its own estimate"),
         ("--params-file missing.yaml", "missing.yaml: No such file"),
         ("--verbose", "unknown arguments ['--verbose']"),
     ],

@@ -66,7 +66,9 @@ def to_recording(
         if topic.unreadable
     ]
     chosen, notes = choose(request.path, topics, request.topics)
-    cautions = (caution(SENSORS[s], t.name, t.type, request.settings) for s, t in chosen.items())
+    cautions = (
+        caution(SENSORS[s], t.name, t.type, request.settings, t.first) for s, t in chosen.items()
+    )
     warnings += filter(None, cautions)
     streams = _on_one_clock(request, chosen, warnings)
     _doubt_the_receiver(request, chosen, streams, warnings)
