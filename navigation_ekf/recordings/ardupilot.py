@@ -179,6 +179,23 @@ def _airspeed(columns: Columns) -> Array:
     return _healthy(columns, _rows(columns, "airspeed"))
 
 
+def _odometry(columns: Columns) -> Array:
+    """CTimeMS is when the pose was taken. Newer logs have shorter names for the angles."""
+    names = "rpy" if "r" in columns else ("roll", "pitch", "yaw")
+    half_rad = np.radians([columns[name] for name in names]) / 2
+    (cr, cp, cy), (sr, sp, sy) = np.cos(half_rad), np.sin(half_rad)
+    return np.column_stack(
+        [
+            columns["ctimems"] / 1e3,
+            *(columns[name] for name in ("px", "py", "pz")),
+            cr * cp * cy + sr * sp * sy,
+            sr * cp * cy - cr * sp * sy,
+            cr * sp * cy + sr * cp * sy,
+            cr * cp * sy - sr * sp * cy,
+        ]
+    )
+
+
 _READERS: dict[str, tuple[str, Callable[[Columns], Array]]] = {
     "imu": ("IMU", _imu),
     "fix": ("GPS", _fix),
@@ -187,6 +204,7 @@ _READERS: dict[str, tuple[str, Callable[[Columns], Array]]] = {
     "mag": ("MAG", _mag),
     "baro": ("BARO", _baro),
     "airspeed": ("ARSP", _airspeed),
+    "odometry": ("VISP", _odometry),
 }
 _TYPES = {sensor: kind for sensor, (kind, _) in _READERS.items()}
 _ROWS = {sensor: rows for sensor, (_, rows) in _READERS.items()}

@@ -208,14 +208,15 @@ def test_output_never_overwrites_input(tmp_path, capsys):
     assert (tmp_path / "imu.csv").read_text().startswith("t,gx")
 
 
-def test_a_terminated_run_leaves_nothing(folder, tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_terminated_run_leaves_nothing(folder, tmp_path, number):
     with subprocess.Popen([*COMMAND, folder, "--out", tmp_path, "--export", "bag"]) as process:
         deadline = time.monotonic() + 300
         while not any(tmp_path.glob("*/solution_bag/*")) and time.monotonic() < deadline:
             assert process.poll() is None
             time.sleep(0.02)
-        process.terminate()
-        assert process.wait(60) == 128 + signal.SIGTERM
+        process.send_signal(number)
+        assert process.wait(60) == 128 + number
     assert list(tmp_path.iterdir()) == []
 
 

@@ -50,6 +50,7 @@ def test_an_old_log(read, form):
 @pytest.mark.parametrize("form", FORMS)
 def test_a_new_log_gives_the_receiver_in_use_with_its_own_parameters(read, form):
     recording = read(FORMS[form](NEW, list(new_records())))
+    assert_last(recording, Kind.ODOMETRY, [5.35, 1, 2, 3, 0.5, 0.5, 0.5, 0.5])
     assert_last(recording, Kind.POSITION, [5.4, np.pi / 4, -np.pi / 2, 120.5, 0.02, 0.02, 0.04])
     assert_last(recording, Kind.VELOCITY, [5.4, -2, 0, NAN, 0.1, 0.1, 0.1])
     assert_last(recording, Kind.HEADING, [5.4, 1.5 * np.pi, np.radians(0.5)])

@@ -87,7 +87,9 @@ class Plan:
         layout = header.layout([m.place if m else None for m in flat], needed, parsers, factors)
         rows, unused, found = read_layout(header.path, layout, progress)
         warnings += found
-        if unused:
+        # Those of a sensor that the user left out are no news.
+        known = {header.headings[m.place] for p in self.parts() for m in self.matches[p].values()}
+        if unused := [heading for heading in unused if heading not in known]:
             notes.append(f"{header.path}: columns not used: {', '.join(unused):.200}")
         if len(rows) > 2 and np.mean(rows[1:, 0] < rows[:-1, 0]) > 0.9:
             notes.append(f"{header.path}: the newest row is first; read from the end")
