@@ -9,6 +9,7 @@ from navigation_ekf.analysis.check import check_installation
 from navigation_ekf.analysis.report import Report
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Samples
+from navigation_ekf.recordings.listener import Listener
 from navigation_ekf.sim import Imu, Simulator
 
 CHUNK = 50_000
@@ -26,7 +27,7 @@ def measure(minutes):
     start = time.process_time()
     check_installation(samples, settings)
     middle = time.process_time()
-    page = report.html(navigator.status())
+    page = report.html(Listener(navigator))
     end = time.process_time()
     tracemalloc.start()
     check_installation(samples, settings)

@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.analysis.check import check_installation, cures
+    from navigation_ekf.analysis.check import cures
+    from navigation_ekf.analysis.check.live import check_with_filter
     from navigation_ekf.calibration.parameter_file import parameter_file
     from navigation_ekf.core.samples import Kind
     from navigation_ekf.recordings.files import atomic_write, refuse_to_overwrite
@@ -31,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     recording.require(Kind.IMU, Kind.POSITION)
     if args.out:
         refuse_to_overwrite([args.out], [*args.inputs, *recording.files, *args.config])
-    findings = check_installation(recording.samples, settings)
+    findings = check_with_filter(recording.samples, settings)
     if args.out:
         titles = [f"{f.title}." for f in findings if f.is_problem and f.settings]
         comments = [f"From `navigation-ekf check` of {args.inputs[0].resolve().name}.", *titles]

@@ -97,7 +97,8 @@ def _write_all(
     if not report:
         return content, []
     with progress_bar("checking the installation"):
-        (folder / files.REPORT).write_text(report.html(status), "utf-8", errors="replace")
+        page = report.html(replay.heard)
+        (folder / files.REPORT).write_text(page, "utf-8", errors="replace")
     return content, report.findings
 
 

@@ -1,7 +1,5 @@
 """Running the filter over a recording, in chunks, so that its output never piles up."""
 
-import contextlib
-import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,10 +9,10 @@ from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Solution
 from navigation_ekf.core.samples import Kind, Vector
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings.listener import Listener
 from navigation_ekf.recordings.recording import Progress, Recording, usable_fixes
 
 CHUNK_ROWS = 16384
-_MAX_WARNINGS = 1000
 
 
 class Replay:
@@ -23,13 +21,13 @@ class Replay:
     def __init__(self, recording: Recording, settings: Settings) -> None:
         recording.require(Kind.IMU, Kind.POSITION)
         self._recording = recording
-        self._kept = _KeptWarnings()
         self.navigator = Navigator(settings)
+        self.heard = Listener(self.navigator)
 
     @property
     def warnings(self) -> list[str]:
         """All that the filter has warned of; its status has only what is still wrong."""
-        return self._kept.messages
+        return self.heard.messages
 
     @property
     def origin(self) -> Vector:
@@ -41,7 +39,7 @@ class Replay:
         """The solution, chunk by chunk. Raises an InputError at the end if it had no estimate."""
         samples, rows = self._recording.samples, 0
         for start in range(0, len(samples), CHUNK_ROWS):
-            with self._kept.listening():
+            with self.heard.listening():
                 solution = self.navigator.run(samples[start : start + CHUNK_ROWS])
             rows += len(solution.estimates)
             yield solution
@@ -63,22 +61,3 @@ class Replay:
         return f"the log ended with the filter waiting for {status.waiting_for}" + (
             f" (samples dropped: {dropped})" if dropped else ""
         )
-
-
-class _KeptWarnings(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if len(self.messages) < _MAX_WARNINGS:
-            self.messages.append(record.getMessage())
-
-    @contextlib.contextmanager
-    def listening(self) -> Iterator[None]:
-        logger = logging.getLogger("navigation_ekf")
-        logger.addHandler(self)
-        try:
-            yield
-        finally:
-            logger.removeHandler(self)

@@ -62,6 +62,10 @@ def cures(findings: Iterable[Finding]) -> dict[str, Any]:
     return settings
 
 
+def worst_first(findings: Iterable[Finding]) -> list[Finding]:
+    return sorted(findings, key=lambda finding: list(Level).index(finding.level))
+
+
 def rounded(values: Iterable[float], digits: int) -> list[float]:
     """Plain floats for a setting, with no negative zero."""
     return [round(float(value), digits) + 0.0 for value in values]

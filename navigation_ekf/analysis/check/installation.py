@@ -5,13 +5,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from navigation_ekf.analysis.check.antenna import check_delays, check_lever_arm
-from navigation_ekf.analysis.check.findings import Finding, Level, cures
+from navigation_ekf.analysis.check.findings import Finding, Level, cures, worst_first
 from navigation_ekf.analysis.check.gnss_velocity import check_gnss_velocity
 from navigation_ekf.analysis.check.imu_axes import check_accel_unit, check_gyro
 from navigation_ekf.analysis.check.log import Log
 from navigation_ekf.analysis.check.magnetometer import check_mag_field, check_mag_unit
 from navigation_ekf.analysis.check.motion import Motion, fit_motion
-from navigation_ekf.analysis.check.mounting import check_forward, check_up
+from navigation_ekf.analysis.check.mounting import check_forward, check_tailsitter, check_up
 from navigation_ekf.analysis.check.timing import check_clock_offset, check_coverage, check_stamps
 from navigation_ekf.analysis.check.vibration import check_clipping, check_vibration
 from navigation_ekf.core.configuration import Settings
@@ -39,7 +39,7 @@ def check_installation(
         return [Finding("imu.values", Level.FAULT, "No usable IMU data", "All checks need it.")]
     inspection = _Inspection(log, findings)
     inspection.run()
-    return sorted(inspection.findings, key=lambda finding: list(Level).index(finding.level))
+    return worst_first(inspection.findings)
 
 
 class _Inspection:
@@ -72,6 +72,9 @@ class _Inspection:
 
     def _check_mounting(self) -> Motion | None:
         """Give the motion in the axes of the body, as these checks find it."""
+        if tailsitter := check_tailsitter(self._log):
+            self._add([tailsitter])
+            return fit_motion(self._log)
         up = check_up(self._log)
         level_log = self._log.configured(up.settings)
         motion = fit_motion(level_log)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.analysis.check.findings import Finding, Level, triple
-from navigation_ekf.analysis.check.log import Log
+from navigation_ekf.analysis.check.log import BLOCK_S, Log
 from navigation_ekf.analysis.check.motion import Motion
 from navigation_ekf.analysis.check.rotations import axis_name
 from navigation_ekf.analysis.check.stretches import STEP_S
@@ -24,7 +24,9 @@ from navigation_ekf.core.geometry.frames import flip
 
 _SQUARE_RAD = np.radians(12)  # this near to a right angle, the mounting is taken to be one
 _LARGEST_SPREAD_RAD = np.radians(35)
-_LARGEST_YAW_RAD = {"wheeled": np.radians(5), "fixed_wing": np.radians(15), "any": np.radians(15)}
+_LARGEST_YAW_RAD: dict[str, float] = {"wheeled": np.radians(5), "fixed_wing": np.radians(15)}
+"""Of the vehicles that travel nose first."""
+_HOVER_M_S, _CRUISE_M_S, _PHASE_S = 3.0, 8.0, 3.0
 
 
 class _Travel(NamedTuple):
@@ -33,6 +35,29 @@ class _Travel(NamedTuple):
     angle_rad: float
     spread_rad: float
     """Two thirds of the distance is travelled within this of the line."""
+
+
+def check_tailsitter(log: Log) -> Finding | None:
+    """It has two ways up, and either is a right mounting. A slow end may be a crash's."""
+    t, accel = log.blocks[:, 0], log.accel(log.blocks)
+    speed = np.linalg.norm((log.track_ned_m(t + 1) - log.track_ned_m(t - 1))[:, :2], axis=1) / 2
+    cruise = speed > _CRUISE_M_S
+    hover = (speed < _HOVER_M_S) & ~np.logical_or.accumulate(cruise)
+    if min(cruise.sum(), hover.sum()) * BLOCK_S < _PHASE_S:
+        return None
+    ups = [np.median(accel[phase], axis=0) for phase in (hover, cruise)]
+    apart_deg = np.degrees(angle_between_rad(*ups))
+    tilt_rad = min(float(angle_between_rad(up, UP_FRD)) for up in ups)
+    if not 55 < apart_deg < 125 or tilt_rad > LARGEST_TILT_RAD:
+        return None
+    return Finding(
+        "imu.mounting",
+        Level.PASSED,
+        "The vehicle is a tailsitter, and the IMU is the right way up",
+        f"It turns over by {apart_deg:.0f}° from standing to cruising, and is level in one of the "
+        "two. In the other, its pitch is near 90°: read the quaternion, not roll and yaw.",
+        measured={"tilt_rad": tilt_rad},
+    )
 
 
 def check_up(log: Log) -> Finding:
@@ -62,6 +87,9 @@ def check_up(log: Log) -> Finding:
             "+z": "The IMU is upright, but its configured rotation is not",
             "-z": "The IMU is upside down: its z axis points down",
         }.get(name, f"The IMU lies on its side: its {name} axis points up")
+        if abs(nearest_axis(up)[0]) > 0.5 and log.settings["vehicle"] != "wheeled":
+            title += ", unless this is a tailsitter"
+            evidence += " A tailsitter that only hovers or only cruises needs no line."
     else:
         c_body_imu = levelled(c_body_imu, up_imu)
         title = f"The IMU is tilted by {np.degrees(tilt_rad):.0f}°"
@@ -88,7 +116,9 @@ def check_forward(log: Log, motion: Motion | None, *, yaw_is_a_guess: bool) -> F
         f"{np.degrees(travel.spread_rad):.0f}°."
     )
     measured = {"travel_yaw_rad": -angle_rad}
-    tolerance_rad = max(_LARGEST_YAW_RAD[vehicle], travel.spread_rad)
+    tolerance_rad = max(
+        _LARGEST_YAW_RAD.get(vehicle, _LARGEST_YAW_RAD["fixed_wing"]), travel.spread_rad
+    )
     if abs(angle_rad) < tolerance_rad:
         title = "The IMU faces the direction of travel"
         return Finding("imu.mounting_yaw", Level.PASSED, title, evidence, measured=measured)
@@ -97,7 +127,7 @@ def check_forward(log: Log, motion: Motion | None, *, yaw_is_a_guess: bool) -> F
         angle_rad = square_rad
     turned = Rotation.from_euler("z", -angle_rad).as_matrix() @ log.c_body_imu
     level = Level.UNDECIDED
-    if vehicle != "any" or yaw_is_a_guess:
+    if vehicle in _LARGEST_YAW_RAD or yaw_is_a_guess:
         level, title = Level.FAULT, f"The IMU is turned by {abs(np.degrees(angle_rad)):.0f}°"
     evidence += " If the vehicle was travelling nose first, the rotation is:"
     settings = {"imu.rotation": urdf_rpy(turned)}

@@ -23,6 +23,7 @@ from navigation_ekf.analysis.report.drawing import (
     time_panels,
 )
 from navigation_ekf.analysis.report.history import History
+from navigation_ekf.analysis.report.zoom import packed_panels
 from navigation_ekf.conversions.declaration import Scale
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.aids.table import AID_NAMES
@@ -44,11 +45,11 @@ _SCALES = {sensor.aids[0]: sensor.scale for sensor in SENSORS.values() if sensor
 }
 
 
-def draw_charts(history: History) -> list[tuple[str, str, str]]:
-    """Title, caption and SVG of each chart. Needs at least one estimate."""
+def draw_charts(history: History) -> list[tuple[str, str, str, str]]:
+    """Title, caption, SVG and numbers of each chart. Needs at least one estimate."""
     drawer = _Charts(history)
     charts = (
-        ("Track", drawer.track, ""),
+        ("Track", drawer.track, "Drag over a chart to zoom, or scroll with Ctrl held."),
         ("Time line", drawer.time_line, "An outage is a time in which no fix was fused."),
         ("Position", drawer.position, "Of the body origin. Outages are shaded."),
         (
@@ -67,7 +68,12 @@ def draw_charts(history: History) -> list[tuple[str, str, str]]:
     with matplotlib.style.context(["default", drawing.STYLE]):
         figures = ((title, caption, draw()) for title, draw, caption in charts)
         return [
-            (title, caption, drawing.as_svg(figure, title))
+            (
+                title,
+                caption,
+                drawing.as_svg(figure, title),
+                packed_panels(figure, is_map=title == "Track"),
+            )
             for title, caption, figure in figures
             if figure
         ]
@@ -93,7 +99,7 @@ class _Charts:
 
     def track(self) -> Figure:
         figure = Figure(figsize=(drawing.WIDTH_IN, 5.2))
-        axes = figure.add_axes((0.06, 0.09, 0.925, 0.85))
+        axes = figure.add_axes((0.09, 0.09, 0.895, 0.85))
         axes.set_rasterization_zorder(drawing.RASTER_BELOW)
         east, north, _ = self._broken(self._position).T
         fixes, rejected = self._history.fixes, self._history.fix_rejected
@@ -113,6 +119,8 @@ class _Charts:
         half = box / 2 * max(1.15 * np.max((high - low) / box), 0.1)
         xlim, ylim = np.transpose([(low + high) / 2 - half, (low + high) / 2 + half])
         axes.set(xlim=xlim, ylim=ylim, xlabel="east (m)", ylabel="north (m)")
+        # Left to itself the label gives way to long numbers, until it is off the page.
+        axes.yaxis.set_label_coords(-0.08, 0.5)
         lat_deg, lon_deg = np.degrees(self._origin[:2])
         set_title(axes, f"From {lat_deg:.6f}°, {lon_deg:.6f}°")
         legend_above(axes)

@@ -1,5 +1,7 @@
 """Putting the page together. All that comes from a log passes through `_text`."""
 
+import base64
+import hashlib
 import html
 import logging
 from collections.abc import Iterable, Sequence
@@ -9,15 +11,21 @@ from string import Template
 import numpy as np
 
 from navigation_ekf import __version__
-from navigation_ekf.analysis.check import Finding, Level, check_installation, cures, verdict
+from navigation_ekf.analysis.check import Finding, Level, cures, verdict
+from navigation_ekf.analysis.check.live import check_with_filter
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.calibration.parameter_file import parameter_file, parameter_lines
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Solution, Status
 from navigation_ekf.core.samples import Samples
+from navigation_ekf.recordings.listener import Listener
 
 _log = logging.getLogger(__name__)
 _MOST_NOTES, _LONGEST_TEXT = 200, 2000
+_CHART = (
+    "<button hidden>Show all</button>"
+    '<div class="chart"><div data-panels="{panels}">{svg}<canvas></canvas></div></div>'
+)
 _UNITS = {parameter.name: f"({parameter.unit})" for parameter in Settings.declared}
 
 
@@ -35,12 +43,15 @@ class Report:
     def add(self, solution: Solution) -> None:
         self._history.add(solution)
 
-    def html(self, status: Status) -> str:
-        """The whole page, for the filter's status at the end of the log."""
-        self.findings = self._check()
+    def html(self, heard: Listener) -> str:
+        """The whole page, once the filter that was listened to has reached the log's end."""
+        self.findings, status = self._check(heard), heard.navigator.status()
         files = resources.files(__package__)
+        script = (files / "zoom.js").read_text("utf-8")
         return Template((files / "page.html").read_text("utf-8")).substitute(
             style=(files / "page.css").read_text("utf-8"),
+            script=script,
+            script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
             title=_text(self._title),
             version=_text(__version__),
             figures="".join(
@@ -48,7 +59,6 @@ class Report:
             ),
             verdict=_text(verdict(self.findings)),
             findings=_findings(self.findings),
-            warnings=_list("The filter's warnings at the end", status.warnings.values()),
             charts=self._charts(status),
             counts=_counts(status),
             notes=_list("About the log", self._notes),
@@ -57,9 +67,9 @@ class Report:
             ),
         )
 
-    def _check(self) -> list[Finding]:
+    def _check(self, heard: Listener) -> list[Finding]:
         try:
-            return check_installation(self._samples, self._settings)
+            return check_with_filter(self._samples, self._settings, heard)
         except (ArithmeticError, ValueError, IndexError) as error:
             # The replay's results must not be lost to a log that the check did not foresee.
             _log.warning("the installation check failed on this log: %s", error)
@@ -87,7 +97,7 @@ class Report:
         lengths_s = np.diff(self._history.outages_s())
         yield (
             "Outages",
-            f"{len(lengths_s)} ({_span(lengths_s.sum())})" if len(lengths_s) else "none",
+            f"{len(lengths_s)} ({lengths_s.sum():.0f} s)" if len(lengths_s) else "none",
         )
 
     def _charts(self, status: Status) -> str:
@@ -98,8 +108,8 @@ class Report:
         from navigation_ekf.analysis.report.charts import draw_charts
 
         return "\n".join(
-            _section(title, f'<div class="chart">{svg}</div>', caption)
-            for title, caption, svg in draw_charts(self._history)
+            _section(title, _CHART.format(svg=svg, panels=panels), caption)
+            for title, caption, svg, panels in draw_charts(self._history)
         )
 
 

@@ -128,6 +128,20 @@ def test_a_mounting_is_found_with_its_yaw(rpy):
     assert euler2mat(*ours) == pytest.approx(euler2mat(*truth), abs=0.02)
 
 
+@pytest.mark.parametrize("pitch_at_rest", [0, np.pi / 2], ids=["PX4's axes", "ArduPilot's"])
+def test_a_tailsitter_is_no_fault_of_mounting(pitch_at_rest):
+    flight = Trajectory(
+        lambda t: (30 * np.logaddexp(0, (t - 15) / 2), 0, -0.5 * t),
+        lambda t: (0, pitch_at_rest - 0.7 * (1 + np.tanh((t - 15) / 3)), 0),
+    )
+    samples = simulate(flight, 50).samples
+    finding = checked(samples)["imu.mounting"]
+    assert finding.level == Level.PASSED and "tailsitter" in finding.title
+    if pitch_at_rest:
+        hovering = checked(samples[samples.table[:, 1] < 9])["imu.mounting"]
+        assert "unless this is a tailsitter" in hovering.title
+
+
 def test_a_yaw_is_a_fault_only_of_a_vehicle_that_travels_nose_first():
     samples = simulate("car", 60, imu=Imu(mounting_rpy_rad=(0, 0, 0.5))).samples
     assert checked(samples)["imu.mounting_yaw"].level == Level.UNDECIDED

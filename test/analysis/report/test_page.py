@@ -5,17 +5,27 @@ import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
+from navigation_ekf import AID_NAMES
 from navigation_ekf.analysis.report import Report
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.cli.main import main
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.core.results import AID_NAMES, Outcome
+from navigation_ekf.core.results import Outcome
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.listener import Listener
 from navigation_ekf.sim import Gnss, Imu, simulate
 
 MARKUP = "<img src=x onerror=alert(1)> $title &amp; <script>alert(2)<"
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+CUT_OFF = """[...document.querySelectorAll("svg text")].filter((text) => {
+    const [own, all] = [text, text.closest("svg")].map((e) => e.getBoundingClientRect());
+    return own.left < all.left || own.right > all.right || own.bottom > all.bottom;
+}).map((text) => text.textContent)"""
+NOTE_LABELS = """() => {
+    window.labels = [];
+    CanvasRenderingContext2D.prototype.fillText = (text) => labels.push(text);
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -28,10 +38,11 @@ def browser():
 
 
 def replayed(samples, settings, reader, chunk=5000):
-    navigator = Navigator(settings)
-    for start in range(0, len(samples), chunk):
-        reader.add(navigator.run(samples[start : start + chunk]))
-    return navigator.status()
+    heard = Listener(Navigator(settings))
+    with heard.listening():
+        for start in range(0, len(samples), chunk):
+            reader.add(heard.navigator.run(samples[start : start + chunk]))
+    return heard
 
 
 def page_of(samples, settings):
@@ -53,7 +64,7 @@ def test_it_opens_in_a_browser_with_no_error_or_request_and_text_stays_text(brow
 
     assert events == [address]
     assert MARKUP in page.locator("h1").inner_text()
-    assert page.locator("img, script").count() == 0
+    assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
     sections = [text.split()[0] for text in page.locator("h2").all_inner_texts()]
     assert (
         " ".join(sections) == "Installation Track Time Position Attitude Biases Innovations Details"
@@ -64,6 +75,30 @@ def test_it_opens_in_a_browser_with_no_error_or_request_and_text_stays_text(brow
         assert chart.bounding_box()["height"] > 100
         assert chart.locator("image").count() > 0
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_no_label_is_cut_off_and_a_drag_zooms_all_charts_over_time(browser, tmp_path):
+    run = simulate("straight", 100)
+    run.samples.table[run.samples.table[:, 0] == Kind.POSITION, 2] -= np.linspace(0, 3e-3, 1000)
+    (tmp_path / "report.html").write_text(page_of(run.samples, run.settings), "utf-8")
+    page, errors = browser.new_page(), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto((tmp_path / "report.html").as_uri())
+    assert page.evaluate(CUT_OFF) == []
+
+    page.wait_for_function("() => charts.length == 6")
+    page.evaluate(NOTE_LABELS)
+    chart = page.locator("section", has_text="Time line").locator("canvas")
+    chart.scroll_into_view_if_needed()
+    box = chart.bounding_box()
+    for time_s, act in (40, page.mouse.down), (45, page.mouse.up):
+        x = box["x"] + box["width"] * (0.08 + 0.905 * time_s / 100)
+        page.mouse.move(x, box["y"] + box["height"] / 2)
+        act()
+    assert {"41", "42", "43", "44"} <= set(page.evaluate("labels"))
+    assert page.locator("button:visible").count() == 5
+    page.locator("button:visible").first.click()
+    assert (page.locator("button:visible").count(), errors) == (0, [])
 
 
 def test_outages_and_rejections_survive_thinning_and_chunks():
@@ -86,10 +121,10 @@ def test_a_fix_that_resets_the_position_is_counted_once():
     kind, t = run.samples.table[:, :2].T
     run.samples.table[(kind == Kind.POSITION) & (t > 15), 2] += 50 / 6.4e6
     report = Report("log", run.samples, run.settings)
-    status = replayed(run.samples, run.settings, report)
+    heard = replayed(run.samples, run.settings, report)
     logged = Navigator(run.settings).run(run.samples).innovations.aid == AID_NAMES.index("position")
-    assert status.aids["position"].resets == 1
-    assert f" of {logged.sum()}</dd>" in report.html(status)
+    assert heard.navigator.status().aids["position"].resets == 1
+    assert f" of {logged.sum()}</dd>" in report.html(heard)
 
 
 def test_the_laps_of_a_looping_bag_follow_each_other():
