@@ -59,7 +59,7 @@ __version__ = "0.1.0"
 
 # What the system lacks, or has too old, `colcon build` has put here for this package alone.
 _SITE = "_libraries/lib/python{}.{}/site-packages".format(*sys.version_info)
-sys.path[:0] = map(str, Path(__file__).parent.glob(_SITE))
+sys.path[:0] = [str(site) for home in __path__ for site in Path(home).glob(_SITE)]
 
 # The cheapest import first.
 _HOMES = (
