@@ -51,7 +51,6 @@ def run(args: argparse.Namespace) -> int:
 
 def _use_each_entry_point() -> None:
     """One is compiled when it is first called, so each is given a little work."""
-    from navigation_ekf.core.linear_model import LinearModel
     from navigation_ekf.core.navigator import Navigator
     from navigation_ekf.core.smoother import smooth
     from navigation_ekf.recordings.number_text import write_rows
@@ -60,5 +59,4 @@ def _use_each_entry_point() -> None:
     drive = simulate("car", 10.0)
     Navigator(drive.settings).run(drive.samples)
     smooth(drive.samples, drive.settings)
-    LinearModel(drive.settings).dynamics()
     write_rows(io.BytesIO(), drive.samples.table[:1, :1], [0])
