@@ -49,7 +49,7 @@ endurance-filter endurance-chain: endurance-%: setup $(VENV)/.test
 fuzz: $(VENV)/.test $(VENV)/.fuzz
 	$(BIN)/python fuzz/run.py $(ARGS)
 
-ON ?= 22.04 24.04 debian floors
+ON ?= 22.04 24.04 debian floors packaged
 
 check-install: $(VENV)/.test
 	for name in $(ON); do $(BIN)/python tools/check_install.py $$name $(ARGS) || exit; done

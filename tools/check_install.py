@@ -2,12 +2,14 @@
 
 The commands are read from the documents. The stand-in's libraries take the place of rosdep's work.
 `floors` is a virtual environment with the oldest libraries that pyproject.toml allows.
+`packaged` installs a wheel, and the last commit by its git URL, outside the checkout.
 """
 
 import argparse
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -58,7 +60,18 @@ print(json.dumps([homes, [*site.getsitepackages(), site.getusersitepackages()]])
     return found
 
 
+def say_versions(folder: Path, variables: Variables) -> None:
+    code = """
+import importlib.metadata, platform, navigation_ekf
+print("Python", platform.python_version(), end="")
+for name in "numpy", "scipy", "numba", "rosbags":
+    print(",", name, importlib.metadata.version(name), end="")
+print(", from", navigation_ekf.__path__[0])"""
+    run("python3", "-c", code, cwd=folder, env=variables)
+
+
 def replay_logs(folder: Path, variables: Variables) -> None:
+    say_versions(folder, variables)
     for log in LOGS:
         out = folder / "results" / log.name
         words = "replay", log, "--out", out, "--smooth", "--export", "tum,bag"
@@ -118,28 +131,53 @@ def without_ros(python: Path, folder: Path, constraints: list[str]) -> None:
         sys.exit("the system's libraries have changed")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("name", choices=[*NAMES, "floors"])
-    parser.add_argument("--only", choices=["ros", "pip"], help="one of the two ways")
-    parser.add_argument("--folder", type=Path, default=CHECKOUT / "build" / "stand-ins")
-    args = parser.parse_args()
-    sys.stdout.reconfigure(line_buffering=True)
-    # The other Pythons must not get the paths of this environment's ROS wheels.
-    for name in ("LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE"):
-        os.environ.pop(name, None)
+def packaged(folder: Path) -> None:
+    copy_checkout(folder / "checkout")
+    run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "./checkout", cwd=folder)
+    shutil.rmtree(folder / "checkout")
+    commit = output_of("git", "rev-parse", "HEAD", cwd=CHECKOUT)
+    sources = {"wheel": next(folder.glob("*.whl")), "git": f"git+{CHECKOUT.as_uri()}@{commit}"}
+    for name, source in sources.items():
+        print(f"== packaged, {name}")
+        lines = [
+            shlex.join([sys.executable, "-m", "venv", name]),
+            f"source {name}/bin/activate",
+            shlex.join(["pip", "install", "--quiet", str(source)]),
+            "navigation-ekf compile",
+        ]
+        replay_logs(folder / name, shell(lines, folder, dict(os.environ)))
 
-    floors = [text.replace(">=", "==") for text in dependencies() if args.name == "floors"]
-    system = NAMES[0] if floors else args.name
-    stand_in = StandIn(system, args.folder.resolve() / system)
-    for way in ["pip"] if floors else [args.only] if args.only else ["ros", "pip"]:
-        print(f"== {args.name}, {way}")
-        folder = args.folder.resolve() / args.name / f"by-{way}"
+
+def on_a_stand_in(name: str, only: str | None, parent: Path) -> None:
+    floors = [text.replace(">=", "==") for text in dependencies() if name == "floors"]
+    system = NAMES[0] if floors else name
+    stand_in = StandIn(system, parent / system)
+    for way in ["pip"] if floors else [only] if only else ["ros", "pip"]:
+        print(f"== {name}, {way}")
+        folder = parent / name / f"by-{way}"
         shutil.rmtree(folder, ignore_errors=True)
         if way == "ros":
             with_ros(stand_in, folder)
         else:
             without_ros(stand_in.python, folder, floors)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("name", choices=[*NAMES, "floors", "packaged"])
+    parser.add_argument("--only", choices=["ros", "pip"], help="one of the two ways")
+    parser.add_argument("--folder", type=Path, default=CHECKOUT / "build" / "stand-ins")
+    args = parser.parse_args()
+    sys.stdout.reconfigure(line_buffering=True)
+    # The other Pythons must not get the paths of this environment's ROS wheels.
+    for name in ("PYTHONPATH", "LD_LIBRARY_PATH", "_ROS_WHEELS_BOOTSTRAP_COMPLETE"):
+        os.environ.pop(name, None)
+
+    if args.name == "packaged":
+        with tempfile.TemporaryDirectory() as folder:
+            packaged(Path(folder))
+    else:
+        on_a_stand_in(args.name, args.only, args.folder.resolve())
     print(f"== {args.name}: passed")
 
 
