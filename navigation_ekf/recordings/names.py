@@ -55,8 +55,23 @@ def match_column(
 
 def candidates(column: Column, headings: Sequence[str], stem: str = "") -> dict[int, _Reading]:
     """By their place, the headings that could be the column."""
-    readings = (_read(column, heading, stem) for heading in headings)
-    return {place: reading for place, reading in enumerate(readings) if reading}
+    forms, found = (_forms(column, False), _forms(column, True)), {}
+    for place, heading in enumerate(headings):
+        name, unit, spellings = _spellings(heading, stem * (heading.lower()[:1] != column.name))
+        for n, (key, set_off) in enumerate(spellings[: 1 if column.name == TIME.name else 2]):
+            if key in forms[set_off]:
+                rank = _OF_DEVICE if n else _OWN_NAME if name == column.name else _ALIAS
+                found[place] = _Reading(rank, unit or forms[set_off][key])
+                break
+    return found
+
+
+def names_any(columns: tuple[Column, ...], heading: str) -> bool:
+    """As `candidates` for each, but quick: a file's first lines may have thousands of cells."""
+    keys = _all_forms(columns)
+    return any(key in keys for key, _ in _spellings(heading, "")[2]) and any(
+        candidates(column, [heading]) for column in columns
+    )
 
 
 def stated_factor(column: Column, heading: str, unit: str, place: str) -> float | None:
@@ -76,17 +91,19 @@ def squashed(name: str) -> str:
     return re.sub(r"[\W_]", "", name.lower())
 
 
-def _read(column: Column, heading: str, stem: str) -> _Reading | None:
+@functools.lru_cache(maxsize=1 << 14)
+def _spellings(heading: str, stem: str) -> tuple[str, str, list[tuple[str, bool]]]:
+    """Its name, its unit, and the name squashed, with its device and without."""
     name, unit = cells.name_and_unit(heading)
-    name = f"{stem.lower()}_{name}" if name in ("x", "y", "z") and column.name != name else name
-    plain = _DEVICES.sub("", name) if column.name != TIME.name else name
-    for text in dict.fromkeys((name, plain)):
-        # A unit of one letter must be set off, or `timestamps` would be in seconds.
-        forms = _forms(column, bool(re.search(r"[\W_]\w$", text)))
-        if (key := squashed(text)) in forms:
-            rank = _OF_DEVICE if text != name else _OWN_NAME if name == column.name else _ALIAS
-            return _Reading(rank, unit or forms[key])
-    return None
+    name = f"{stem.lower()}_{name}" if stem and name in ("x", "y", "z") else name
+    texts = dict.fromkeys((name, _DEVICES.sub("", name)))
+    # A unit of one letter must be set off, or `timestamps` would be in seconds.
+    return name, unit, [(squashed(text), bool(re.search(r"[\W_]\w$", text))) for text in texts]
+
+
+@functools.cache
+def _all_forms(columns: tuple[Column, ...]) -> set[str]:
+    return {form for column in columns for form in _forms(column, True)}
 
 
 @functools.cache

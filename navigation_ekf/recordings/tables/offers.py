@@ -14,7 +14,7 @@ from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import cells, times
 from navigation_ekf.recordings.header import Header
-from navigation_ekf.recordings.names import TIME, Match, candidates, stated_factor
+from navigation_ekf.recordings.names import TIME, Match, candidates, names_any, stated_factor
 from navigation_ekf.recordings.recording import Progress
 from navigation_ekf.recordings.table import read_layout
 from navigation_ekf.recordings.tables.wishes import Wish, wished
@@ -33,6 +33,7 @@ class Part(NamedTuple):
 
 GYRO, ACCEL = (Part("imu", SENSORS["imu"].table.columns[n : n + 3]) for n in (0, 3))
 PARTS = (GYRO, ACCEL, *(Part(n, s.table.columns) for n, s in SENSORS.items() if n != "imu"))
+_ALL_COLUMNS = (TIME, *(column for part in PARTS for column in part.columns))
 
 
 @dataclass
@@ -148,10 +149,7 @@ class Plan:
 
 
 def is_known(heading: str, wishes: Sequence[Wish]) -> bool:
-    columns = (TIME, *(column for part in PARTS for column in part.columns))
-    return any(wish.find([heading]) for wish in wishes) or any(
-        candidates(column, [heading]) for column in columns
-    )
+    return any(wish.find([heading]) for wish in wishes) or names_any(_ALL_COLUMNS, heading)
 
 
 def require_own_columns(plan: Plan) -> None:
