@@ -1,4 +1,8 @@
-"""What the three kinds of bag file have in common."""
+"""What the three kinds of bag file have in common.
+
+Each is read from front to back, because a bag that was cut off has no index. rosbags and SQLite
+give nothing of such a file, and the mcap library drops its last chunk, which may be all there is.
+"""
 
 import bz2
 import sys
@@ -8,9 +12,9 @@ from typing import Any, Protocol
 import lz4.frame
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 Receiver = Callable[[int, bytes], None]
 """Takes the time of recording in nanoseconds, and a serialised message."""
@@ -24,17 +28,6 @@ _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "lz4": lz4.frame.LZ4FrameDecompressor,
     "zstd": zstd.ZstdDecompressor,
 }
-
-__all__ = [
-    "MAX_RECORD_BYTES",
-    "ZSTD_MAGIC",
-    "DamageError",
-    "LimitError",
-    "Receiver",
-    "Sink",
-    "decompress",
-    "zstd",
-]
 
 
 class DamageError(Exception):

@@ -1,7 +1,6 @@
 """The records of a ROS 1 bag, after https://wiki.ros.org/Bags/Format/2.0."""
 
 import io
-import re
 import struct
 from pathlib import Path
 from typing import BinaryIO
@@ -21,10 +20,6 @@ MAGIC = b"#ROSBAG V2.0\n"
 
 _MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
 _LENGTH = struct.Struct("<I")
-# A message's three fields in any order, then its length: far quicker than field by field.
-_USUAL_MESSAGE = re.compile(
-    rb"\x26\0\0\0(?:\x04\0\0\0op=\x02|\x09\0\0\0conn=(.{4})|\x0d\0\0\0time=(.{8})){3}(.{4})", re.S
-)
 _MAX_HEADER_BYTES = 1 << 20
 
 _Fields = dict[bytes, bytes]
@@ -63,23 +58,13 @@ class _Records:
 
     def take_chunk(self, compression: str, data: bytes, whole: bool) -> None:
         try:
-            self._take_all(data if compression == "none" else decompress(compression, data))
+            records = data if compression == "none" else decompress(compression, data)
+            file = io.BytesIO(records)
+            while file.tell() < len(records):
+                self.take(*_next_record(file), file)
         except DamageError as error:
             if whole:
                 self._sink.skip_chunk(error)
-
-    def _take_all(self, records: bytes) -> None:
-        file, end = io.BytesIO(records), 0
-        while end < len(records):
-            if usual := _USUAL_MESSAGE.match(records, end):
-                connection, time, length = usual.groups(b"")
-                end = usual.end() + int.from_bytes(length, "little")
-                if end <= len(records) and (receiver := self._receivers.get(connection)):
-                    receiver(_nanoseconds(time), records[usual.end() : end])
-            else:
-                file.seek(end)
-                self.take(*_next_record(file), file)
-                end = file.tell()
 
     def take(self, header: _Fields, length: int, file: BinaryIO) -> None:
         """Take the record whose data comes next in the file."""
