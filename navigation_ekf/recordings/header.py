@@ -87,7 +87,8 @@ def find_header(path: Path, lines: Sequence[str], is_known: Callable[[str], bool
             below = cells.split("".join(lines[index + 1 : index + 2]), separator)
             if not above_data and len(headings) > 1 and _is_data(below, len(headings)):
                 above_data = (0, index, separator, headings)
-    _, index, separator, headings = best if best[0] > 1 or not above_data else above_data
+    is_sure = best[0] > 1 or (best[0] and above_data and _only_units(above_data[3]))
+    _, index, separator, headings = best if is_sure or not above_data else above_data
     if not headings:
         return None
     rows = [cells.split(line, separator) for line in lines[index + 1 : index + 2]]
@@ -162,4 +163,9 @@ def _is_data(row: list[str], count: int) -> bool:
 
 
 def _is_row_of_units(row: list[str], count: int) -> bool:
-    return len(row) == count and not any(map(_is_value, row)) and any(map(units.is_unit, row))
+    has_units = any(map(units.is_unit, row)) or _only_units(row)
+    return len(row) == count and not any(map(_is_value, row)) and has_units
+
+
+def _only_units(row: list[str]) -> bool:
+    return all(units.is_unit(cell) or not any(map(str.isalnum, cell)) for cell in row)

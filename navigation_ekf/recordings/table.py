@@ -131,6 +131,10 @@ class _Parser:
             warnings.append(f"{place}: the last row is cut short, and was left out")
         else:
             self._parts.append(self._parse_each(self._held[:1]))
+        # A row with not even a time is a spreadsheet's filler.
+        for n, part in enumerate(self._parts):
+            if (empty := np.isnan(part).all(axis=1)).any():
+                self._parts[n] = part[~empty]
         rows = np.full((sum(map(len, self._parts)), len(self.layout.places)), np.nan)
         found = [i for i, place in enumerate(self.layout.places) if place is not None]
         end = len(rows)
@@ -194,8 +198,12 @@ class _Parser:
         rows = []
         for number, line in enumerate(lines, self._lines_done + 1):
             row = cells.split(line, self.layout.separator)
-            if not self._is_no_data(row):
-                rows.append(self._numbers(row, f"{self._path}, line {number}"))
+            if self._is_no_data(row):
+                continue
+            place = f"{self._path}, line {number}"
+            if line.count('"') % 2 and len(row) < self.layout.least_cells:
+                raise InputError(f"{place}: a quote is not closed; a cell cannot hold a line break")
+            rows.append(self._numbers(row, place))
         return np.array(rows, dtype=np.float64).reshape(-1, len(self._places))
 
     def _is_no_data(self, row: list[str]) -> bool:

@@ -14,6 +14,7 @@ _DATE = r"(\d{1,4})([-/.])(\d\d?)[-/.](\d{1,4})"
 _MOMENT = re.compile(rf"(?:{_DATE}[t_, ]\s*)?{_CLOCK}", re.ASCII | re.IGNORECASE)
 _DAY_S = 86400
 _EPOCH = datetime.date(1970, 1, 1)
+_SPREADSHEET_EPOCH_DAYS = 25569
 _UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _LATEST_S = 1e11
 _SLOWEST_S = {True: (1.0, 0.25), False: (20.0, 20.0)}
@@ -73,7 +74,21 @@ def nanoseconds(cell: str) -> float:
         whole, rest = divmod(int(cell), 10**9)
         return whole + rest * 1e-9
     except (ValueError, OverflowError):
+        pass
+    try:
         return float(cell.replace(",", ".").strip() or "nan") / 1e9
+    except ValueError:
+        raise ValueError(f"{cell!r:.40} is not a plain count of nanoseconds") from None
+
+
+def from_spreadsheet(t: Array) -> Array | None:
+    """Unix seconds, if these are days since 1900: as seconds they would be over 20 kHz."""
+    some = t[:1000][np.abs(t[:1000]) < 1e30]
+    if len(some) < 3 or not _SPREADSHEET_EPOCH_DAYS < np.median(some) < 1e5:
+        return None
+    with np.errstate(over="ignore"):
+        is_days = 0 < np.ptp(some) / len(some) < 5e-5
+        return (t - _SPREADSHEET_EPOCH_DAYS) * _DAY_S if is_days else None
 
 
 def likely_unit(t: Array, imu_t: Array | None, *, is_imu: bool) -> tuple[str, float]:

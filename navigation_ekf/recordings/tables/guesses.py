@@ -18,7 +18,10 @@ _OWN_UNITS = ("rad/s", "m/s^2", "T")
 
 
 def settle_time(offer: Offer, imu_t: Array | None, *, is_imu: bool) -> Iterator[str]:
-    if not offer.t_is_stated:
+    if not offer.t_is_stated and (t := times.from_spreadsheet(offer.t)) is not None:
+        offer.t = t
+        yield _told(offer, offer.t_heading, "a spreadsheet's days", f"t={offer.t_heading}")
+    elif not offer.t_is_stated:
         unit, factor = times.likely_unit(offer.t, imu_t, is_imu=is_imu)
         if factor != 1:
             offer.t = offer.t.copy()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings import px4
+from navigation_ekf.recordings import cells, px4
 from navigation_ekf.recordings.header import Header
 from navigation_ekf.recordings.recording import Recording, Request, share_of_files
 from navigation_ekf.recordings.table import read_layout
@@ -21,9 +21,10 @@ _Places = dict[str, dict[str, int]]
 
 def topics_in(header: Header) -> _Places:
     """For each of PX4's topics in the table, the place of each of its fields."""
-    headings = [heading.lower() for heading in header.headings]
+    headings = [heading.lower().replace(" ", "_") for heading in header.headings]
     if (file := _FILE.fullmatch(header.path.stem.lower())) and "timestamp" in headings:
-        return {_name(file[2], file[3]): {h: n for n, h in enumerate(headings) if h}}
+        fields = {h: n for n, h in enumerate(headings) if h and not _is_text(header.cells(n))}
+        return {_name(file[2], file[3]): fields}
     topics: _Places = defaultdict(dict)
     for place, heading in enumerate(headings if "__time" in headings else ()):
         if series := _SERIES.fullmatch(heading):
@@ -50,6 +51,11 @@ def read_px4_export(request: Request, headers: Sequence[Header]) -> Recording:
     files.sort(key=lambda topics: min(map(px4.preference, topics), default=(0, "")))
     warnings.append("an export has no parameters: set gnss.position_delay as EKF2_GPS_DELAY was")
     return px4.to_recording(request, files, {}, warnings)
+
+
+def _is_text(column: list[str]) -> bool:
+    """As in a column of someone's remarks."""
+    return any(column) and not any(map(cells.looks_like_number, column))
 
 
 def _columns(t: Array, fields: dict[str, Array]) -> dict[str, Array]:

@@ -119,7 +119,7 @@ def _feed(
 
 def _path(heading: str) -> _Path:
     """`field.a_covariance4`, `/imu/a_covariance[4]` and `a_covariance/[1;1]` end alike."""
-    text = heading.lower().removeprefix("field.")
+    text = heading.lower().replace(" ", "_").removeprefix("field.")
     if match := re.fullmatch(r"(.*covariance)\W*(\d);(\d)\]", text):
         size = 3 if match[1].endswith("_covariance") else 6
         text = f"{match[1]}.{int(match[2]) * size + int(match[3])}"

@@ -143,3 +143,9 @@ def test_a_ulog_through_plotjuggler(shared, tmp_path):
     exported, log = read_recording(tmp_path / "a.csv"), read_recording(path)
     for kind in (Kind.IMU, Kind.POSITION, Kind.VELOCITY):
         np.testing.assert_allclose(exported.samples.of(kind), log.samples.of(kind), rtol=1e-12)
+
+
+def test_an_export_with_its_headings_retyped_a_row_of_units_and_remarks(tmp_path):
+    path = tmp_path / "log_airspeed_0.csv"
+    path.write_text("timestamp,Indicated Airspeed M S,Remarks\n-,-,-\n2000000,20.5,checked\n")
+    assert read_recording(path).samples.of(Kind.AIRSPEED).tolist() == [[2, 20.5]]

@@ -107,6 +107,14 @@ def test_counts_in_no_stated_unit_are_read_by_their_pace_and_told_of(read, unit,
     assert [f"imu.csv: t: taken to be in {unit}" in text for text in recording.warnings] == [True]
 
 
+def test_a_spreadsheets_days_and_its_empty_rows(read):
+    days = 45429 + (86398 + T) / 86400  # 45429 is 17 May 2024
+    text = table("time,gx,gy,gz,ax,ay,az,lat,lon,alt", days, GYRO, ACCEL, HELD)
+    recording = read({"drive.csv": text + ",,,,,,,,,\n" * 3})
+    assert_whole(recording, START_S)
+    assert "a spreadsheet's days" in recording.warnings[0]
+
+
 def test_a_phones_file_for_each_sensor(read):
     accel_t = np.arange(-1, 500) / 100 + 0.003
     accel = np.column_stack([accel_t / 4, -accel_t / 8, accel_t / 100 - 9.8])
