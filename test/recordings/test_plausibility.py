@@ -22,8 +22,8 @@ def test_a_receiver_on_another_clock_is_put_on_the_imus_by_the_times_of_recordin
 
     recording = read_recording(write_bag(tmp_path / "bag", messages, recorded_s=recorded_s))
     imu_t, fix_t = (recording.samples.of(kind)[:, 0] for kind in (Kind.IMU, Kind.POSITION))
-    # As in the node, it takes a second to be sure of the offset.
-    np.testing.assert_allclose(fix_t[21:], imu_t[21:] + 0.02, atol=1e-3)
+    # As in the node, it takes a second to be sure of the offset. The last fix outlasts the IMU.
+    np.testing.assert_allclose(fix_t[21:-1], imu_t[21:-1] + 0.02, atol=1e-3)
     assert "/fix is stamped on another clock, 18.0 s ahead" in recording.warnings[0]
 
 
