@@ -42,6 +42,12 @@ def check_installation(
     return worst_first(inspection.findings)
 
 
+def first_obstacle(findings: Iterable[Finding]) -> Finding | None:
+    """A fault that makes all else go wrong, and that no setting cures."""
+    faults = (f for f in findings if f.level == Level.FAULT and not f.settings)
+    return next((fault for fault in faults if fault.check in _FUNDAMENTAL), None)
+
+
 class _Inspection:
     def __init__(self, log: Log, findings: list[Finding]) -> None:
         self.findings = findings
@@ -54,12 +60,12 @@ class _Inspection:
             return
         self._add(check_accel_unit(self._log))
         self._add(check_gnss_velocity(self._log))
-        if not self._obstacle():
+        if not first_obstacle(self.findings):
             self._add(check_clock_offset(self._log))
-        if not self._obstacle():
+        if not first_obstacle(self.findings):
             self._add([check_gyro(self._log)])
         self._add(check_mag_unit(self._log))
-        if obstacle := self._obstacle():
+        if obstacle := first_obstacle(self.findings):
             title = "Mounting, delays, lever arm, magnetic field and vibration"
             self._give_up(title, f"Mend this first: {obstacle.title}.")
             return
@@ -91,10 +97,6 @@ class _Inspection:
         findings = list(findings)
         self.findings += findings
         self._log = self._log.configured(cures(findings))
-
-    def _obstacle(self) -> Finding | None:
-        faults = (f for f in self.findings if f.level == Level.FAULT and not f.settings)
-        return next((fault for fault in faults if fault.check in _FUNDAMENTAL), None)
 
     def _give_up(self, title: str, reason: str) -> None:
         self.findings.append(Finding("installation", Level.UNDECIDED, title, reason))

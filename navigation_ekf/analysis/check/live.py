@@ -1,19 +1,28 @@
 """The checks together with the filter's own warnings, so that both name one cause."""
 
-import dataclasses
 import math
-from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from navigation_ekf.analysis.check.findings import Finding, Level, cures, worst_first
-from navigation_ekf.analysis.check.installation import check_installation
+from navigation_ekf.analysis.check.installation import check_installation, first_obstacle
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Mode
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.recordings.listener import Listener
 from navigation_ekf.recordings.replay import CHUNK_ROWS
+
+_OF_THE_FIT = ("gnss.position_delay", "gnss.velocity_delay", "lever_arm", "imu.mounting_yaw")
+_OF_IMU_AND_FIXES = (*_OF_THE_FIT, "imu.gyro_unit", "imu.axes", "mag.field")
+_MISLEADS = {
+    "clocks": _OF_IMU_AND_FIXES,
+    "imu_frozen": (*_OF_IMU_AND_FIXES, "imu.clipping"),
+    "velocity_frozen": (*_OF_THE_FIT, "gnss.velocity"),
+    "mag_frozen": ("mag.field", "mag.disturbances"),
+}
+"""The filter's warnings that name a cause, with the checks that would take it for another."""
 
 
 def check_with_filter(
@@ -22,12 +31,21 @@ def check_with_filter(
     """`heard` is the filter's run over these samples, if there has been one."""
     findings = check_installation(samples, settings)
     heard = heard or _run(samples, settings)
-    said = list(_warnings(heard, samples))
+    said = lasting = _warnings(heard, samples)
     if said and cures(findings):
-        cured = _run(samples, settings.updated(cures(findings)))
-        remaining = {finding.check for finding in _warnings(cured, samples)}
-        said = [f if f.check in remaining else _cured(f) for f in said]
-    return worst_first([*findings, *said])
+        lasting = _warnings(_run(samples, settings.updated(cures(findings))), samples)
+    # A cause that outlasts the checks' cures is not of their making, and may have misled them.
+    causes = [said[key] for key in said if key in lasting and key in _MISLEADS]
+    findings = [_in_doubt(finding, causes) for finding in findings]
+    obstacle = first_obstacle(findings)
+    for key, warning in said.items():
+        if key not in lasting:
+            findings.append(_as_result(warning, "It goes away with the other findings' lines."))
+        elif obstacle and warning not in causes:
+            findings.append(_as_result(warning, f"Mend this first: {obstacle.title}."))
+        else:
+            findings.append(warning)
+    return worst_first(findings)
 
 
 def _run(samples: Samples, settings: Settings) -> Listener:
@@ -38,13 +56,13 @@ def _run(samples: Samples, settings: Settings) -> Listener:
     return listener
 
 
-def _warnings(heard: Listener, samples: Samples) -> Iterator[Finding]:
-    status = heard.navigator.status()
+def _warnings(heard: Listener, samples: Samples) -> dict[str, Finding]:
+    status, found = heard.navigator.status(), {}
     imu_t = samples.table[samples.table[:, 0] == Kind.IMU, 1]
     start_t = next(filter(np.isfinite, imu_t), math.nan)
     for key, (text, first_t, times) in heard.raised.items():
         when = f" about {first_t - start_t:.0f} s into the log" if first_t >= start_t else ""
-        yield Finding(
+        found[key] = Finding(
             f"filter.{key}",
             Level.WARNING,
             f"The filter says: {text}",
@@ -53,10 +71,19 @@ def _warnings(heard: Listener, samples: Samples) -> Iterator[Finding]:
             measured={"times": times} | ({"first_t": first_t} if when else {}),
         )
     if status.mode == Mode.WAITING:
-        title = f"The filter waits for {status.waiting_for}"
-        yield Finding("filter.waiting", Level.FAULT, title, "It has no output at the log's end.")
+        title, evidence = f"The filter waits for {status.waiting_for}", "It ends with no output."
+        found["waiting"] = Finding("filter.waiting", Level.FAULT, title, evidence)
+    return found
 
 
-def _cured(finding: Finding) -> Finding:
-    evidence = f"{finding.evidence} With the lines of the other findings, this goes away."
-    return dataclasses.replace(finding, evidence=evidence)
+def _in_doubt(finding: Finding, causes: list[Finding]) -> Finding:
+    for cause in causes if finding.is_problem else ():
+        if finding.check in _MISLEADS[cause.check.removeprefix("filter.")]:
+            evidence = f"{finding.evidence} But mend this first. {cause.title}."
+            return replace(finding, level=Level.UNDECIDED, evidence=evidence, settings={})
+    return finding
+
+
+def _as_result(warning: Finding, reason: str) -> Finding:
+    title = f"As a result, t{warning.title[1:]}"
+    return replace(warning, title=title, evidence=f"{warning.evidence} {reason}")

@@ -22,6 +22,8 @@ BLOCK_S = 0.5
 _JUMP_BACK_S, _JUMP_AHEAD_S = 2.0, 3600.0
 _STRAY_S = 0.5
 _LARGEST_VALUE = 1e9
+_EARTH_RADIUS_M = 6.371e6
+_STANDING_M_S = 0.3
 _BURST_SMOOTHING_S = 0.5
 
 
@@ -37,7 +39,7 @@ class Log:
         samples = _longest_run(samples)
         self._rows = {kind: _in_order(samples.of(kind), kind) for kind in Kind}
         self.imu, self.mag = self._rows[Kind.IMU], self._rows[Kind.MAG]
-        self.position, self.velocity = self._rows[Kind.POSITION], self._rows[Kind.VELOCITY]
+        self.position, self.velocity = _news(self._rows[Kind.POSITION]), self._rows[Kind.VELOCITY]
         self.velocity[~(np.abs(self.velocity[:, 3]) < _LARGEST_VALUE), 3] = np.nan
         self.imu_period_s = period_s(self.imu[:, 0])
         if burst_share(self.imu[:, 0]) > 0.2:
@@ -176,6 +178,17 @@ def _in_order(rows: Array, kind: Kind) -> Array:
     if keep.all() and (rows[1:, 0] >= rows[:-1, 0]).all():
         return rows
     return rows[np.flatnonzero(keep)[np.argsort(rows[keep, 0], kind="stable")]]
+
+
+def _news(fixes: Array) -> Array:
+    """Without the repeats of a fix that the next new one shows the vehicle to have left."""
+    is_new = np.r_[True, (fixes[1:, 1:3] != fixes[:-1, 1:3]).any(axis=1)][: len(fixes)]
+    if is_new.all():
+        return fixes
+    t, lat_rad, lon_rad = fixes[is_new, :3].T
+    steps_m = _EARTH_RADIUS_M * np.hypot(np.diff(lat_rad), np.diff(lon_rad) * np.cos(lat_rad[1:]))
+    stood = np.r_[steps_m < _STANDING_M_S * np.diff(t), True]
+    return fixes[is_new | stood[np.cumsum(is_new) - 1]]
 
 
 def _spread_bursts(t: Array, period: float) -> None:

@@ -101,7 +101,11 @@ def check_clock_offset(log: Log) -> Iterator[Finding]:
     )
     offsets_s = np.arange(-reach, reach + 1) * BLOCK_S
     best, near = np.argmax(match), match[np.abs(offsets_s) <= _LARGEST_DELAY_S].max()
-    if match[best] > 0.85 and 1 - near > 3 * (1 - match[best]) + 0.05:
+    # A regular slalom fits itself at many shifts. Then it tells that the fixes start and end
+    # with that very shift, since a recorder starts and stops all topics together.
+    ends_agree = np.abs(log.position[[0, -1], 0] - (start_t, end_t) - offsets_s[best]).max() < 1.5
+    by_ends = ends_agree and abs(offsets_s[best]) > 3 * _LARGEST_DELAY_S
+    if match[best] > 0.85 and (by_ends or 1 - near > 3 * (1 - match[best]) + 0.05):
         yield Finding(
             "gnss.clock_offset",
             Level.FAULT,
