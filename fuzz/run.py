@@ -33,6 +33,7 @@ def fuzz_here(name: str, seconds: int) -> None:
     corpus.mkdir(parents=True, exist_ok=True)
     for index, seed in enumerate(target.seeds()):
         (corpus / f"seed-{index}").write_bytes(seed)
+        target.check(seed)  # so that imports on first use do not count against the time-out
     options = [f"-max_total_time={seconds}", f"-artifact_prefix={corpus.parent}/", *LIMITS]
     atheris.Setup([sys.argv[0], str(corpus), *options], target.check)
     atheris.Fuzz()
