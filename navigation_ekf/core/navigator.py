@@ -10,6 +10,7 @@ import numpy as np
 
 from navigation_ekf.core import status
 from navigation_ekf.core.aids.declaration import DROP_REASONS
+from navigation_ekf.core.aids.vehicle_models import VEHICLES
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import announcing_compilation
 from navigation_ekf.core.configuration import Settings
@@ -51,13 +52,14 @@ class Navigator:
         self._warned_t: dict[str, float] = {}
         self._standing: set[str] = set()
         # Views, since reading a field of the record costs microseconds.
+        self._placed = memory.array["on"]["placed"]
         self._running = memory.array["on"]["ekf"]["running"]
         self._anchor = memory.words[offset_of(Filter, "on.ekf.anchor") // 8 :][:3]
         if (origin := self._settings["origin"]) is not None:
             self._map = MapFrame((math.radians(origin[0]), math.radians(origin[1]), origin[2]))
         with announcing_compilation():
             engine.feed(*self._arrays, self._row[:0], 0, self._recent, 0)
-            engine.write_pose(self._memory.array, np.empty(17), np.empty((2, 6, 6)))
+            engine.write_pose(self._memory.array, np.empty(17), np.empty((2, 6, 6)), False)
 
     @property
     def settings(self) -> Settings:
@@ -140,21 +142,47 @@ class Navigator:
 
     def estimate(self) -> np.record | None:
         """The newest estimate, with the fields of a row of `Solution.estimates`."""
-        if not self._running[0]:
+        if not self._placed[0]:
             return None
         newest: np.record = self._newest.copy().view(ESTIMATE).view(np.recarray)[0]
         return newest
 
     def pose(self) -> Pose | None:
         """The newest estimate in the `map` frame, with full covariances."""
-        if not self._running[0] or self.origin is None or self._map is None:
+        if not self._placed[0] or self.origin is None or self._map is None:
             return None
+        pose = self._pose(False)
+        anchor = tuple(self._anchor.tolist())
+        return pose._replace(
+            position_ned_m=self._map.position_ned_m(anchor, np.array(pose.position_ned_m))
+        )
+
+    def odom_pose(self) -> Pose | None:
+        """The newest estimate in `odom`, which drifts but never jumps.
+
+        A sensor of the vehicle's own velocity gives one before the first fix, with no `geodetic`.
+        """
+        if not self._running[0]:
+            return None
+        pose = self._pose(True)
+        return pose if self._placed[0] else pose._replace(geodetic=(math.nan, math.nan, math.nan))
+
+    def odom_in_map(self) -> tuple[Vector, float] | None:
+        """The origin of `odom` in `map`, and its yaw there, clockwise."""
+        if (pose := self.pose()) is None:
+            return None
+        turn = complex(self._f.odom.half_turn).conjugate() ** 2
+        (north, east, down), (x, y, z) = pose.position_ned_m, self._f.odom.position_m.tolist()
+        origin = complex(north, east) - turn * complex(x, y)
+        return (origin.real, origin.imag, down - z), math.atan2(turn.imag, turn.real)
+
+    def _pose(self, in_odom: bool) -> Pose:
         values, covariances = np.empty(17), np.empty((2, 6, 6))
-        t = engine.write_pose(self._memory.array, values, covariances)
+        t = engine.write_pose(self._memory.array, values, covariances, in_odom)
         v = values.tolist()
         return Pose(
             t,
-            self._map.position_ned_m(tuple(self._anchor.tolist()), values[:3]),
+            (v[0], v[1], v[2]),
             (v[3], v[4], v[5], v[6]),
             (v[7], v[8], v[9]),
             (v[10], v[11], v[12]),
@@ -169,7 +197,7 @@ class Navigator:
         aids = status.aid_statuses(f, self._settings)
         dropped = dict(zip(DROP_REASONS, f.intake.dropped.tolist(), strict=True))
         return Status(
-            mode=Mode(int(self._newest[-1])) if self._ekf.running else Mode.WAITING,
+            mode=Mode(int(self._newest[-1])) if self._placed[0] else Mode.WAITING,
             waiting_for=status.waiting_for(f),
             heading_observable=status.heading_observable(f, aids),
             aids=aids,
@@ -178,6 +206,7 @@ class Navigator:
             defaulted_sigmas=int(f.intake.defaulted_sigmas),
             warnings=self._warnings(),
             learned=status.learned(self._memory, self._settings, aids),
+            vehicle=VEHICLES[f.own["vehicle"].kind],
         )
 
     def _feed(self, table: Array, out: Array) -> Iterator[int]:

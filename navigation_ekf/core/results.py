@@ -145,3 +145,5 @@ class Status:
     """By the name of the setting, in its unit and axes, where the filter refines one:
     `lever_arm`, `gnss.position_delay`, `gnss.velocity_delay`, `mag.hard_iron`; also
     the scales of speed sensors, and `wind` (east, north)."""
+    vehicle: str = "any"
+    """The kind whose motion constraint is in use: the one named, or the one that was found."""

@@ -205,13 +205,31 @@ class Samples:
             raise InputError(f"a table of samples has shape (n, 8), not {self.table.shape}")
 
     @classmethod
-    def merge(cls, **sensors: ArrayLike | None) -> "Samples":
-        """Interleave one array for each sensor by their stamps: `imu=`, `position=` and so on.
+    def merge(
+        cls,
+        *,
+        imu: ArrayLike | None = None,
+        position: ArrayLike | None = None,
+        velocity: ArrayLike | None = None,
+        mag: ArrayLike | None = None,
+        wheel: ArrayLike | None = None,
+        heading: ArrayLike | None = None,
+        **sensors: ArrayLike | None,
+    ) -> "Samples":
+        """Interleave by their stamps one array for each sensor, named as its `Kind` is.
 
         A row is the stamp followed by the fields of that sensor's sample class. The sigma columns
         may be left off. Each sensor keeps its own order, so that the filter still meets stray
         stamps and a clock that jumps back.
         """
+        sensors |= {
+            "imu": imu,
+            "position": position,
+            "velocity": velocity,
+            "mag": mag,
+            "wheel": wheel,
+            "heading": heading,
+        }
         given = {kind: sensors.pop(kind.name.lower(), None) for kind in _LAYOUT}
         if sensors:
             raise TypeError(f"Samples.merge() got an unexpected keyword argument {min(sensors)!r}")

@@ -19,7 +19,14 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.ekf.layout import INERTIAL_STATES, MOVING_STATES, STATES, THESIS_STATES
+from navigation_ekf.core.ekf.layout import (
+    CLOCK_DRIFT,
+    DELAY,
+    INERTIAL_STATES,
+    MOVING_STATES,
+    STATES,
+    THESIS_STATES,
+)
 from navigation_ekf.core.geometry.earth import ECCENTRICITY_SQUARED, RADIUS_M
 from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.navigator import Navigator
@@ -38,6 +45,7 @@ class _Step(NamedTuple):
     row: int  # of the stretch's estimates
     phi: Array  # its upper rows
     decay: Array
+    drift_s: float
     origin: Array  # P⁺ of the step before
     prior: Array
     posterior: Array
@@ -51,6 +59,14 @@ class _TapedNavigator(Navigator):
 
     def _report(self) -> None:
         pass
+
+    @property
+    def at_antenna(self) -> bool:
+        return bool(self._ekf.tuning.at_antenna)
+
+    @property
+    def first_turn_rad(self) -> float:
+        return float(self._f.on.heading.first_turn_rad)
 
     def save(self) -> Array:
         return self._memory.words[:WORDS_BEFORE_HISTORY].copy()
@@ -68,7 +84,13 @@ class _TapedNavigator(Navigator):
         for written in self._feed(samples.table, out):
             if tape.stepped and written:
                 kept = np.flatnonzero((forgotten == 0) & (prior.diagonal() > 0))
-                moved = phi.copy(), decay.copy(), origin.copy(), prior + np.diag(loosened)
+                moved = (
+                    phi.copy(),
+                    decay.copy(),
+                    float(f.transition.drift_s),
+                    origin.copy(),
+                    prior + np.diag(loosened),
+                )
                 updated = covariance.copy(), correction.copy()
                 steps.append(_Step(written - 1, *moved, *updated, kept, tape.settled))
                 correction[:] = loosened[:] = forgotten[:] = 0
@@ -109,20 +131,21 @@ def _with_hindsight(samples: Samples, settings: Settings) -> tuple[Samples, Sett
     first: Any = None
     found: dict[str, float] = {}
     searching = settings["initial_yaw"] is None
-    previous = np.recarray(0, ESTIMATE)
     for start in range(0, len(samples), _SAMPLES_PER_STRETCH):
         estimates = navigator.run(samples[start : start + _SAMPLES_PER_STRETCH]).estimates
         if searching and len(estimates):
             first = estimates[0] if first is None else first
-            previous = np.concatenate([previous[-1:], estimates]).view(np.recarray)
-            known = np.flatnonzero(previous.sigma_attitude_ned_rad[:, 2] < UNKNOWN_YAW_SIGMA_RAD)
+            known = np.flatnonzero(estimates.sigma_attitude_ned_rad[:, 2] < UNKNOWN_YAW_SIGMA_RAD)
             if len(known):
                 searching = False
-                if known[0]:
-                    found = _first_yaw(first, previous[known[0] - 1], previous[known[0]])
+                found = _first_yaw(first, estimates[known[0]], navigator.first_turn_rad)
     status = navigator.status()
     # After a restart the vehicle may face anywhere.
     changes: dict[str, Any] = {} if status.restarts else dict(found)
+    if navigator.at_antenna and "lever_arm" in status.learned:
+        # The same geometry, with the antenna as the body origin and nothing left to learn.
+        imu_m = np.subtract(settings["imu.position"], status.learned["lever_arm"].value)
+        changes |= {"imu.position": imu_m.tolist(), "lever_arm_sigma": 0.0}
     streams = {kind.name.lower(): samples.of(kind) for kind in Kind}
     for name in ("position", "velocity"):
         key = f"gnss.{name}_delay"
@@ -133,14 +156,12 @@ def _with_hindsight(samples: Samples, settings: Settings) -> tuple[Samples, Sett
     return Samples.merge(**streams), settings.updated(changes)
 
 
-def _first_yaw(first: Any, before: Any, after: Any) -> dict[str, float]:
-    """Carry the heading back by the gyros from where it was found, unless they drift too much."""
-    drift_rad = max(before.sigma_gyro_bias_frd_rad_s) * (before.t - first.t)
-    sigma_rad = 0.2 + after.sigma_attitude_ned_rad[2] / 2 + drift_rad
+def _first_yaw(first: Any, found: Any, yaw_ned: float) -> dict[str, float]:
+    """The filter starts with a yaw of zero, so it was off by all that it has since been turned."""
+    drift_rad = max(found.sigma_gyro_bias_frd_rad_s) * (found.t - first.t)
+    sigma_rad = 0.2 + found.sigma_attitude_ned_rad[2] / 2 + drift_rad
     if sigma_rad > _ROUGHEST_FIRST_YAW_RAD:
         return {}
-    turn = _attitudes(after.rpy_rad) * _attitudes(before.rpy_rad).inv()
-    yaw_ned = first.rpy_rad[2] + turn.as_euler("ZYX")[0]
     return {
         "initial_yaw": math.remainder(math.pi / 2 - yaw_ned, math.tau),
         "initial_yaw_sigma": sigma_rad,
@@ -175,6 +196,7 @@ class _BackwardPass:
             kept, covariance = later.kept, later.origin
             cross = later.decay[:, None] * covariance
             cross[:MOVING_STATES] = later.phi @ covariance[:INERTIAL_STATES]
+            cross[DELAY : DELAY + 2] += later.drift_s * covariance[CLOCK_DRIFT]
             prior = later.prior[kept][:, kept]
             ahead = (self._error + later.correction)[kept]
             try:

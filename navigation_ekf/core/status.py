@@ -8,7 +8,7 @@ from navigation_ekf.core.aids.declaration import DUPLICATE, INVALID, NO_FIX
 from navigation_ekf.core.aids.table import AIDS
 from navigation_ekf.core.alignment.start import LEAST_FORCE_G, MOST_FORCE_G
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.monitor import alerts
+from navigation_ekf.core.monitor import alerts, clocks
 from navigation_ekf.core.monitor.heard import MISTIMED_SAMPLES, mistimed_words
 from navigation_ekf.core.results import AidStatus, Learned
 from navigation_ekf.core.samples import Kind
@@ -25,7 +25,7 @@ def warnings(f: Filter) -> dict[str, str]:
 
 def waiting_for(f: Filter) -> str:
     heard = f.intake.heard
-    if f.on.ekf.running:
+    if f.on.placed:
         return ""
     if not heard.received[Kind.IMU]:
         return "IMU samples" if heard.received[Kind.POSITION] else "IMU samples and a GNSS fix"
@@ -34,10 +34,10 @@ def waiting_for(f: Filter) -> str:
             "a valid IMU sample: those so far had NaN, no acceleration at all, or an absurd stamp"
         )
     force = heard.mean_accel * (STANDARD_GRAVITY_M_S2 if heard.accel_in_g else 1.0)
-    if not LEAST_FORCE_G < force / STANDARD_GRAVITY_M_S2 < MOST_FORCE_G:
+    if heard.without_gravity or not LEAST_FORCE_G < force / STANDARD_GRAVITY_M_S2 < MOST_FORCE_G:
         return (
             f"an accelerometer that feels gravity: it reads {heard.mean_accel:.3g}, not about 9.8 "
-            "m/s^2; check its unit, and that the driver does not remove gravity"
+            "m/s^2; check its unit, and take the raw topic of a driver that removes gravity"
         )
     if heard.received[Kind.POSITION] and f.intake.last_fix_drop == NO_FIX:
         return "a GNSS fix: the receiver reports none"
@@ -45,6 +45,8 @@ def waiting_for(f: Filter) -> str:
         return "a valid GNSS fix: the last had a NaN or an impossible value"
     if heard.received[Kind.POSITION] and f.intake.last_fix_drop == DUPLICATE:
         return "a new GNSS fix: the stamps repeat"
+    if heard.clocks.ahead_s:
+        return f"a GNSS fix on the IMU's clock: {clocks.words(heard.clocks)}"
     if heard.mistimed[Kind.POSITION] >= MISTIMED_SAMPLES:
         return f"a GNSS fix on the IMU's clock: {mistimed_words(heard)}"
     return "a GNSS fix"

@@ -8,10 +8,9 @@
 """
 
 from navigation_ekf.sim import scenarios
+from navigation_ekf.sim.extras import OPTIONAL_SENSORS, Barometer, Odometry, Pitot, Twist
 from navigation_ekf.sim.scenarios import SCENARIOS, scenario
 from navigation_ekf.sim.sensors import (
-    OPTIONAL_SENSORS,
-    Barometer,
     DualAntenna,
     Gnss,
     Imu,
@@ -33,10 +32,13 @@ __all__ = [
     "Imu",
     "Magnetometer",
     "Motion",
+    "Odometry",
+    "Pitot",
     "Simulation",
     "Simulator",
     "Site",
     "Trajectory",
+    "Twist",
     "Wheel",
     "errors",
     "scenario",

@@ -221,26 +221,6 @@ class DualAntenna(Sensor):
         return np.column_stack([t, heading, sigma])
 
 
-@dataclass(frozen=True, kw_only=True)
-class Barometer(Sensor):
-    """The standard atmosphere, under weather that moves it steadily up or down."""
-
-    rate_hz: float = 20.0
-    phase_s: float = 0.021
-    sigma_m: float = 0.15
-    offset_m: float = 60.0
-    drift_m_s: float = 0.002
-
-    def read(self, trajectory: Trajectory, t: Array, random: Generator) -> Array:
-        height_m = trajectory.at(t).height_m + self.offset_m + self.drift_m_s * t
-        cooling = 1 - 0.0065 * random.normal(height_m, self.sigma_m) / 288.15
-        return np.column_stack([t, 101325 * cooling**5.25588])
-
-
-OPTIONAL_SENSORS = {"mag": Magnetometer, "wheel": Wheel, "heading": DualAntenna, "baro": Barometer}
-"""The model of each sensor, by its keyword in `simulate`."""
-
-
 def _six(first: Axes | Array, second: Axes | Array) -> Array:
     return np.concatenate([np.broadcast_to(first, 3), np.broadcast_to(second, 3)], dtype=float)
 

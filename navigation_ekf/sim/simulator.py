@@ -10,8 +10,9 @@ from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
+from navigation_ekf.sim.extras import OPTIONAL_SENSORS
 from navigation_ekf.sim.scenarios import scenario
-from navigation_ekf.sim.sensors import OPTIONAL_SENSORS, DualAntenna, Gnss, Imu, Magnetometer
+from navigation_ekf.sim.sensors import DualAntenna, Gnss, Imu, Magnetometer
 from navigation_ekf.sim.trajectory import Trajectory, rotation_of, wrap
 from navigation_ekf.sim.truth import TRUTH, Errors, errors, truth_records
 

@@ -101,7 +101,9 @@ AID = Aid(
     Baro,
     _configure,
     (_SIGMA,),
+    rarity=2,
     sensor=Sensor(Kind.BARO, _check, averaged=True),
     fuse=fuse,
+    title="the barometer",
     alerts=(Alert("baro_stopped", STOPPED, "the barometer has stopped"),),
 )

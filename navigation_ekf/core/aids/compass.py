@@ -19,9 +19,8 @@ from navigation_ekf.core.aids.declaration import (
     Alert,
     Sensor,
 )
-from navigation_ekf.core.alignment import heading, search
+from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import noise
 from navigation_ekf.core.ekf.estimate import tilt_variance
 from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.geometry.algebra import (
@@ -50,6 +49,9 @@ ROUGH_SIGMA_RAD = 0.6  # of a heading that is taken, before the updates refine i
 _STEADY_RAD = 0.1
 _LEVEL_RAD = 0.1
 _WEAKEST_HORIZONTAL_T = 2e-6
+_STRONGEST_T = 1e-2  # beyond the range of any compass
+_OTHER_UNIT_RATIO = 5.0
+_UNITS_T = tuple(TESLA_PER_UNIT.values())
 
 _OTHER_UNIT, _OTHER_STRENGTH, _OTHER_HEADING = OWN, 2 * OWN, 4 * OWN
 
@@ -63,7 +65,7 @@ class Compass(Struct):
     steady_ned_t: Array = floats(3)
     steady_since_t: float
     strength_ratio: float  # to the model
-    misfit_t: float  # the least offset that explains the strength and the dip
+    misfit_t: float
     disagreement_rad: float  # its heading less the filter's
 
 
@@ -85,21 +87,29 @@ def _check(field: Vector) -> int:
 
 
 @kernel
-def _tesla_per_unit(strength: float) -> float:
-    """The unit in which a field of this strength could be the Earth's."""
-    if strength < 1e-2:
-        return 1.0
-    if strength < 5:
-        return 1e-4
-    if strength < 150:
-        return 1e-6
-    return 1e-7 if strength < 3000 else 1e-9
+def _tesla_per_unit(strength: float, expected_t: float) -> float:
+    """The unit in which a field of this strength is the Earth's; failing one, the model's scale."""
+    for unit_t in _UNITS_T:
+        if abs(strength * unit_t / expected_t - 1) < STRENGTH_TOLERANCE:
+            return unit_t
+    return expected_t / strength
 
 
 @kernel
-def body_field_t(compass: Compass, aid: Tally, sample: Vector) -> Vector:
-    given = compass.given_tesla_per_unit
-    compass.tesla_per_unit = given if given != 1 else _tesla_per_unit(norm(sample))
+def body_field_t(compass: Compass, aid: Tally, ekf: Ekf, sample: Vector) -> Vector:
+    given, strength, expected_t = (
+        compass.given_tesla_per_unit,
+        norm(sample),
+        norm(vec(ekf.field_ned_t)),
+    )
+    if given != 1 or _WEAKEST_HORIZONTAL_T < strength < _STRONGEST_T:
+        compass.tesla_per_unit = given
+    elif (
+        not 1 / _OTHER_UNIT_RATIO
+        < strength * compass.tesla_per_unit / expected_t
+        < _OTHER_UNIT_RATIO
+    ):
+        compass.tesla_per_unit = _tesla_per_unit(strength, expected_t)
     contract.remark(aid, _OTHER_UNIT, compass.tesla_per_unit != given)
     return rotate(compass.matrix, sub(scale(sample, compass.tesla_per_unit), vec(compass.offset_t)))
 
@@ -111,6 +121,13 @@ def is_level(ekf: Ekf) -> bool:
 
 
 @kernel
+def misfit_t(ekf: Ekf, field_frd_t: Vector) -> float:
+    """The least offset that explains the strength and the dip."""
+    expected, seen = vec(ekf.field_ned_t), rotate(ekf.c, field_frd_t)
+    return math.hypot(horizontal(seen) - horizontal(expected), seen[2] - expected[2])
+
+
+@kernel
 def inspect(compass: Compass, ekf: Ekf, field_frd_t: Vector) -> bool:
     """Compare the sample with the model, and say whether it is fit to take a heading from."""
     expected, seen = vec(ekf.field_ned_t), rotate(ekf.c, field_frd_t)
@@ -119,7 +136,7 @@ def inspect(compass: Compass, ekf: Ekf, field_frd_t: Vector) -> bool:
         put(compass.steady_ned_t, seen)
         compass.steady_since_t = ekf.t
     compass.strength_ratio = norm(seen) / strength
-    compass.misfit_t = math.hypot(horizontal(seen) - horizontal(expected), seen[2] - expected[2])
+    compass.misfit_t = misfit_t(ekf, field_frd_t)
     turn = math.atan2(seen[1], seen[0]) - math.atan2(expected[1], expected[0])
     compass.disagreement_rad = wrap(-turn)
     return (
@@ -142,9 +159,6 @@ def diagnose(compass: Compass, aid: Tally, overruled: bool) -> None:
 def take_heading(compass: Compass, on: Fusion) -> None:
     """Set the heading to the magnetometer's, as of the last `inspect`."""
     heading.set_heading(on.heading, on.ekf, compass.disagreement_rad, ROUGH_SIGMA_RAD)
-    if not noise.is_calm(on.ekf.noise):
-        # What the search gathered under a rough tilt must not overrule this.
-        search.start(on.heading.search, on.ekf)
     compass.steady_since_t = on.ekf.t
 
 
@@ -153,7 +167,10 @@ class WithCompass(Struct):
 
 
 def _unit_words(own: WithCompass, _: Tally) -> str:
-    unit = next(name for name in _UNIT_NAMES if TESLA_PER_UNIT[name] == own.compass.tesla_per_unit)
+    unit_t = own.compass.tesla_per_unit
+    unit = next((name for name in _UNIT_NAMES if TESLA_PER_UNIT[name] == unit_t), None)
+    if unit is None:
+        return "the magnetometer is not in tesla, so it is scaled to the Earth's field"
     return (
         f"the magnetometer's unit is taken to be {_UNIT_NAMES[unit]}, not tesla; mend the driver "
         f"or set mag.unit: {unit}"

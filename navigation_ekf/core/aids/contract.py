@@ -7,16 +7,18 @@ adds the noise and decides whether to start, update, reject or reset.
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.alignment.heading import Heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
 from navigation_ekf.core.ekf.filter import Ekf, weigh
 from navigation_ekf.core.ekf.kalman import Measurement
-from navigation_ekf.core.geometry.algebra import put, scale, sub, take, vec
+from navigation_ekf.core.geometry.algebra import horizontal, put, scale, sub, take, vec
 from navigation_ekf.core.results import Outcome
 from navigation_ekf.core.samples import Array, Vector
-from navigation_ekf.core.structs import Struct, floats, several
+from navigation_ekf.core.structs import Flags, Integers, Struct, floats, several
 
 MOST_AIDS = 16
 FIXES, GNSS_VELOCITY = 0, 1
@@ -24,7 +26,12 @@ FIXES, GNSS_VELOCITY = 0, 1
 
 FUSED, REJECTED, RESET = int(Outcome.FUSED), int(Outcome.REJECTED), int(Outcome.RESET)
 
+# Of two sensors that contradict each other, one is CONVICTED if there is evidence against it. If
+# not, one YIELDS, so that the state stays whole, and the other is DISPUTED.
+TRUSTED, DISPUTED, YIELDS, CONVICTED = range(4)
+
 GATE_SIGMAS = 5.0
+_REPEAT_GATE_SHARE = 0.6
 RELAPSE_S = 20.0
 """A second large reset within this time means that the filter is lost."""
 _SOFT_SIGMAS = 2.5
@@ -34,10 +41,35 @@ _DEAD_RECKONING_AFTER_S = 2.5
 _QUIET_S = 2.0
 
 
+WINDOWS_S = (1.0, 6.0, 25.0)
+WINDOWS = len(WINDOWS_S)
+"""A contradiction is looked for in a quick mean, and in slow ones that noise blurs less."""
+
+
+class Testimony(Struct):
+    """What a sensor of motion says of the filter's velocity, and what has been made of it."""
+
+    # For each window. A part is the horizontal (0) or the vertical (1).
+    miss_m_s: Array = floats(WINDOWS, 3)  # its velocity less the filter's, NED
+    seen: Array = floats(WINDOWS, 3, 3)  # projects onto the directions that it has measured
+    tolerance_m_s: Array = floats(WINDOWS, 2)
+    weight: Array = floats(WINDOWS)  # of the sample in hand
+    t: float = -math.inf
+    interval_s: float
+    # For each part.
+    verdict: Integers = several(int, 2)
+    offences: Integers = several(int, 2)
+    agreed_s: Array = floats(2)
+    proven: Flags = several(np.uint8, 2)  # it has agreed with another sensor while moving
+    gated_s: Array = floats(2)  # for how long it has been outside the gate
+    opposed: Flags = several(np.uint8, 2)  # it is far from the filter, and no other sensor is
+
+
 class Tally(Struct):
     """The same facts for every aid."""
 
     enabled: bool
+    states: int  # how many must be in use for it
     fused: int
     rejected: int
     resets: int
@@ -45,6 +77,9 @@ class Tally(Struct):
     last_fused_t: float = -math.inf
     interval_s: float  # between the last two samples
     rejected_s: float  # for how long samples have come and been rejected
+    held_s: float  # for how long the value of the sample in hand has been repeated
+    last_m_s: Array = floats(3, first=math.nan)  # of a sensor of velocity in body axes
+    frozen_s: float  # and for how long such repeats have been rejected
     innovation: Array = floats(3, first=math.nan)
     sigma: Array = floats(3, first=math.nan)
     gate_ratio: float = math.nan
@@ -55,6 +90,7 @@ class Tally(Struct):
     unlogged: bool  # a sample was concluded: this one
     outcome: int
     taken_t: float
+    says: Testimony
 
 
 class Mark(Struct):
@@ -64,13 +100,26 @@ class Mark(Struct):
     integral: Array = floats(6)
 
 
+class Dispute(Struct):
+    """How far off the output is, should the filter have followed the wrong sensor."""
+
+    position_ned_m: Array = floats(3)
+    position_t: Array = floats(2, first=-math.inf)  # when it last grew, for each part
+    velocity_m_s: Array = floats(2)
+
+
 class Fusion(Struct):
     """What an aid works on."""
 
     aids: Sequence[Tally] = several(Tally, MOST_AIDS)
     doubt_m: Array = floats(2)  # the miss of a rejected fix that may be right: across, then down
+    dispute: Dispute
+    placed: bool  # on the Earth; else the filter runs, if at all, in a frame of its own
     lost: bool  # the estimate has run away
     rolling_t: float = -math.inf  # when an aid last showed that the vehicle rolls on the ground
+    sideways_t: float = -math.inf  # and when one last measured its motion across the nose
+    gnss_t: float = -math.inf  # of the receiver's last sample
+    own_frame_from_m: Array = floats(3)  # the filter's travel when it lost both heading and fixes
     heading: Heading
     ekf: Ekf
 
@@ -82,6 +131,8 @@ def arrive(aid: Tally, t: float) -> None:
     aid.interval_s = min(t - aid.last_sample_t, _LONGEST_INTERVAL_S)
     aid.last_sample_t = t
     aid.gate_ratio = 0.0
+    if not aid.held_s:
+        aid.frozen_s = 0.0
     put(aid.innovation, (math.nan, math.nan, math.nan))
     put(aid.sigma, (math.nan, math.nan, math.nan))
 
@@ -90,8 +141,11 @@ def arrive(aid: Tally, t: float) -> None:
 def test(aid: Tally, m: Measurement, first: int, stop: int, width: float = 1.0) -> float:
     """Gate a range of rows, and return their ratio to the gate.
 
-    Rows beyond the gate are left out of the update. Those near it get less weight (Huber).
+    Rows beyond the gate are left out of the update. Those near it get less weight (Huber). A
+    repeated value may be an old one, so it can confirm the estimate but not move it far.
     """
+    if aid.held_s:
+        width = _REPEAT_GATE_SHARE
     for i in range(first, stop):
         aid.innovation[i], aid.sigma[i] = m.residual[i], math.sqrt(m.S[i, i])
     # Each further row moves the tail of the chi-squared distribution out by about this much.
@@ -112,11 +166,15 @@ def conclude(aid: Tally, t: float, outcome: int, age_s: float) -> None:
     """Count what became of the sample."""
     if outcome == REJECTED:
         aid.rejected += 1
-        aid.rejected_s += aid.interval_s
+        # Repeats do not run down the time-out, so nothing is ever reset to one.
+        if aid.held_s:
+            aid.frozen_s += aid.interval_s
+        else:
+            aid.rejected_s += aid.interval_s
     else:
         aid.fused += 1
         aid.resets += outcome == RESET
-        aid.last_fused_t, aid.rejected_s = t, 0.0
+        aid.last_fused_t, aid.rejected_s, aid.frozen_s = t, 0.0, 0.0
     aid.unlogged, aid.outcome, aid.taken_t = True, outcome, t - age_s
 
 
@@ -153,7 +211,7 @@ def gate_and_update(aid: Tally, on: Fusion, age_s: float) -> bool:
 @kernel
 def fit_noise(aid: Tally, ekf: Ekf, memory_s: float, least: float, most: float) -> None:
     """Move the aid's `noise_ratio` towards that at which innovations match their sigmas."""
-    if ekf.tuning.adaptive:
+    if ekf.tuning.adaptive and not aid.held_s:
         rows = ekf.m.rows
         mean_square = 0.0
         for i in range(rows):
@@ -163,9 +221,19 @@ def fit_noise(aid: Tally, ekf: Ekf, memory_s: float, least: float, most: float) 
 
 
 @kernel
-def patience_s(ekf: Ekf, timeout_s: float) -> float:
+def patience_s(ekf: Ekf, part: int, timeout_s: float) -> float:
     """A time-out, cut short when the signs are that it is the filter that is wrong."""
-    return 1.0 if ekf.noise.drifting and ekf.noise.surprise > 8 else timeout_s
+    return 1.0 if ekf.noise.drifting[part] and ekf.noise.surprise[part] > 8 else timeout_s
+
+
+@kernel
+def is_set_aside(aid: Tally, part: int) -> bool:
+    return bool(aid.says.verdict[part] >= YIELDS)
+
+
+@kernel
+def size(vector_ned: Vector, part: int) -> float:
+    return abs(vector_ned[2]) if part else horizontal(vector_ned)
 
 
 @kernel

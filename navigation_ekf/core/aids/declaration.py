@@ -20,7 +20,7 @@ USABLE = -1
 FASTEST_M_S = 2000.0
 
 # The conditions of an aid that a warning can stand for. An aid may add its own, from OWN on.
-STOPPED, REJECTING, WAS_RESET, OWN = 1, 2, 4, 8
+STOPPED, REJECTING, WAS_RESET, FROZEN, IN_DISPUTE, OWN = 1, 2, 4, 8, 16, 32
 
 
 class Sensor(NamedTuple):
@@ -33,6 +33,8 @@ class Sensor(NamedTuple):
     """They follow as many values, and stand in where a sample has none."""
     averaged: bool = False
     """A fast sensor's samples are averaged until they are worth a Kalman step."""
+    needs_no_sky: bool = False
+    """It gives the velocity in body axes, so the filter can start on it before the first fix."""
     delay: tuple[str, int] | None = None
     """The setting and the state that say how much older a sample is than its stamp."""
 
@@ -65,6 +67,8 @@ class Aid(NamedTuple):
     """Whether the setting `aids` names it by default."""
     selectable: bool = True
     """Else it is always on, and not among the choices of `aids`."""
+    rarity: int = 0
+    """The states of rarer sensors lie further back, where they cost nothing until they are used."""
     sensor: Sensor | None = None
     fuse: Callable[[Any, Tally, Fusion, Array, float], None] | None = None
     """A kernel that takes the values of a sample, and its age in seconds."""
@@ -74,6 +78,10 @@ class Aid(NamedTuple):
     """Writes H at the present state, for the analysis of observability."""
     rejecting_after_s: float = math.inf
     """How long samples must be rejected before the condition REJECTING holds."""
+    outvotes_imu_after_s: float = math.inf
+    """How long a sensor of motion must be rejected before the filter is taken to be wrong."""
+    title: str = ""
+    """The sensor in a sentence, for the warnings that all sensors share."""
     alerts: tuple[Alert, ...] = ()
     refines: Callable[[Any, Values], list[Refinement]] = lambda *_: []
 

@@ -70,10 +70,11 @@ def model(ekf: Ekf, rpy_rad: Vector) -> None:
 
 @kernel
 def fuse(own: Euler, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    ekf, field_frd_t = on.ekf, compass.body_field_t(own.compass, aid, vec(values))
+    ekf = on.ekf
     m, field = ekf.m, vec(ekf.field_ned_t)
     if not norm(field) > 0:
         return
+    field_frd_t = compass.body_field_t(own.compass, aid, ekf, vec(values))
     contract.arrive(aid, ekf.t)
     force = true_force(ekf, contract.means_since(ekf, own.mark)[1])
     fit = compass.inspect(own.compass, ekf, field_frd_t)

@@ -17,6 +17,8 @@ from navigation_ekf.core.geometry.algebra import vec
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
+ALL_WHITE_SHARE = 0.7
+"""A receiver that shows this much of its stated variance as white has no error that lasts."""
 _LONGEST_STEP_S = 2.5
 _MEMORY_STEPS = 100
 
@@ -67,5 +69,5 @@ def update(white: WhiteNoise, on: Fusion) -> None:
     if settled:
         noise.note_tilt_correction(ekf.noise, m.correction, before - tilt_variance(ekf))
     for i in range(m.rows):
-        for j in range(len(m.correction)):
+        for j in range(m.states):
             white.last_residual[i] -= m.H[i, j] * m.correction[j]

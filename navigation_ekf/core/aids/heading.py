@@ -58,18 +58,22 @@ def model(own: Antennas, ekf: Ekf, heading_rad: float, age_s: float) -> None:
 @kernel
 def fuse(own: Antennas, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
     ekf, heading_rad, sigma_rad = on.ekf, values[0], values[1]
+    if sigma_rad > _ROUGH_SIGMA_RAD:
+        return  # how drivers say that the baseline is not solved
     contract.arrive(aid, ekf.t)
     if ekf.gyro_suspect or horizontal(rotate(ekf.c, vec(own.baseline_frd))) < _LEAST_HORIZONTAL:
         return
     model(own, ekf, heading_rad, age_s)
     miss_rad = ekf.m.residual[0]
     overdue = aid.rejected_s >= TIMEOUT_S and not on.heading.confirmed
-    if overdue or not ekf.heading_known:
+    if (overdue or not ekf.heading_known) and not aid.frozen_s:
         if ekf.heading_known:
             contract.count_reset(aid, abs(miss_rad))
         aid.rejected_s = 0.0
         heading.set_heading(on.heading, ekf, miss_rad, _ROUGH_SIGMA_RAD)
         model(own, ekf, heading_rad, age_s)
+    elif not ekf.heading_known:
+        return
     ekf.m.variance[0] = sigma_rad * sigma_rad * aid.noise_ratio
     if contract.gate_and_update(aid, on, age_s):
         contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
@@ -95,12 +99,14 @@ AID = Aid(
     fuse=fuse,
     linearise=lambda own, ekf: model(own, ekf, 0.0, 0.0),
     rejecting_after_s=3.0,
+    title="the dual-antenna heading",
     alerts=(
         Alert("heading_stopped", STOPPED, "the dual-antenna heading has stopped"),
         Alert(
             "heading_rejected",
             REJECTING,
-            "the dual-antenna heading does not fit; check heading.baseline_yaw",
+            "the dual-antenna heading does not fit; check heading.baseline_yaw and "
+            "heading.convention",
         ),
     ),
 )

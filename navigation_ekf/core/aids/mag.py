@@ -13,7 +13,7 @@ import numpy as np
 from navigation_ekf.core.aids import compass, contract
 from navigation_ekf.core.aids.compass import WithCompass
 from navigation_ekf.core.aids.contract import Fusion, Tally
-from navigation_ekf.core.aids.declaration import Aid, Refinement
+from navigation_ekf.core.aids.declaration import WAS_RESET, Aid, Alert, Refinement
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, noise
@@ -30,6 +30,7 @@ from navigation_ekf.core.geometry.algebra import (
     horizontal,
     norm,
     put,
+    rotate,
     scale,
     sub,
     take,
@@ -45,6 +46,7 @@ from navigation_ekf.core.structs import floats
 
 _SIGNAL_STEP_T = 4e-6
 _SETTLING_S = 4.0
+_LITTLE_TURN_RAD = 0.5
 _DISTURBANCE_S = 0.2
 _STAMP_JITTER_S = 0.01
 _NOISE_FIT_S, _NOISIEST = 10.0, 100.0
@@ -69,6 +71,8 @@ class Mag(WithCompass):
     signal_frd_t: Array = floats(3)  # the predicted field, held while only noise moves it
     mean_residual: Array = floats(3)  # in sigmas
     misfit_at_start_t: float
+    turned_since_start_rad: float
+    clean_s: float  # for how long the field has been the Earth's with no offset
     turned_rad: float  # by the gyros, while samples were rejected
 
 
@@ -135,7 +139,11 @@ def _start(own: Mag, on: Fusion, sets_heading: bool) -> None:
     put(own.signal_frd_t, vec(own.first_frd_t))
     own.second_start_t = ekf.t + _SETTLING_S if sets_heading else math.inf
     own.started, own.heading_faults = True, on.heading.faults
-    own.misfit_at_start_t, own.turned_rad = own.compass.misfit_t, 0.0
+    own.misfit_at_start_t, own.turned_rad, own.turned_since_start_rad = (
+        own.compass.misfit_t,
+        0.0,
+        0.0,
+    )
 
 
 @kernel
@@ -166,12 +174,28 @@ def _crept_at_rest(own: Mag, ekf: Ekf, aid: Tally) -> bool:
 
 
 @kernel
+def _has_left_a_disturbance(own: Mag, aid: Tally, on: Fusion, field_frd_t: Vector) -> bool:
+    """Whether a misfit that was taken for hard iron has gone, with no turn that could hide it."""
+    ekf = on.ekf
+    clean_t = _CLEAN_SHARE * norm(vec(ekf.field_ned_t))
+    clean = compass.misfit_t(ekf, field_frd_t) < min(clean_t, own.misfit_at_start_t / 4)
+    own.clean_s = (own.clean_s + aid.interval_s) * clean
+    own.turned_since_start_rad += abs(rotate(ekf.c, take(ekf.held.imu, 0))[2]) * aid.interval_s
+    disturbed = own.started and own.misfit_at_start_t > clean_t and not on.heading.confirmed
+    return disturbed and own.clean_s > _SETTLING_S and own.turned_since_start_rad < _LITTLE_TURN_RAD
+
+
+@kernel
 def fuse(own: Mag, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
     ekf, m = on.ekf, on.ekf.m
-    field_frd_t = compass.body_field_t(own.compass, aid, vec(values))
     if not norm(vec(ekf.field_ned_t)) > 0:
         return
+    field_frd_t = compass.body_field_t(own.compass, aid, ekf, vec(values))
     contract.arrive(aid, ekf.t)
+    if _has_left_a_disturbance(own, aid, on, field_frd_t):
+        heading.give_up(on.heading, ekf)
+        contract.count_reset(aid, abs(own.compass.disagreement_rad))
+        aid.reset_t = ekf.t
     fit = compass.inspect(own.compass, ekf, sub(field_frd_t, take(ekf.x, own.bias)))
     own.started &= ekf.heading_known and own.heading_faults == on.heading.faults
     allowed = compass.LARGEST_DISAGREEMENT_RAD + 3 * math.sqrt(ekf.P[YAW, YAW])
@@ -252,10 +276,20 @@ AID = Aid(
     Mag,
     _configure,
     _PARAMETERS,
+    rarity=1,
     sensor=compass.SENSOR,
     fuse=fuse,
     linearise=lambda own, ekf: model(own, ekf, ZERO, 0.0),
     rejecting_after_s=2.0,
-    alerts=compass.ALERTS,
+    title="the magnetometer",
+    alerts=(
+        *compass.ALERTS,
+        Alert(
+            "mag_reset",
+            WAS_RESET,
+            "the magnetometer was disturbed where it started, as by steel in the ground, so the "
+            "heading was taken anew",
+        ),
+    ),
     refines=_refines,
 )

@@ -1,13 +1,16 @@
 """The list of aids."""
 
 from navigation_ekf.core.aids import (
+    airspeed,
     baro,
     euler,
     gravity,
     heading,
     mag,
+    odometry,
     position,
     standstill,
+    twist,
     vehicle,
     velocity,
     wheel,
@@ -27,6 +30,9 @@ AIDS = (
     heading.AID,
     vehicle.AID,
     baro.AID,
+    airspeed.AID,
+    twist.AID,
+    odometry.AID,
 )
 AID_NAMES = tuple(aid.name for aid in AIDS)
 """The aids in the order of their index in `Solution.innovations`."""

@@ -1,16 +1,15 @@
-"""GNSS velocity at the antenna (thesis 5.39): y = v + C (ω × l). Down may be missing.
+"""GNSS velocity at the antenna (thesis 5.39): y = v + C (ω × l) + b. Down may be missing.
 
-After three seconds of rejection the velocity is reset to the receiver's, unless the fixes are
-being fused meanwhile: then they vouch for the filter, and it is the receiver's velocity that is
-wrong.
+The part of the stated error that is not new in each epoch is the state b, which lasts for seconds.
+It thus teaches once, and not with every sample.
 """
 
 import math
 
 import numpy as np
 
-from navigation_ekf.core.aids import contract, gnss_noise, position
-from navigation_ekf.core.aids.contract import FIXES, Fusion, Tally
+from navigation_ekf.core.aids import contract, gnss_noise, position, witness
+from navigation_ekf.core.aids.contract import Fusion, Tally
 from navigation_ekf.core.aids.declaration import (
     FASTEST_M_S,
     INVALID,
@@ -24,7 +23,7 @@ from navigation_ekf.core.aids.gnss_noise import WhiteNoise
 from navigation_ekf.core.alignment import search
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, noise
-from navigation_ekf.core.ekf.estimate import lever_arm_frd, loosen, swing_ned
+from navigation_ekf.core.ekf.estimate import lever_arm_frd, swing_ned
 from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import (
     ATTITUDE,
@@ -34,6 +33,7 @@ from navigation_ekf.core.ekf.layout import (
     LEVER_ARM,
     VELOCITY,
 )
+from navigation_ekf.core.ekf.tuning import ALWAYS, Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
@@ -52,17 +52,30 @@ from navigation_ekf.core.geometry.algebra import (
 from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.samples import Array, Kind, Vector
 from navigation_ekf.core.settings.parameters import Parameter as P
+from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Struct
 
-TIMEOUT_S = 3.0
-_LEAST_WHITE_SHARE = 0.25
-_SMOOTHING_S = 0.03  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
+_LASTS_S = 5.0
+_SEARCH_LASTS_S = 2.0
+_LASTING_SHARE = 0.75  # of the stated sigma
+_LEAST_WHITE_SHARE = 0.5
+_SMOOTHING_S = 0.045  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
 _WIDER_GATE = 2.0  # a rejected velocity lets the tilt run away, which is worse than a poor one
 
 
 class Velocity(Struct):
     white: WhiteNoise
-    reset_t: float = -math.inf
+    lasting: int  # the first state of b, in units of its sigma
+
+
+def _configure(own: Velocity, _: Values, priors: Priors) -> None:
+    own.lasting = priors.declare(
+        "velocity_error",
+        np.ones(3),
+        walk=math.sqrt(2 / _LASTS_S),
+        lasts_s=_LASTS_S,
+        learns_when=ALWAYS,
+    )
 
 
 @kernel
@@ -98,6 +111,15 @@ def model(ekf: Ekf, antenna_ned_m_s: Vector, age_s: float) -> None:
 
 
 @kernel
+def _at_least(sigma: Vector, variance: Vector) -> Vector:
+    return (
+        max(sigma[0], math.sqrt(variance[0])),
+        max(sigma[1], math.sqrt(variance[1])),
+        max(sigma[2], math.sqrt(variance[2])),
+    )
+
+
+@kernel
 def fuse(own: Velocity, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
     ekf, m, white = on.ekf, on.ekf.m, own.white
     antenna_ned_m_s, sigma_ned_m_s = take(values, 0), take(values, 3)
@@ -110,41 +132,46 @@ def fuse(own: Velocity, aid: Tally, on: Fusion, values: Array, age_s: float) -> 
         ekf.noise.vibration_psd[0] + ekf.noise.vibration_psd[1] + ekf.noise.vibration_psd[2]
     ) / 3
     jitter = gyro_psd / ekf.imu_period_s * (lever[0] ** 2 + lever[1] ** 2 + lever[2] ** 2) * 2 / 3
+    lasting_m_s = ZERO
     for i in range(m.rows):
         white.stated_variance[i] = sigma_ned_m_s[i] * sigma_ned_m_s[i] + jitter
         m.variance[i] = white.stated_variance[i]
         if ekf.tuning.adaptive:
-            m.variance[i] *= max(gnss_noise.white_ratio(white, i), _LEAST_WHITE_SHARE)
-            m.variance[i] += (_SMOOTHING_S * horizontal(vec(ekf.slow_acceleration_ned_m_s2))) ** 2
+            ratio = gnss_noise.white_ratio(white, i)
+            m.variance[i] *= max(ratio, _LEAST_WHITE_SHARE)
+            lasting = _LASTING_SHARE * math.sqrt(max(1 - ratio / gnss_noise.ALL_WHITE_SHARE, 0.0))
+            lasting_m_s = add_scaled(lasting_m_s, unit(i), lasting * sigma_ned_m_s[i])
+    witness.testify(aid, ekf, _at_least(sigma_ned_m_s, vec(m.variance)), False)
+    for i in range(m.rows):
+        m.variance[i] += (
+            ekf.tuning.adaptive
+            * (_SMOOTHING_S * horizontal(vec(ekf.slow_acceleration_ned_m_s2))) ** 2
+        )
+        m.H[i, own.lasting + i] = lasting_m_s[i]
+        m.residual[i] -= lasting_m_s[i] * ekf.x[own.lasting + i]
     swing = planar(swing_ned(ekf))
     offset = swing - planar(vec(ekf.acceleration_ned_m_s2)) * age_s
     measured, variance = planar(antenna_ned_m_s), m.variance[0] + m.variance[1]
-    search.observe(on.heading.search, ekf, search.SPEED, measured, variance, offset, age_s)
+    if not contract.is_set_aside(aid, 0):
+        # The search has no such state, so it counts one sample for each time that b lasts.
+        variance += horizontal(lasting_m_s) ** 2 * _SEARCH_LASTS_S / max(aid.interval_s, 0.01)
+        search.observe(on.heading.search, ekf, search.SPEED, measured, variance, offset, age_s)
     if not ekf.heading_known:
         m.variance[0] += 2 * abs(swing) ** 2
         m.variance[1] += 2 * abs(swing) ** 2
 
-    outcome = contract.FUSED
-    vouched = contract.has_fixes(on) and on.aids[FIXES].rejected_s == 0
-    if aid.rejected_s >= contract.patience_s(ekf, TIMEOUT_S) and not vouched:
-        aid.last_reset_size, outcome = horizontal(vec(m.residual)), contract.RESET
-        on.lost |= aid.last_reset_size > 3.0 and ekf.t - own.reset_t < contract.RELAPSE_S
-        own.reset_t = ekf.t
-        for i in range(m.rows):
-            loosen(ekf, VELOCITY + i, 100 * m.residual[i] ** 2)
-            loosen(ekf, ATTITUDE + i, min(aid.last_reset_size / 15, 0.3) ** 2 * (i < 2))
     kalman.predict(ekf.P, ekf.m)
     gnss_noise.learn(white, ekf, ekf.noise.accel_psd[0] * aid.interval_s)
-    # A velocity that stays rejected while the fixes fit says nothing about the IMU.
-    ignored = vouched and aid.rejected_s > TIMEOUT_S
-    noise.note_innovation(
-        ekf.noise, 1.0 if ignored else kalman.distance_squared(m, 0, 2) / 2, aid.interval_s
-    )
-    ratio = contract.test(aid, ekf.m, 0, 2, _WIDER_GATE)
-    vertical_ratio = contract.test(aid, ekf.m, 2, 3, _WIDER_GATE) if m.rows == 3 else math.inf
-    if min(ratio, vertical_ratio) <= 1:
+    fused = 0
+    for part in range(m.rows - 1):
+        first, stop = 2 * part, 2 + part
+        if not (contract.is_set_aside(aid, part) or aid.held_s or aid.says.opposed[part]):
+            square = kalman.distance_squared(m, first, stop) / (stop - first)
+            noise.note_innovation(ekf.noise, part, square, aid.interval_s)
+        fused |= witness.admit(aid, m, part, first, stop, _WIDER_GATE) << part
+    if fused:
         gnss_noise.update(white, on)
-    contract.conclude(aid, ekf.t, outcome if ratio <= 1 else contract.REJECTED, age_s)
+    contract.conclude(aid, ekf.t, contract.FUSED if fused & 1 else contract.REJECTED, age_s)
 
 
 # fmt: off
@@ -165,17 +192,20 @@ SENSOR = Sensor(
 AID = Aid(
     "velocity",
     Velocity,
-    parameters=_PARAMETERS,
+    _configure,
+    _PARAMETERS,
     sensor=SENSOR,
     fuse=fuse,
     linearise=lambda _, ekf: model(ekf, ZERO, 0.0),
     rejecting_after_s=5.0,
+    outvotes_imu_after_s=3.0,
+    title="the GNSS velocity",
     alerts=(
         Alert(
             "velocity_rejected",
             REJECTING,
-            "the GNSS velocity does not fit the fixes; check that it is in ENU, and "
-            "gnss.velocity_delay",
+            "the GNSS velocity does not fit the fixes; check that it is in ENU and not in NED or "
+            "body axes (gnss.velocity_axes), and gnss.velocity_delay",
         ),
     ),
     refines=lambda _, s: [position.refined_delay("velocity", 1, s)],

@@ -1,10 +1,12 @@
 """Wheel odometry: y = (1 + s) times the forward speed of the body origin.
 
-Slipping wheels are rejected. If they stay rejected for ten seconds while fixes vouch for the
-filter, the scale s is learned anew.
+Wheels that slip, or stand while the vehicle is carried, are set aside by `monitor.jury`. If they
+have never fitted for ten seconds on end, and a scale would explain it, s is learned anew.
 """
 
-from navigation_ekf.core.aids import contract, motion
+import math
+
+from navigation_ekf.core.aids import contract, motion, witness
 from navigation_ekf.core.aids.contract import Fusion, Tally
 from navigation_ekf.core.aids.declaration import (
     REJECTING,
@@ -19,8 +21,8 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
 from navigation_ekf.core.ekf.estimate import forget
 from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.tuning import Priors
-from navigation_ekf.core.geometry.algebra import unrotate, vec
+from navigation_ekf.core.ekf.tuning import SETTLED, Priors
+from navigation_ekf.core.geometry.algebra import ZERO, unrotate, vec
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
@@ -33,11 +35,13 @@ _NOISE_FIT_S, _NOISIEST = 10.0, 100.0
 
 
 class Wheel(Struct):
-    scale: int  # its state
+    scale: int  # its states
+    delay: int
 
 
 def _configure(own: Wheel, _: Values, priors: Priors) -> None:
     own.scale = priors.declare("wheel_scale", _SCALE_SIGMA, walk=_SCALE_WALK)
+    own.delay = priors.declare("wheel_delay", motion.DELAY_SIGMA_S, learns_when=SETTLED)
 
 
 @kernel
@@ -45,29 +49,30 @@ def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
     m, gain = ekf.m, 1 + ekf.x[own.scale]
     kalman.begin(m, 1)
     forward = motion.over_ground_frd(ekf, vec(ekf.rate_frd_rad_s))[0]
-    forward -= unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] * age_s
+    forward -= unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] * (age_s + ekf.x[own.delay])
     m.residual[0] = speed_m_s - gain * forward
     motion.over_ground_jacobian(ekf, 0, (gain, 0.0, 0.0))
     m.H[0, own.scale] = forward
+    m.H[0, own.delay] = -motion.speeding_up_frd(ekf)[0]
 
 
 @kernel
 def fuse(own: Wheel, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
     ekf, m, speed_m_s, sigma_m_s = on.ekf, on.ekf.m, values[0], values[1]
     contract.arrive(aid, ekf.t)
-    if not ekf.heading_known:
+    if not motion.report(aid, on, (speed_m_s / (1 + ekf.x[own.scale]), 0.0, 0.0), ZERO):
         return
     model(own, ekf, speed_m_s, age_s)
     m.variance[0] = sigma_m_s * sigma_m_s * aid.noise_ratio
     vouched = contract.has_fixes(on)
     like_scale = abs(m.residual[0]) < _LARGEST_SCALE_ERROR * abs(m.H[0, own.scale])
-    if aid.rejected_s >= TIMEOUT_S and vouched and like_scale:
+    if aid.rejected_s >= TIMEOUT_S and vouched and like_scale and not aid.says.proven[0]:
         forget(ekf, own.scale, (_LARGEST_SCALE_ERROR / 2) ** 2)
         contract.count_reset(aid, abs(m.residual[0]))
-    if contract.gate_and_update(aid, on, age_s):
+    if witness.fuse_in_body_axes(aid, on, (math.sqrt(m.variance[0]), 0.0, 0.0), age_s):
         on.rolling_t = ekf.t
-    if vouched:
-        contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
+        if vouched:
+            contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
 
 
 # fmt: off
@@ -82,10 +87,14 @@ AID = Aid(
     Wheel,
     _configure,
     _PARAMETERS,
-    sensor=Sensor(Kind.WHEEL, check_number, lambda s: [s["wheel.sigma"]], averaged=True),
+    sensor=Sensor(
+        Kind.WHEEL, check_number, lambda s: [s["wheel.sigma"]], averaged=True, needs_no_sky=True
+    ),
     fuse=fuse,
     linearise=lambda own, ekf: model(own, ekf, 0.0, 0.0),
     rejecting_after_s=5.0,
+    outvotes_imu_after_s=TIMEOUT_S,
+    title="wheel odometry",
     alerts=(
         Alert("wheel_stopped", STOPPED, "wheel odometry has stopped"),
         Alert(

@@ -27,6 +27,7 @@ _SIZE = 6
 _WIDE_VARIANCE = 1e4
 _GATE = 25.0
 _TIMEOUT_S = 3.0
+_MISFIT_WEIGHT = 0.05
 # This model lacks scale errors, and holds the biases only in turns about the vertical.
 _SCALE_ERROR = 0.01
 _Z_PSD = 5e-4
@@ -37,7 +38,8 @@ class Search(Struct):
     P: Complexes = several(complex, _SIZE, _SIZE)
     ph: Complexes = several(complex, _SIZE)
     rejected_since_t: Array = floats(2)
-    misfit: float
+    recent_misfit: float
+    misfit: float  # its fading peak
 
 
 @kernel
@@ -78,7 +80,7 @@ def start(s: Search, e: Estimate) -> None:
     _forget(s, OFFSET, 0j, 2 * prior[ACCEL_BIAS])
     _forget(s, Z, 0j, 1.0)
     s.rejected_since_t[0] = s.rejected_since_t[1] = math.inf
-    s.misfit = 1.0
+    s.misfit = s.recent_misfit = 1.0
 
 
 @kernel
@@ -111,6 +113,7 @@ def propagate(s: Search, e: Estimate, noise: Noise) -> None:
     # At rest, noise in the force draws z to zero; but z must lie on the unit circle.
     off_circle = max(1 - _square(s.x[Z]), 0.0) ** 2
     s.P[Z, Z] += max(1 - s.P[Z, Z].real, 0.0) * (_Z_PSD + 0.1 * off_circle) * dt
+    s.P[Z, Z] += gyro * dt
 
 
 @kernel
@@ -138,7 +141,9 @@ def observe(
         s.ph[j] = s.P[j, state] + lag * s.P[j, SPEED] + offset.conjugate() * s.P[j, Z]
     spread = (s.ph[state] + lag * s.ph[SPEED] + offset * s.ph[Z]).real + variance
     residual = measured - s.x[state] - lag * s.x[SPEED] - offset * s.x[Z]
-    s.misfit += 0.05 * (min(_square(residual) / spread, _GATE) - s.misfit)
+    s.recent_misfit += _MISFIT_WEIGHT * (min(_square(residual) / spread, _GATE) - s.recent_misfit)
+    # What a misfit has put into z stays for longer than it shows.
+    s.misfit = max(s.recent_misfit, s.misfit * (1 - _MISFIT_WEIGHT / 10))
     if not _square(residual) <= _GATE * spread:
         s.rejected_since_t[state] = min(s.rejected_since_t[state], e.t)
         if e.t - s.rejected_since_t[state] > _TIMEOUT_S:
@@ -159,7 +164,7 @@ def observe(
 def finding(s: Search) -> tuple[float, float]:
     """The main filter's heading error and its sigma, which is infinite while z is implausible."""
     length = abs(s.x[Z])
-    if not 0.7 < length < 1.4:
+    if not 0.5 < length < 1.5:
         return 0.0, math.inf
     sigma = math.sqrt(max(s.P[Z, Z].real, 0.0) * max(s.misfit, 1.0) / 2) / length
     return math.atan2(s.x[Z].imag, s.x[Z].real), max(sigma, abs(length - 1) / 2)

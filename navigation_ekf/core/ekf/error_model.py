@@ -8,7 +8,10 @@
 step for each interval: P = Φ P Φᵀ + Q, with Φ = exp(∫F dt).
 """
 
+import math
+
 from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import kalman
 from navigation_ekf.core.ekf.estimate import Estimate
 from navigation_ekf.core.ekf.held import Held
 from navigation_ekf.core.ekf.layout import (
@@ -16,6 +19,8 @@ from navigation_ekf.core.ekf.layout import (
     ACCEL_LAG,
     ACCEL_MATRIX,
     ATTITUDE,
+    CLOCK_DRIFT,
+    DELAY,
     GYRO_BIAS,
     GYRO_MATRIX,
     INERTIAL_STATES,
@@ -41,7 +46,8 @@ class Transition(Struct):
     phi: Array = floats(MOVING_STATES, INERTIAL_STATES)  # and of Φ
     partial: Array = floats(MOVING_STATES, INERTIAL_STATES)
     rows: Array = floats(MOVING_STATES, STATES)
-    decay: Array = floats(STATES)  # the diagonal of Φ below those rows
+    decay: Array = floats(STATES, first=1.0)  # the diagonal of Φ below those rows
+    drift_s: float  # and its entries from the clock's drift to the delays
 
 
 @kernel
@@ -96,9 +102,11 @@ def fill_transition(t: Transition, e: Estimate) -> None:
     _series_step(t.phi, t.f_dt, t.partial, 1 / 2)
     for i in range(MOVING_STATES):
         t.phi[i, i] += 1.0
-    for i in range(STATES):
+    for i in range(e.states):
         t.decay[i] = 1 / (1 + e.tuning.decay_per_s[i] * e.interval.duration_s)
-    if (e.t - e.start_t) % _AGEING_STEP_S < e.interval.duration_s:
+    elapsed_s = e.t - e.start_t
+    t.drift_s = math.floor(elapsed_s) - math.floor(max(elapsed_s - e.interval.duration_s, 0.0))
+    if elapsed_s % _AGEING_STEP_S < e.interval.duration_s:
         for i in range(GYRO_MATRIX, ACCEL_LAG):
             t.decay[i] = 1 - _AGEING_STEP_S / SCALE_MEMORY_S
 
@@ -115,24 +123,24 @@ def _add_noise(e: Estimate, noise: Noise, dt: float) -> None:
                 gyro += weight * noise.gyro_psd[k]
             e.P[VELOCITY + i, VELOCITY + j] += accel
             e.P[ATTITUDE + i, ATTITUDE + j] += gyro
-    for i in range(STATES):
+    for i in range(e.states):
         e.P[i, i] += noise.state_psd[i] * dt
 
 
 @kernel
 def propagate(t: Transition, e: Estimate, noise: Noise) -> None:
     """Step P over the interval, with the Φ and the noise densities that are in place."""
-    dt = e.interval.duration_s
+    dt, n = e.interval.duration_s, e.states
     P, phi, rows = e.P, t.phi, t.rows
     # Half of the noise before the step and half after is the trapezoidal rule for Q.
     _add_noise(e, noise, dt / 2)
     for i in range(MOVING_STATES):
-        for j in range(STATES):
+        for j in range(n):
             rows[i, j] = 0.0
         for k in range(INERTIAL_STATES):
             weight = phi[i, k]
             if weight != 0.0:
-                for j in range(STATES):
+                for j in range(n):
                     rows[i, j] += weight * P[k, j]
     for i in range(MOVING_STATES):
         # Three sums at a time, since each has to wait for its own last addition.
@@ -145,15 +153,19 @@ def propagate(t: Transition, e: Estimate, noise: Noise) -> None:
             P[i, j] = P[j, i] = a
             P[i, j + 1] = P[j + 1, i] = b
             P[i, j + 2] = P[j + 2, i] = c
-        for j in range(MOVING_STATES, STATES):
+        for j in range(MOVING_STATES, n):
             P[i, j] = P[j, i] = rows[i, j]
-    for i in range(MOVING_STATES, INERTIAL_STATES):
+    for i in range(MOVING_STATES, n):
         if t.decay[i] != 1.0:
             e.x[i] *= t.decay[i]
-            for j in range(STATES):
+            for j in range(n):
                 P[i, j] *= t.decay[i]
                 P[j, i] *= t.decay[i]
+    if t.drift_s:
+        for i in range(DELAY, DELAY + 2):
+            e.x[i] += t.drift_s * e.x[CLOCK_DRIFT]
+            kalman.shear(P, i, CLOCK_DRIFT, t.drift_s, n)
     _add_noise(e, noise, dt / 2)
     if not e.heading_known:
-        for j in range(STATES):
+        for j in range(n):
             P[YAW, j] = P[j, YAW] = 0.0

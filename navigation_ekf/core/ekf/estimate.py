@@ -56,16 +56,19 @@ class Estimate(Struct):
     x: Array = floats(STATES)  # its attitude places are unused
     q: Array = floats(4)  # q_ned_frd
     c: Array = floats(3, 3)  # the same as a matrix
+    states: int = STATES  # in use. The later ones are of sensors that have not been heard yet.
     t: float = -math.inf
     anchor: Anchor
     running: bool
     start_t: float  # of the estimate, and before that of the samples
     heading_known: bool  # else yaw is left out of P
+    in_own_frame: bool  # with neither heading nor fixes, the velocity is in the axes of that yaw
     heading_set_t: float = -math.inf
     gyro_frd_rad_s: Array = floats(3)  # the last sample
     accel_frd_m_s2: Array = floats(3)
     first_force_frd_m_s2: Array = floats(3)
     imu_integral: Array = floats(6)  # of the samples as they came
+    travel_ned_m: Array = floats(3)  # the integral of the velocity, which no correction moves
     rate_frd_rad_s: Array = floats(3)  # against the Earth, free of estimated errors
     acceleration_ned_m_s2: Array = floats(3)
     slow_acceleration_ned_m_s2: Array = floats(3)

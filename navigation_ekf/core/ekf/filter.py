@@ -1,7 +1,7 @@
 """The parts of the filter together: when a state may learn, and how a correction is applied."""
 
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman, noise
+from navigation_ekf.core.ekf import kalman, noise, restless
 from navigation_ekf.core.ekf.estimate import Estimate, tilt_variance, turn_attitude
 from navigation_ekf.core.ekf.held import Held
 from navigation_ekf.core.ekf.kalman import Measurement
@@ -10,17 +10,18 @@ from navigation_ekf.core.ekf.layout import (
     DELAY,
     MOVING_STATES,
     POSITION,
-    STATES,
     VELOCITY,
     YAW,
 )
 from navigation_ekf.core.ekf.noise import Noise
+from navigation_ekf.core.ekf.restless import Restless
 from navigation_ekf.core.geometry.algebra import take
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import floats
 
 _SETTLED_TILT_RAD = 0.05
 _SETTLED_YAW_RAD = 0.1
+_DISTRUSTED = 5.0
 _SETTLING_S = 3.0
 _DELAY_SHOWS_M_S2 = 0.3  # at a steadier speed, only noise tells of a delay
 
@@ -28,6 +29,7 @@ _DELAY_SHOWS_M_S2 = 0.3  # at a steadier speed, only noise tells of a delay
 class Ekf(Estimate):
     held: Held
     noise: Noise
+    restless: Restless
     # From here on nothing goes back with a late measurement.
     m: Measurement
     imu_period_s: float
@@ -48,8 +50,12 @@ def weigh(ekf: Ekf) -> None:
     """Take the measurement into P, after `kalman.predict`, and leave `m.correction` to apply."""
     m, settled, calm = ekf.m, is_settled(ekf), noise.is_calm(ekf.noise)
     excited = settled and ekf.noise.excitation_m_s2 >= _DELAY_SHOWS_M_S2
+    calm, pointed = calm or ekf.in_own_frame, ekf.heading_known
+    if ekf.noise.distrust[0] > _DISTRUSTED:
+        # The false motion is in the Jacobians too, and would seem to show every calibration.
+        calm = pointed = settled = excited = False
     # In the order of the conditions in `tuning`.
-    met = True, calm or settled, calm or ekf.heading_known, ekf.heading_known, settled, excited
+    met = True, calm or settled, pointed, settled, excited
     kalman.fill_gain(m)
     gain = m.gain
     if not excited:
@@ -57,15 +63,17 @@ def weigh(ekf: Ekf) -> None:
         for i in range(3):
             for j in range(3):
                 gain[i, POSITION + j] -= gain[i, DELAY] * ekf.x[VELOCITY + j]
-        for j in range(STATES):
+        for j in range(ekf.states):
             if not met[ekf.tuning.learns_when[j]]:
                 gain[0, j] = gain[1, j] = gain[2, j] = 0.0
+    restless.before_update(ekf.restless, ekf)
     kalman.update(ekf.P, m)
+    restless.after_update(ekf.restless, ekf, m.correction)
     # A delay leaves the position open along the velocity; keep that so when the velocity moves.
     # Else a correction of the velocity would pass for an acceleration, and seem to show the delay.
     if ekf.P[DELAY, DELAY] > 0:
         for i in range(3):
-            kalman.shear(ekf.P, POSITION + i, DELAY, m.correction[VELOCITY + i])
+            kalman.shear(ekf.P, POSITION + i, DELAY, m.correction[VELOCITY + i], m.states)
 
 
 @kernel
@@ -78,7 +86,7 @@ def apply_correction(ekf: Ekf, correction: Array) -> None:
     ekf.slow_acceleration_ned_m_s2[0] += north
     ekf.slow_acceleration_ned_m_s2[1] += east
     ekf.noise.usual_acceleration += complex(north, east)
-    for i in range(STATES):
+    for i in range(ekf.states):
         if not ATTITUDE <= i < MOVING_STATES:
             x[i] += correction[i]
         noted[i] += correction[i]

@@ -26,6 +26,7 @@ from navigation_ekf.core.structs import Struct, floats
 
 class Measurement(Struct):
     rows: int
+    states: int = STATES
     residual: Array = floats(3)  # measured minus predicted
     variance: Array = floats(3)  # the diagonal of R
     H: Array = floats(3, STATES)
@@ -55,18 +56,18 @@ def set_jacobian(m: Measurement, row: int, state: int, derivative: Vector) -> No
 @kernel
 def predict(P: Array, m: Measurement) -> None:
     """Work out H P and S."""
-    H, HP = m.H, m.HP
+    H, HP, n = m.H, m.HP, m.states
     for i in range(3):
-        for j in range(STATES):
+        for j in range(n):
             HP[i, j] = 0.0
-        for k in range(STATES):
+        for k in range(n):
             weight = H[i, k]
             if weight != 0.0:
-                for j in range(STATES):
+                for j in range(n):
                     HP[i, j] += weight * P[k, j]
     # All sums in one loop, since each has to wait for its own last addition.
     s00 = s10 = s11 = s20 = s21 = s22 = 0.0
-    for k in range(STATES):
+    for k in range(n):
         s00 += HP[0, k] * H[0, k]
         s10 += HP[1, k] * H[0, k]
         s11 += HP[1, k] * H[1, k]
@@ -109,7 +110,7 @@ def leave_out(m: Measurement, first: int, stop: int) -> None:
     for i in range(first, stop):
         for j in range(3):
             m.S[i, j] = m.S[j, i] = 0.0
-        for j in range(STATES):
+        for j in range(m.states):
             m.HP[i, j] = 0.0
         m.S[i, i] = m.variance[i] = 1.0
 
@@ -117,11 +118,11 @@ def leave_out(m: Measurement, first: int, stop: int) -> None:
 @kernel
 def fill_gain(m: Measurement) -> None:
     """The optimal gain, transposed."""
-    HP, gain = m.HP, m.gain
+    HP, gain, n = m.HP, m.gain, m.states
     _factorise(m, 0, 3)
     l10, l20, l21 = m.L[1, 0], m.L[2, 0], m.L[2, 1]
     d0, d1, d2 = 1 / m.L[0, 0], 1 / m.L[1, 1], 1 / m.L[2, 2]
-    for j in range(STATES):
+    for j in range(n):
         y0 = HP[0, j] * d0
         y1 = (HP[1, j] - l10 * y0) * d1
         k2 = (HP[2, j] - l20 * y0 - l21 * y1) * d2 * d2
@@ -132,20 +133,20 @@ def fill_gain(m: Measurement) -> None:
 @kernel
 def update(P: Array, m: Measurement) -> None:
     """Update P for the gain that is in place, and hand back `m.correction`."""
-    HP, S, gain, half = m.HP, m.S, m.gain, m.half
+    HP, S, gain, half, n = m.HP, m.S, m.gain, m.half, m.states
     r0, r1, r2 = vec(m.residual)
-    for j in range(STATES):
+    for j in range(n):
         k0, k1, k2 = gain[0, j], gain[1, j], gain[2, j]
         m.correction[j] = k0 * r0 + k1 * r1 + k2 * r2
         for i in range(3):
             half[i, j] = HP[i, j] - 0.5 * (S[i, 0] * k0 + S[i, 1] * k1 + S[i, 2] * k2)
     # The Joseph form multiplied out: P -= K W + (K W)ᵀ with W = H P - S Kᵀ / 2. Each pair of terms
     # is summed first, so that P stays symmetric to the last bit.
-    for i in range(STATES):
+    for i in range(n):
         if P[i, i] != 0.0:
             k0, k1, k2 = gain[0, i], gain[1, i], gain[2, i]
             w0, w1, w2 = half[0, i], half[1, i], half[2, i]
-            for j in range(STATES):
+            for j in range(n):
                 P[i, j] -= (
                     (k0 * half[0, j] + w0 * gain[0, j])
                     + (k1 * half[1, j] + w1 * gain[1, j])
@@ -154,10 +155,10 @@ def update(P: Array, m: Measurement) -> None:
 
 
 @kernel
-def shear(P: Array, target: int, source: int, factor: float) -> None:
+def shear(P: Array, target: int, source: int, factor: float, states: int = STATES) -> None:
     """Add `factor` times the error of one state to that of another."""
     own = P[target, target] + factor * (2 * P[target, source] + factor * P[source, source])
-    for j in range(STATES):
+    for j in range(states):
         P[target, j] = P[j, target] = P[target, j] + factor * P[source, j]
     P[target, target] = own
 

@@ -16,6 +16,7 @@ BLOCKS = {
     "delay": slice(31, 33),  # of GNSS position and velocity, beyond the configured ones, s
     "lever_arm": slice(33, 36),  # beyond the configured one, FRD, m
     "wind": slice(36, 38),  # north and east, m/s
+    "clock_drift": slice(38, 39),  # of both delays, s/s
 }
 
 POSITION = BLOCKS["position"].start
@@ -30,11 +31,12 @@ ACCEL_LAG = BLOCKS["accel_lag"].start
 DELAY = BLOCKS["delay"].start
 LEVER_ARM = BLOCKS["lever_arm"].start
 WIND = BLOCKS["wind"].start
+CLOCK_DRIFT = BLOCKS["clock_drift"].start
 
 MOVING_STATES = BLOCKS["attitude"].stop
 """Position, velocity and attitude: the only rows of F that are not diagonal."""
 THESIS_STATES = BLOCKS["gyro_bias"].stop
 INERTIAL_STATES = BLOCKS["accel_lag"].stop
 """The states that drive the moving ones."""
-STATES = 64
+STATES = 76
 """With room for those of the aids. Rows of P are fastest in multiples of four."""

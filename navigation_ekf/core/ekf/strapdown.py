@@ -65,7 +65,9 @@ def advance(e: Estimate, dt: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vect
     acceleration = add_scaled(acceleration, cross(earth_rate, velocity), -2.0)
     quick, slow = min(dt * (1 / _SMOOTHING_S), 1.0), min(dt * (1 / _SLOW_SMOOTHING_S), 1.0)
     for i in range(3):
-        e.x[POSITION + i] += (velocity[i] + 0.5 * acceleration[i] * dt) * dt
+        step_m = (velocity[i] + 0.5 * acceleration[i] * dt) * dt
+        e.x[POSITION + i] += step_m
+        e.travel_ned_m[i] += step_m
         e.x[VELOCITY + i] += acceleration[i] * dt
         e.acceleration_ned_m_s2[i] += quick * (acceleration[i] - e.acceleration_ned_m_s2[i])
         e.slow_acceleration_ned_m_s2[i] += slow * (

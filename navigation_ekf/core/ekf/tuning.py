@@ -12,7 +12,7 @@ from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Flags, Struct, floats, several
 
 # When a state may learn. At other times an update would teach it something false.
-ALWAYS, CALM_OR_SETTLED, CALM_OR_POINTED, POINTED, SETTLED, SETTLED_AND_EXCITED = range(6)
+ALWAYS, CALM_OR_SETTLED, POINTED, SETTLED, SETTLED_AND_EXCITED = range(5)
 # What a state's random walk goes with.
 TIME, DISTANCE, TIME_IN_MOTION = range(3)
 
@@ -24,6 +24,9 @@ constant, hours of noise in the Jacobians would seem to show those that no motio
 _MISALIGNMENT_SHARE = 0.5
 _ACCEL_SCALE_SHARE = 0.33  # makers trim accelerometers against gravity, so better than gyros
 _ACCEL_LAG_SIGMA_S = 0.005
+_TAPE_SIGMA_M, _UNMEASURED_SIGMA_M = 0.05, 0.3  # of the lever arm
+_CLOCK_DRIFT_SHARE = 0.015  # of the delay's sigma, per s: an IMU may count on its own oscillator
+_WIND_SIGMA_M_S, _WIND_WALK_M_S = 5.0, 0.1  # the walk per √s
 _DELAY_WALK_SHARE = 0.003  # of its sigma, per √s
 
 
@@ -31,6 +34,7 @@ class Tuning(Struct):
     adaptive: bool
     imu_position_frd_m: Array = floats(3)
     lever_arm_frd_m: Array = floats(3)  # from the IMU
+    at_antenna: bool  # no lever arm was given, so the output stays there while one is learned
     gyro_psd: Array = floats(3)
     accel_psd: Array = floats(3)
     prior_mean: Array = floats(STATES)
@@ -49,6 +53,10 @@ class Priors:
         self.blocks = dict(BLOCKS)
         self._tuning = tuning
 
+    @property
+    def used(self) -> int:
+        return int(max(block.stop for block in self.blocks.values()))
+
     def declare(
         self,
         name: str,
@@ -56,12 +64,13 @@ class Priors:
         *,
         mean: ArrayLike = 0.0,
         walk: ArrayLike = 0.0,
+        lasts_s: float = math.inf,
         walks_with: int = TIME,
         learns_when: int = POINTED,
         in_body: bool = False,
     ) -> int:
         """Return the block's first state. A new block has one for each sigma."""
-        free = max(block.stop for block in self.blocks.values())
+        free = self.used
         block = self.blocks.setdefault(name, slice(free, free + np.size(sigma)))
         if block.stop > STATES:
             raise ValueError(f"no room for the states of {name}; raise STATES")
@@ -69,6 +78,7 @@ class Priors:
         tuning.prior_mean[block], tuning.prior_variance[block] = mean, np.square(sigma)
         tuning.walk_psd[block], tuning.walks_with[block] = np.square(walk), walks_with
         tuning.learns_when[block], tuning.in_body[block.start] = learns_when, in_body
+        tuning.decay_per_s[block] = 1 / lasts_s
         return int(block.start)
 
 
@@ -83,7 +93,10 @@ def configure(tuning: Tuning, s: Values) -> Priors:
 
     priors = Priors(tuning)
     tuning.learns_when[MOVING_STATES:] = POINTED
-    for name, when in (("accel_bias", CALM_OR_SETTLED), ("gyro_bias", CALM_OR_POINTED)):
+    for name, when in (
+        ("accel_bias", CALM_OR_SETTLED),
+        ("gyro_bias", ALWAYS),
+    ):
         walk = np.sqrt(shares @ np.square(s[f"imu.{name}_walk"]))
         priors.declare(name, s[f"imu.{name}_sigma"], walk=walk, learns_when=when, in_body=True)
         tuning.decay_per_s[BLOCKS[name]] = shares @ [
@@ -98,5 +111,11 @@ def configure(tuning: Tuning, s: Values) -> Priors:
     priors.declare("accel_lag", _ACCEL_LAG_SIGMA_S if scale else 0.0, learns_when=SETTLED)
     delay = s["gnss.delay_sigma"]
     priors.declare("delay", delay, walk=delay * _DELAY_WALK_SHARE, learns_when=SETTLED_AND_EXCITED)
-    priors.declare("lever_arm", s["lever_arm_sigma"])
+    priors.declare("clock_drift", delay * _CLOCK_DRIFT_SHARE, learns_when=SETTLED_AND_EXCITED)
+    priors.declare("wind", _WIND_SIGMA_M_S, walk=_WIND_WALK_M_S)
+    sigma_m = s["lever_arm_sigma"]
+    tuning.at_antenna = sigma_m is None and not any(s["lever_arm"])
+    if sigma_m is None:
+        sigma_m = _UNMEASURED_SIGMA_M if tuning.at_antenna else _TAPE_SIGMA_M
+    priors.declare("lever_arm", sigma_m)
     return priors

@@ -111,6 +111,16 @@ def quaternion_of(rotation_rad: Vector) -> Quaternion:
 
 
 @kernel
+def rotation_of(q: Quaternion) -> Vector:
+    """The shorter rotation vector of a unit quaternion."""
+    axis = q[1], q[2], q[3]
+    sine = norm(axis)
+    return (
+        scale(axis, math.copysign(2 * math.atan2(sine, abs(q[0])) / sine, q[0])) if sine else ZERO
+    )
+
+
+@kernel
 def product(a: Quaternion, b: Quaternion) -> Quaternion:
     return (
         a[0] * b[0] - a[1] * b[1] - a[2] * b[2] - a[3] * b[3],

@@ -2,12 +2,14 @@
 
 import math
 
+from navigation_ekf.core.monitor.clocks import Clocks
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.structs import Integers, Struct, floats, several
 
 HORIZON_S = 1.5
 """How much older than the newest IMU sample a measurement may be and still be fused."""
 MISTIMED_SAMPLES = 5
+INVALID_SAMPLES = 50
 
 
 class Heard(Struct):
@@ -17,7 +19,12 @@ class Heard(Struct):
     offset_s: Array = floats(len(Kind))  # the stamp of the last of those, less the IMU's
     mean_accel: float  # magnitudes, as the device gives them
     mean_gyro: float
+    invalid_imu: int  # samples in a row
     accel_in_g: bool
+    weightless_s: float
+    without_gravity: bool
+    clocks: Clocks
+    paused_t: float = -math.inf  # the end of the IMU's last long gap
 
 
 def mistimed_words(heard: Heard) -> str:

@@ -9,9 +9,9 @@ import math
 
 from navigation_ekf.core.aids.contract import Fusion
 from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.estimate import true_rate
 from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import POSITION, VELOCITY, YAW
-from navigation_ekf.core.ekf.noise import Noise
 from navigation_ekf.core.geometry.algebra import add_scaled, cross, norm, put, scale, sub, take, vec
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.monitor.heard import Heard
@@ -36,9 +36,9 @@ class Watch(Struct):
 
 
 @kernel
-def follow_phantom_turn(watch: Watch, noise: Noise, dt: float) -> None:
+def follow_phantom_turn(watch: Watch, ekf: Ekf, dt: float) -> None:
     """Sum the tilting that the gyros report while the force stays put and as strong as gravity."""
-    gyro, force = take(noise.average, 0), take(noise.average, 3)
+    gyro, force = true_rate(ekf, take(ekf.noise.average, 0)), take(ekf.noise.average, 3)
     g = STANDARD_GRAVITY_M_S2
     tilting = scale(cross(gyro, force), 1 / g)
     moved = norm(sub(force, vec(watch.phantom_force_frd_m_s2)))
@@ -70,14 +70,16 @@ def must_restart(watch: Watch, on: Fusion, heard: Heard, sigma: Array, stamp: fl
     )
     lost = on.lost or not math.isfinite(total) or abs(ekf.anchor.height_m) > 1e6
     # The filter started in free fall, and took 1 m/s² for 1 g.
-    lost |= heard.accel_in_g and heard.mean_accel > 7.0
+    lost |= heard.accel_in_g and (heard.mean_accel > 7.0 or heard.without_gravity)
+    lost |= heard.clocks.ahead_s != 0
     relapse = stamp - watch.restart_t[BY_DIVERGENCE] < _SUSPICION_S
     too_fast = heard.mean_gyro > (_TUMBLING_RAD_S if not lost else 0.05 if relapse else 1.5)
     phantom = watch.phantom_s > _PHANTOM_S and norm(vec(watch.phantom_rad)) > 1.0
     # With such gyros, gravity soon points sideways.
     sideways = norm(vec(ekf.slow_acceleration_ned_m_s2)) > 8.0
     still_wrong = ekf.gyro_suspect and (sideways or watch.phantom_s > 0.5)
-    if too_fast or phantom or still_wrong or _gyros_are_too_noisy(ekf):
+    frozen = ekf.t - ekf.noise.frozen_t < 1.0
+    if too_fast or frozen or phantom or still_wrong or _gyros_are_too_noisy(ekf):
         watch.gyro_suspect_t = stamp
     suspect = abs(stamp - watch.gyro_suspect_t) < _SUSPICION_S
     cleared, ekf.gyro_suspect = ekf.gyro_suspect and not suspect, suspect

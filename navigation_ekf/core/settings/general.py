@@ -17,8 +17,9 @@ GENERAL_PARAMETERS = (
     P("initial_yaw_sigma", "number", 0.5, "rad", "Uncertainty of `initial_yaw`.", 1e-4, 1),
     P("lever_arm", "vector", ZERO, "m",
       "From `base_link` to the antenna. Unset: from `/tf_static`.", -100, 100),
-    P("lever_arm_sigma", "number", 0.0, "m",
-      "Uncertainty of `lever_arm`. Above zero, the filter refines it.", 0, 10),
+    P("lever_arm_sigma", "number", None, "m",
+      "Uncertainty of `lever_arm`, which the filter refines. Unset: 0.05; with no `lever_arm` 0.3, "
+      "and the output stays at the antenna.", 0, 10),
 )
 
 IMU_PARAMETERS = (

@@ -12,7 +12,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Struct
 
-_Fuse = Callable[[Struct, Fusion, int, Array, float], None]
+_Fuse = Callable[[Struct, Fusion, int, Array, float, float], None]
 _Tick = Callable[[Struct, Fusion], None]
 _Check = Callable[[int, Vector], int]
 
@@ -24,9 +24,13 @@ def _with_fuse(others: _Fuse, index: int) -> _Fuse:
     own_kind = int(sensor.kind)
 
     @kernel
-    def fuse(own: Struct, on: Fusion, kind: int, values: Array, age_s: float) -> None:
-        others(own, on, kind, values, age_s)
+    def fuse(
+        own: Struct, on: Fusion, kind: int, values: Array, age_s: float, held_s: float
+    ) -> None:
+        others(own, on, kind, values, age_s, held_s)
         if kind == own_kind and on.aids[index].enabled:
+            on.aids[index].held_s = held_s
+            on.ekf.states = on.ekf.m.states = max(on.ekf.states, on.aids[index].states)
             hook(own[name], on.aids[index], on, values, age_s)
 
     return fuse
@@ -57,7 +61,9 @@ def _with_check(others: _Check, sensor: Sensor) -> _Check:
 
 
 @kernel
-def _no_fuse(own: Struct, on: Fusion, kind: int, values: Array, age_s: float) -> None:
+def _no_fuse(
+    own: Struct, on: Fusion, kind: int, values: Array, age_s: float, held_s: float
+) -> None:
     pass
 
 

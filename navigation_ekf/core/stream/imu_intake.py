@@ -8,19 +8,23 @@ from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.geometry.algebra import norm, rotate, scale, sub, take, vec
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
+from navigation_ekf.core.monitor import imu_health
 from navigation_ekf.core.monitor.heard import Heard
+from navigation_ekf.core.monitor.imu_health import ImuHealth
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Kind, Vector
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Integers, Struct, floats
 
 IMU_KIND = int(Kind.IMU)
 LARGEST_STAMP_S = 4e9
-LONGEST_GAP_S = 2.0
+LONGEST_GAP_S = 5.0
+_PAUSE_S = 2.0
 _LONGEST_STEP_BACK_S = 1.0
 _SURE_STEP_S = 0.25
 _LONGEST_BURST_S = 0.2
 _FASTEST_TURN = 5000.0  # high enough to let deg/s through, which is found out by other means
 _STRONGEST_FORCE_M_S2 = 2000.0
+_WEIGHTLESS_M_S2, _WEIGHTLESS_S = 0.4, 2.0  # too little in either unit; longer than a drop
 _BUNCHED_STEP, _BUNCHED_SHARE = 0.3, 0.1  # of the period; of the samples
 
 
@@ -35,6 +39,7 @@ class ImuIntake(Struct):
     holding: bool
     last: Array = floats(6)
     bunching: float
+    health: ImuHealth
 
 
 def configure(imu: ImuIntake, s: Values) -> None:
@@ -59,7 +64,9 @@ def admit(imu: ImuIntake, heard: Heard, dropped: Integers, period_s: float, row:
         abs(stamp) < LARGEST_STAMP_S and gyro < _FASTEST_TURN and 0 < accel < _STRONGEST_FORCE_M_S2
     ):
         dropped[INVALID] += 1
+        heard.invalid_imu += 1
         return 0
+    heard.invalid_imu = 0
     if stamp == last and take(row, 2) == take(imu.last, 0) and take(row, 5) == take(imu.last, 3):
         dropped[DUPLICATE] += 1
         return 0
@@ -67,7 +74,7 @@ def admit(imu: ImuIntake, heard: Heard, dropped: Integers, period_s: float, row:
         imu.holding = False
         return 1
     jump_s = imu.held[1] - last
-    follows = imu.holding and 0 <= stamp - imu.held[1] <= LONGEST_GAP_S
+    follows = imu.holding and 0 <= stamp - imu.held[1] <= _PAUSE_S
     if follows and not -_LONGEST_STEP_BACK_S < jump_s < 0:
         imu.holding = False
         dropped[STRAY_STAMP] -= 1
@@ -75,6 +82,8 @@ def admit(imu: ImuIntake, heard: Heard, dropped: Integers, period_s: float, row:
             imu.samples = 0
             for kind in range(len(heard.mistimed)):
                 heard.mistimed[kind] = 0
+        elif jump_s > _PAUSE_S:
+            heard.paused_t = stamp
         return 2
     for i in range(len(row)):
         imu.held[i] = row[i]
@@ -101,10 +110,24 @@ def _sample_time(imu: ImuIntake, ekf: Ekf, stamp: float, step_s: float) -> float
 
 
 @kernel
+def _judge_gravity(heard: Heard, ekf: Ekf) -> None:
+    """Before the start, decide whether the accelerometer reads in g, or has gravity removed."""
+    if ekf.running and not heard.accel_in_g:
+        return
+    if heard.mean_accel < _WEIGHTLESS_M_S2:
+        heard.weightless_s = min(heard.weightless_s + ekf.imu_period_s, 2 * _WEIGHTLESS_S)
+    elif abs(heard.mean_accel / STANDARD_GRAVITY_M_S2 - 1) < 0.1:
+        heard.weightless_s = max(heard.weightless_s - ekf.imu_period_s, 0.0)
+    heard.without_gravity = heard.weightless_s > _WEIGHTLESS_S
+    if not ekf.running:
+        heard.accel_in_g = 0.6 < heard.mean_accel < 2.0 and not heard.without_gravity
+
+
+@kernel
 def take_sample(
     imu: ImuIntake, heard: Heard, ekf: Ekf, row: Array, the_held_one: bool
-) -> tuple[float, float, Vector, Vector]:
-    """The stamp, the time, and rate and force in body axes."""
+) -> tuple[float, float, Vector, Vector, int]:
+    """The stamp, the time, rate and force in body axes, and the defects of the sample."""
     stamp = imu.held[1] if the_held_one else row[1]
     for i in range(6):
         imu.last[i] = imu.held[2 + i] if the_held_one else row[2 + i]
@@ -117,8 +140,7 @@ def take_sample(
     weight = max(1 / imu.samples, min(ekf.imu_period_s, 1.0))
     heard.mean_gyro += weight * (norm(gyro) - heard.mean_gyro)
     heard.mean_accel += weight * (norm(accel) - heard.mean_accel)
-    if not ekf.running:
-        heard.accel_in_g = 0.6 < heard.mean_accel < 2.0
+    _judge_gravity(heard, ekf)
     if heard.accel_in_g:
         accel = scale(accel, STANDARD_GRAVITY_M_S2)
     return (
@@ -126,4 +148,5 @@ def take_sample(
         t,
         rotate(imu.c_body_imu, sub(gyro, vec(imu.gyro_offset_rad_s))),
         rotate(imu.c_body_imu, sub(accel, vec(imu.accel_offset_m_s2))),
+        imu_health.defects(imu.health, imu.c_body_imu, gyro, accel, ekf.imu_period_s),
     )

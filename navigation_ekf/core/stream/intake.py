@@ -16,7 +16,9 @@ from navigation_ekf.core.aids.declaration import (
 from navigation_ekf.core.aids.table import SENSORS, kinds_used
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.geometry.algebra import ZERO, add, clamp, put, scale, take, vec
+from navigation_ekf.core.geometry import earth
+from navigation_ekf.core.geometry.algebra import ZERO, add, clamp, put, scale, sub, take, vec
+from navigation_ekf.core.monitor import clocks
 from navigation_ekf.core.monitor.heard import HORIZON_S, Heard
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Values
@@ -27,8 +29,10 @@ from navigation_ekf.core.structs import Integers, Struct, floats, several
 
 _LEAST_SIGMA, _LARGEST_SIGMA = 1e-3, 1e4
 _BATCH_S = 0.04
+_REPEAT_S = 1.05  # longer than a fix at 1 Hz is repeated in a faster table
+_SLOW_SENSOR_S = 0.5
 _LONGEST_LEARNED_DELAY_S = 0.5
-_POSITION_KIND = int(Kind.POSITION)
+_POSITION_KIND, _VELOCITY_KIND = int(Kind.POSITION), int(Kind.VELOCITY)
 
 
 class Inlet(Struct):
@@ -45,6 +49,9 @@ class Inlet(Struct):
     total_s: float
     total: Array = floats(3)
     sent_t: float
+    last: Array = floats(6, first=math.inf)
+    news_t: float  # when the values last changed
+    passed_t: float
 
 
 class Intake(Struct):
@@ -99,6 +106,30 @@ def _gather(batch: Inlet, stamp: float, values: Array) -> float:
 
 
 @kernel
+def _held_s(inlet: Inlet, stamp: float, values: Array) -> float:
+    """For how long the sensor has given these very values."""
+    same = stamp > inlet.news_t
+    for i in range(inlet.sigmas or len(values)):
+        same &= values[i] == inlet.last[i] or (math.isnan(values[i]) and math.isnan(inlet.last[i]))
+        inlet.last[i] = values[i]
+    if not same:
+        inlet.news_t = stamp
+    return stamp - inlet.news_t
+
+
+@kernel
+def _compare_clocks(intake: Intake, ekf: Ekf, kind: int, stamp: float, step_s: float) -> None:
+    """Hand on the receiver's velocity, or else that between this fix and the last."""
+    heard, values = intake.heard, vec(intake.values)
+    if kind == _VELOCITY_KIND:
+        clocks.take_velocity(heard.clocks, stamp, values)
+    elif kind == _POSITION_KIND and not heard.received[_VELOCITY_KIND]:
+        last = vec(intake.inlets[kind].last)
+        step_m = sub(earth.to_ned(ekf.anchor, values), earth.to_ned(ekf.anchor, last))
+        clocks.take_velocity(heard.clocks, stamp - step_s / 2, scale(step_m, 1 / step_s))
+
+
+@kernel
 def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> None:
     """Check a sample of any sensor but the IMU, and queue it."""
     if not 0 <= row[0] < len(intake.inlets):
@@ -111,19 +142,30 @@ def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> No
     heard.received[kind] += 1
     fault = dispatch.check(kind, take(row, 2)) if abs(stamp) < LARGEST_STAMP_S else INVALID
     # A sensor with no sigmas, read in bursts, may well give several samples on one stamp.
+    for i in range(len(values)):
+        values[i] = row[2 + i]
     if fault == USABLE and stamp == heard.last_stamp[kind] and inlet.sigmas:
         fault = DUPLICATE
+        if math.isnan(inlet.last[2]) and not math.isnan(values[2]):
+            _mend_sigmas(inlet, values)
+            timeline.amend(line, ekf.t, kind, stamp - inlet.delay_s, values)
     if kind == _POSITION_KIND:
         intake.last_fix_drop = fault
     if fault != USABLE:
         intake.dropped[fault] += 1
         return
-    heard.last_stamp[kind] = stamp
+    step_s, heard.last_stamp[kind] = stamp - heard.last_stamp[kind], stamp
     if not ekf.noise.samples:
         return
 
-    for i in range(len(values)):
-        values[i] = row[2 + i]
+    if 0 < step_s < _REPEAT_S + _SLOW_SENSOR_S:
+        _compare_clocks(intake, ekf, kind, stamp, step_s)
+    # A repeat is no news. One a second is let through, to say that nothing has changed.
+    held_s = _held_s(inlet, stamp, values)
+    waits = stamp - inlet.passed_t < _REPEAT_S and step_s < _SLOW_SENSOR_S
+    if held_s and waits and ekf.running and not inlet.count:
+        return
+    inlet.passed_t, held_s = stamp, held_s * (held_s > 2 * _BATCH_S)
     intake.defaulted_sigmas += _mend_sigmas(inlet, values)
     due_t = taken_t = stamp - inlet.delay_s
     if inlet.delay_state:
@@ -133,7 +175,7 @@ def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> No
     if ekf.t - HORIZON_S <= due_t <= ekf.t + LONGEST_GAP_S:
         if inlet.averaged:
             due_t = taken_t = _gather(inlet, stamp, values)
-        if math.isnan(due_t) or timeline.insert(line, ekf.t, kind, taken_t, due_t, values):
+        if math.isnan(due_t) or timeline.insert(line, ekf.t, kind, taken_t, due_t, values, held_s):
             heard.mistimed[kind] = 0
             return
         if not ekf.running:

@@ -11,11 +11,13 @@ from navigation_ekf.core.ekf import tuning
 from navigation_ekf.core.ekf.error_model import Transition
 from navigation_ekf.core.ekf.layout import THESIS_STATES
 from navigation_ekf.core.monitor.alerts import Alerts
+from navigation_ekf.core.monitor.jury import Jury
 from navigation_ekf.core.monitor.runaway import Watch
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.stream import intake
 from navigation_ekf.core.stream.intake import Intake
+from navigation_ekf.core.stream.odom import Odom
 from navigation_ekf.core.stream.records import Log, Tape
 from navigation_ekf.core.stream.timeline import SNAPSHOTS, Timeline
 from navigation_ekf.core.structs import Struct, allocate, floats, offset_of, several
@@ -24,15 +26,26 @@ AidStates = type("AidStates", (Struct,), {"__annotations__": {aid.name: aid.stat
 """A field for each aid, by its name."""
 
 
+class LastPlace(Struct):
+    t: float = -math.inf
+    geodetic: Array = floats(3)
+    sigma_m: float
+    speed_m_s: float
+    had_fixes: bool
+
+
 class Filter(Struct):
     # Up to the scratch space of `on.ekf`, this is the estimate and whatever it depends on. A
     # snapshot copies it, and a late measurement rewinds it.
     start: Start
     sigma: Array = floats(THESIS_STATES)
     own: Struct = several(AidStates)
+    jury: Jury
     on: Fusion
     transition: Transition
     first_fix: Array = floats(3, first=math.inf)
+    last_place: LastPlace
+    odom: Odom
     field_place_rad: Array = floats(2, first=math.inf)
     field_wanted: bool
     restart_wanted: bool
@@ -94,7 +107,11 @@ def _configure(f: Filter, s: Values) -> dict[str, slice]:
     f.start.given_yaw_rad = math.nan if yaw_enu is None else math.pi / 2 - yaw_enu
     f.on.heading.given_sigma_rad = 0.0 if yaw_enu is None else s["initial_yaw_sigma"]
     intake.configure(f.intake, s)
-    for index, aid in enumerate(AIDS):
+    for index, aid in sorted(enumerate(AIDS), key=lambda pair: pair[1].rarity):
+        tally = f.on.aids[index]
         aid.configure(getattr(f.own, aid.name), s, priors)
-        f.on.aids[index].enabled = aid.name in s["aids"] or not aid.selectable
+        tally.enabled = aid.name in s["aids"] or not aid.selectable
+        tally.states = -(-priors.used // 4) * 4
+        if not aid.rarity:
+            f.on.ekf.states = tally.states
     return priors.blocks

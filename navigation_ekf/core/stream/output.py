@@ -2,15 +2,17 @@
 
 import math
 
-from navigation_ekf.core.aids import contract
-from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.aids import contract, motion
+from navigation_ekf.core.aids.contract import Fusion, size
 from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import noise
 from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ATTITUDE,
     DELAY,
     GYRO_BIAS,
+    LEVER_ARM,
     POSITION,
     VELOCITY,
 )
@@ -24,6 +26,8 @@ from navigation_ekf.core.geometry.algebra import (
     euler_angles,
     horizontal,
     rotate,
+    row,
+    scale,
     sub,
     take,
     unit,
@@ -34,26 +38,54 @@ from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD, Mode
 from navigation_ekf.core.samples import Array, Vector
 
 _UNKNOWN_TILT_SIGMA_RAD = 1.0
-_HEADING_UNKNOWN = int(Mode.HEADING_UNKNOWN)
+_WAITING, _HEADING_UNKNOWN = int(Mode.WAITING), int(Mode.HEADING_UNKNOWN)
 _NAVIGATING, _DEAD_RECKONING = int(Mode.NAVIGATING), int(Mode.DEAD_RECKONING)
 
 
 @kernel
 def mode(on: Fusion) -> int:
+    if not on.placed:
+        return _WAITING
     if contract.is_dead_reckoning(on):
         return _DEAD_RECKONING
     return _NAVIGATING if on.ekf.heading_known else _HEADING_UNKNOWN
 
 
 @kernel
-def _covariance(ekf: Ekf, state: int, i: int, a: Vector, j: int, b: Vector) -> float:
-    """The covariance of x[state + i] + a · φ and x[state + j] + b · φ."""
-    total = ekf.P[state + i, state + j]
-    for k in range(3):
-        total += a[k] * ekf.P[ATTITUDE + k, state + j] + b[k] * ekf.P[ATTITUDE + k, state + i]
-        for m in range(3):
-            total += a[k] * b[m] * ekf.P[ATTITUDE + k, ATTITUDE + m]
+def _covariance(
+    ekf: Ekf,
+    state: int,
+    i: int,
+    a: Vector,
+    j: int,
+    b: Vector,
+    by_lever: Vector,
+    by_lever_too: Vector,
+) -> float:
+    """The covariance of x[state + i] + a · φ + by_lever · δl, and of the same for j."""
+    rows = (
+        state + i,
+        ATTITUDE,
+        ATTITUDE + 1,
+        ATTITUDE + 2,
+        LEVER_ARM,
+        LEVER_ARM + 1,
+        LEVER_ARM + 2,
+    )
+    weights, total = (1.0, a[0], a[1], a[2], by_lever[0], by_lever[1], by_lever[2]), 0.0
+    for k in range(len(rows)):
+        if weights[k]:
+            of = ekf.P[rows[k]]
+            total += weights[k] * (
+                of[state + j] + dot(b, take(of, ATTITUDE)) + dot(by_lever_too, take(of, LEVER_ARM))
+            )
     return total
+
+
+@kernel
+def _by_lever(ekf: Ekf, axis: int) -> Vector:
+    """How the output's position depends on the learned lever arm."""
+    return scale(row(ekf.c, axis), 1.0 * ekf.tuning.at_antenna)
 
 
 @kernel
@@ -64,40 +96,60 @@ def unmodelled_variances(on: Fusion) -> tuple[Vector, Vector, Vector]:
     lever = add(vec(ekf.tuning.lever_arm_frd_m), vec(ekf.tuning.imu_position_frd_m))
     # With no attitude, the antenna may as well be underneath.
     tumbled = (4 * dot(lever, lever) + 1.0) * ekf.gyro_suspect
-    sideways = on.doubt_m[0] ** 2 + tumbled
-    north, east, down = (
-        north + sideways,
-        east + sideways,
-        down + on.doubt_m[1] ** 2 + tumbled,
+    disputed_m = vec(on.dispute.position_ned_m)
+    sideways = (
+        on.doubt_m[0] ** 2 + tumbled + size(disputed_m, 0) ** 2 / 2 + motion.blind_way_m(on) ** 2
     )
+    north, east = north + sideways, east + sideways
+    down += on.doubt_m[1] ** 2 + tumbled + disputed_m[2] ** 2 / 2
+    speed_m_s, across = horizontal(take(ekf.x, VELOCITY)), on.dispute.velocity_m_s[0] ** 2 / 2
+    turned = min(across / (1 + speed_m_s**2), 1.0) + on.heading.motion_doubt_rad**2 / 2
+    across, climb = across + speed_m_s**2 * ekf.in_own_frame, on.dispute.velocity_m_s[1] ** 2 / 2
     # GNSS that keeps contradicting the IMU most often means a wrong attitude.
-    doubt = (max(ekf.noise.surprise - 5, 0.0) * 0.03) ** 2
-    tilt = _UNKNOWN_TILT_SIGMA_RAD**2 if ekf.gyro_suspect else doubt / 4
+    doubt = (max(ekf.noise.surprise[0] - 5, 0.0) * 0.03) ** 2
+    # What a distrusted IMU gets wrong is no white noise, and passes for tilt or for a turn.
+    misfit = noise.misfit_m2_s4(ekf.noise)
+    tilt = doubt / 4 + misfit / ekf.anchor.gravity_m_s2**2
+    tilt = _UNKNOWN_TILT_SIGMA_RAD**2 if ekf.gyro_suspect else tilt
+    doubt += min(misfit / (1 + ekf.noise.excitation_m_s2**2), 1.0)
     if ekf.heading_known:
-        return (north, east, down), (0.0, 0.0, 0.0), (tilt, tilt, doubt + on.heading.doubt_rad**2)
+        return (
+            (north, east, down),
+            (across, across, climb),
+            (tilt, tilt, doubt + turned + on.heading.doubt_rad**2),
+        )
     # The body origin may lie on any side of the antenna.
     arm = 2 * horizontal(rotate(ekf.c, lever)) ** 2
     swing = 2 * horizontal(rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), lever))) ** 2
     position = north + arm, east + arm, down
-    return position, (swing, swing, 0.0), (tilt, tilt, UNKNOWN_YAW_SIGMA_RAD**2)
+    return position, (swing + across, swing + across, climb), (tilt, tilt, UNKNOWN_YAW_SIGMA_RAD**2)
 
 
 @kernel
-def _imu_offsets_ned(ekf: Ekf) -> tuple[Vector, Vector]:
+def imu_offsets_ned(ekf: Ekf) -> tuple[Vector, Vector]:
     """The position and the velocity of the IMU, less those of the body origin."""
-    offset = vec(ekf.tuning.imu_position_frd_m)
+    offset = add_scaled(
+        vec(ekf.tuning.imu_position_frd_m), take(ekf.x, LEVER_ARM), -1.0 * ekf.tuning.at_antenna
+    )
     return rotate(ekf.c, offset), rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), offset))
 
 
 @kernel
 def refresh_sigmas(on: Fusion, sigma: Array) -> None:
     ekf = on.ekf
-    arm, swing = _imu_offsets_ned(ekf)
+    arm, swing = imu_offsets_ned(ekf)
     position, velocity, attitude = unmodelled_variances(on)
     for i in range(3):
         by_arm, by_swing = cross(unit(i), arm), cross(unit(i), swing)
-        sigma[POSITION + i] = _covariance(ekf, POSITION, i, by_arm, i, by_arm) + position[i]
-        sigma[VELOCITY + i] = _covariance(ekf, VELOCITY, i, by_swing, i, by_swing) + velocity[i]
+        lever = _by_lever(ekf, i)
+        lever_swing = cross(lever, take(ekf.held.imu, 0))
+        sigma[POSITION + i] = (
+            _covariance(ekf, POSITION, i, by_arm, i, by_arm, lever, lever) + position[i]
+        )
+        sigma[VELOCITY + i] = (
+            _covariance(ekf, VELOCITY, i, by_swing, i, by_swing, lever_swing, lever_swing)
+            + velocity[i]
+        )
         sigma[ATTITUDE + i] = ekf.P[ATTITUDE + i, ATTITUDE + i] + attitude[i]
         sigma[ACCEL_BIAS + i] = ekf.P[ACCEL_BIAS + i, ACCEL_BIAS + i]
         sigma[GYRO_BIAS + i] = ekf.P[GYRO_BIAS + i, GYRO_BIAS + i]
@@ -121,7 +173,7 @@ def _unproven_delay_s(ekf: Ekf) -> float:
 @kernel
 def _origin_ned(ekf: Ekf, stamp: float, hindsight: bool) -> tuple[Vector, Vector]:
     """Position and velocity of the body origin. The stamp is ahead of `ekf.t` only in bursts."""
-    arm, swing = _imu_offsets_ned(ekf)
+    arm, swing = imu_offsets_ned(ekf)
     velocity = sub(take(ekf.x, VELOCITY), swing)
     ahead_s = stamp - ekf.t - (0.0 if hindsight else _unproven_delay_s(ekf))
     return add_scaled(sub(take(ekf.x, POSITION), arm), velocity, ahead_s), velocity
@@ -160,7 +212,7 @@ def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariance
     ekf = on.ekf
     position, velocity = _origin_ned(ekf, stamp, False)
     geodetic, velocity_frd = earth.to_geodetic(ekf.anchor, position), unrotate(ekf.c, velocity)
-    arm = _imu_offsets_ned(ekf)[0]
+    arm = imu_offsets_ned(ekf)[0]
     extra_position, extra_velocity, extra_attitude = unmodelled_variances(on)
     pose, twist = covariances[0], covariances[1]
     for i in range(4):
@@ -171,10 +223,20 @@ def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariance
         values[10 + i], values[13 + i] = ekf.rate_frd_rad_s[i], geodetic[i]
         by_arm = cross(unit(i), arm)
         for j in range(3):
-            pose[i, j] = _covariance(ekf, POSITION, i, by_arm, j, cross(unit(j), arm))
+            pose[i, j] = _covariance(
+                ekf,
+                POSITION,
+                i,
+                by_arm,
+                j,
+                cross(unit(j), arm),
+                _by_lever(ekf, i),
+                _by_lever(ekf, j),
+            )
             mixed = ekf.P[POSITION + i, ATTITUDE + j] + dot(
                 by_arm, take(ekf.P[ATTITUDE + j], ATTITUDE)
             )
+            mixed += dot(_by_lever(ekf, i), take(ekf.P[ATTITUDE + j], LEVER_ARM))
             pose[i, 3 + j] = pose[3 + j, i] = mixed
             pose[3 + i, 3 + j] = ekf.P[ATTITUDE + i, ATTITUDE + j]
             twist[3 + i, 3 + j] = ekf.P[GYRO_BIAS + i, GYRO_BIAS + j]
@@ -184,7 +246,12 @@ def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariance
         twist[3 + i, 3 + i] += (
             max(ekf.noise.vibration_psd[i], ekf.tuning.gyro_psd[i]) / ekf.imu_period_s
         )
-    _write_body_velocity_covariance(ekf, twist, extra_velocity[0], extra_attitude[2])
+    if ekf.in_own_frame:
+        _write_body_velocity_covariance(ekf, twist, 0.0, 0.0)
+    else:
+        _write_body_velocity_covariance(ekf, twist, extra_velocity[0], extra_attitude[2])
+    for i in range(3):
+        twist[i, i] += extra_velocity[2] * ekf.c[2, i] ** 2
 
 
 @kernel
@@ -207,8 +274,7 @@ def _write_body_velocity_covariance(ekf: Ekf, twist: Array, swing: float, yaw: f
                     total += a[k] * b[m] * ekf.P[VELOCITY + k, VELOCITY + m]
                     total += (a[k] * b_phi[m] + b[k] * a_phi[m]) * ekf.P[VELOCITY + k, ATTITUDE + m]
                     total += a_phi[k] * b_phi[m] * ekf.P[ATTITUDE + k, ATTITUDE + m]
-            if not ekf.heading_known:
-                # Turned by an unknown angle, the velocity is unsure along its length too.
-                along = horizontal(velocity) ** 2 + swing
-                total += along * (a[0] * b[0] + a[1] * b[1])
+            # Turned by an unknown angle, the velocity is unsure along its length too.
+            along = horizontal(velocity) ** 2 * (not (ekf.heading_known or ekf.in_own_frame))
+            total += (along + swing) * (a[0] * b[0] + a[1] * b[1])
             twist[i, j] = twist[j, i] = total

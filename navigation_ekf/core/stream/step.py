@@ -1,36 +1,76 @@
 """One step of the filter: an IMU sample, then the measurements that were taken up to its time."""
 
-import math
-
+from navigation_ekf.core.aids import motion
 from navigation_ekf.core.aids.contract import FIXES, GNSS_VELOCITY, Fusion
-from navigation_ekf.core.alignment import heading, search, start
+from navigation_ekf.core.alignment import heading, search, track
 from navigation_ekf.core.alignment.heading import Heading
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import error_model, held, noise, strapdown
+from navigation_ekf.core.ekf import error_model, held, noise, restless, strapdown
 from navigation_ekf.core.ekf.error_model import LONGEST_INTERVAL_S, Transition
 from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import POSITION
-from navigation_ekf.core.geometry.algebra import horizontal, norm, planar, put, take, vec
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, GYRO_BIAS, POSITION
+from navigation_ekf.core.geometry.algebra import (
+    add,
+    add_scaled,
+    dot,
+    norm,
+    planar,
+    put,
+    row,
+    scale,
+    sub,
+    take,
+    unrotate,
+    vec,
+)
+from navigation_ekf.core.monitor import jury
 from navigation_ekf.core.samples import Array, Kind, Vector
-from navigation_ekf.core.stream import dispatch, output, records, timeline
+from navigation_ekf.core.stream import dispatch, output, records, starting, timeline
 from navigation_ekf.core.stream.memory import Filter
 from navigation_ekf.core.stream.records import Tape
-from navigation_ekf.core.stream.timeline import Entry
 
 _LONGEST_CARRY_S = 0.2
+_TILTING_LASTS_S = 0.3
 _CONTRADICTED_S, _CONTRADICTED_SURPRISE = 1.0, 8.0
-_POSITION_KIND, _VELOCITY_KIND = int(Kind.POSITION), int(Kind.VELOCITY)
+_VELOCITY_KIND = int(Kind.VELOCITY)
 
 
 @kernel
-def integrate(ekf: Ekf, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
+def _bridge_gap(ekf: Ekf, dt: float, gyro: Vector, accel: Vector) -> None:
+    """Two samples stand for all of a gap, so their vibration must not."""
+    n, period_s = ekf.noise, ekf.imu_period_s
+    still = take(ekf.x, GYRO_BIAS)
+    resting = add(take(ekf.x, ACCEL_BIAS), unrotate(ekf.c, (0.0, 0.0, -ekf.anchor.gravity_m_s2)))
+    put(ekf.gyro_frd_rad_s, noise.without_vibration(n, 0, vec(ekf.gyro_frd_rad_s), still, period_s))
+    put(
+        ekf.accel_frd_m_s2,
+        noise.without_vibration(n, 3, vec(ekf.accel_frd_m_s2), resting, period_s),
+    )
+    gyro = noise.without_vibration(n, 0, gyro, still, period_s)
+    accel = noise.without_vibration(n, 3, accel, resting, period_s)
+    # A turn goes on, but rolling and pitching soon end.
+    down, ends = row(ekf.c, 2), 1 - 1 / (1 + (dt / _TILTING_LASTS_S) ** 2)
+    mean = sub(scale(add(gyro, vec(ekf.gyro_frd_rad_s)), 0.5), still)
+    tilting = add_scaled(mean, down, -dot(mean, down))
+    put(ekf.gyro_frd_rad_s, add_scaled(vec(ekf.gyro_frd_rad_s), tilting, -ends))
+    strapdown.advance(ekf, dt, add_scaled(gyro, tilting, -ends), accel)
+
+
+@kernel
+def integrate(
+    ekf: Ekf, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector, defects: int = 0
+) -> None:
     """Take in an IMU sample. P stays behind until `_catch_up`."""
     dt = t - ekf.t if ekf.noise.samples else 0.0
-    noise.listen(ekf.noise, dt, ekf.imu_period_s, gyro_frd_rad_s, accel_frd_m_s2)
-    if ekf.running:
+    if ekf.running and noise.is_gap(dt, ekf.imu_period_s):
+        _bridge_gap(ekf, dt, gyro_frd_rad_s, accel_frd_m_s2)
+    elif ekf.running:
         strapdown.advance(ekf, dt, gyro_frd_rad_s, accel_frd_m_s2)
-    elif ekf.noise.samples == 1:
+    elif not ekf.noise.samples:
         ekf.start_t = t
+    noise.listen(ekf.noise, dt, ekf.imu_period_s, gyro_frd_rad_s, accel_frd_m_s2)
+    if defects or ekf.noise.clipped_s[0] or ekf.noise.clipped_s[1]:
+        noise.note_defects(ekf.noise, ekf, dt, defects)
     ekf.t = t
     put(ekf.gyro_frd_rad_s, gyro_frd_rad_s)
     put(ekf.accel_frd_m_s2, accel_frd_m_s2)
@@ -43,38 +83,32 @@ def _catch_up(ekf: Ekf, h: Heading, transition: Transition, tape: Tape) -> None:
         return
     noise.follow_manoeuvres(ekf.noise, ekf)
     noise.fill_densities(ekf.noise, ekf, ekf.gyro_suspect)
+    if ekf.tuning.adaptive:
+        restless.add_noise(ekf.restless, ekf, ekf.noise.state_psd, ekf.noise.surprise[0])
     held.follow(ekf.held, ekf, ekf.noise)
-    error_model.fill_dynamics(transition, ekf, ekf.held, noise.motion_share(ekf.noise, ekf))
+    error_model.fill_dynamics(
+        transition, ekf, ekf.held, noise.motion_share(ekf.noise, ekf, ekf.t < h.aided_until_t)
+    )
     error_model.fill_transition(transition, ekf)
     if tape.on:
         records.copy_covariance(ekf, tape.origin)
     error_model.propagate(transition, ekf, ekf.noise)
     search.propagate(h.search, ekf, ekf.noise)
+    track.propagate(h.track, ekf, ekf.noise)
     strapdown.clear(ekf.interval)
     if tape.on:
         records.tape_step(tape, ekf)
 
 
 @kernel
-def _wait_for_start(f: Filter, entry: Entry) -> None:
-    """The first fix starts the filter."""
-    values = vec(entry.values)
-    if entry.kind == _VELOCITY_KIND:
-        f.start.speed_m_s = horizontal(values)
-    elif entry.kind == _POSITION_KIND:
-        start.offer_fix(f.start, f.on.heading, f.on.ekf, entry.taken_t, values)
-        if f.on.ekf.running and math.isinf(f.first_fix[0]):
-            put(f.first_fix, values)
-
-
-@kernel
 def _review(on: Fusion) -> None:
     ekf = on.ekf
     rejected_s = max(on.aids[FIXES].rejected_s, on.aids[GNSS_VELOCITY].rejected_s)
-    contradicted = rejected_s > _CONTRADICTED_S or ekf.noise.surprise > _CONTRADICTED_SURPRISE
+    contradicted = rejected_s > _CONTRADICTED_S or ekf.noise.surprise[0] > _CONTRADICTED_SURPRISE
     heading.review(on.heading, ekf, contradicted)
     if norm(take(ekf.x, POSITION)) > ekf.anchor.reach_m:
         on.heading.search.x[search.PLACE] -= planar(take(ekf.x, POSITION))
+        on.heading.track.place -= planar(take(ekf.x, POSITION))
         strapdown.move_anchor(ekf)
 
 
@@ -82,6 +116,7 @@ def _review(on: Fusion) -> None:
 def _aid(f: Filter, first_pass: bool) -> None:
     """Fuse all that is due, then the aids that need no sensor."""
     line, on, ekf = f.timeline, f.on, f.on.ekf
+    ekf.m.states = ekf.states
     _catch_up(ekf, on.heading, f.transition, f.tape)
     while timeline.is_due(line, ekf.t):
         entry = timeline.pop(line)
@@ -89,29 +124,38 @@ def _aid(f: Filter, first_pass: bool) -> None:
         if ekf.t - entry.due_t >= max(_LONGEST_CARRY_S, 2 * ekf.imu_period_s):
             line.in_gaps += is_new
             continue
-        if not ekf.running:
-            _wait_for_start(f, entry)
+        if not on.placed:
+            starting.take_sample(f, entry)
         if ekf.running:
-            dispatch.fuse(f.own, on, entry.kind, entry.values, ekf.t - entry.taken_t)
+            if entry.kind <= _VELOCITY_KIND:
+                motion.meet_gnss(on)
+            dispatch.fuse(f.own, on, entry.kind, entry.values, ekf.t - entry.taken_t, entry.held_s)
             records.log_conclusions(f.log, on, is_new)
+    if not ekf.running:
+        starting.resume(f)
     if ekf.running:
         dispatch.tick(f.own, on)
         records.log_conclusions(f.log, on, first_pass)
+        jury.sit(f.jury, on)
         _review(on)
         output.refresh_sigmas(on, f.sigma)
 
 
 @kernel
 def advance(
-    f: Filter, words: Array, snapshots: Array, t: float, gyro: Vector, accel: Vector
+    f: Filter, words: Array, snapshots: Array, t: float, gyro: Vector, accel: Vector, defects: int
 ) -> None:
     """Bring the filter to a new IMU sample. `words` is the memory of `f`, seen as floats."""
     line, ekf = f.timeline, f.on.ekf
     first = timeline.rewind(line, words, snapshots)
-    timeline.keep_imu(line, t, gyro, accel)
+    timeline.keep_imu(line, t, gyro, accel, defects)
     for count in range(first, line.imu_count):
-        t, gyro, accel = timeline.kept_imu(line, count)
-        integrate(ekf, t, gyro, accel)
-        if timeline.is_due(line, t) or ekf.interval.duration_s >= LONGEST_INTERVAL_S - 1e-6:
+        t, gyro, accel, defects = timeline.kept_imu(line, count)
+        integrate(ekf, t, gyro, accel, defects)
+        if (
+            not ekf.running
+            or timeline.is_due(line, t)
+            or ekf.interval.duration_s >= LONGEST_INTERVAL_S - 1e-6
+        ):
             _aid(f, count == line.imu_count - 1)
         timeline.keep_snapshot(line, words, snapshots, t, count + 1)

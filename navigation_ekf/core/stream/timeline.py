@@ -27,6 +27,7 @@ class Entry(Struct):
     kind: int
     taken_t: float
     logged: bool
+    held_s: float  # for how long its values have been repeated
     values: Array = floats(6)
 
 
@@ -44,7 +45,7 @@ class Timeline(Struct):
     snapshot_t: Array = floats(SNAPSHOTS)
     snapshot_imu_count: Integers = several(int, SNAPSHOTS)
     entries: Sequence[Entry] = several(Entry, _SLOTS)
-    imu: Array = floats(_IMU_SLOTS, 7)
+    imu: Array = floats(_IMU_SLOTS, 8)
 
 
 @kernel
@@ -56,7 +57,7 @@ def _copy(source: Array, target: Array, count: int) -> None:
 @kernel
 def _copy_entry(source: Entry, target: Entry) -> None:
     target.due_t, target.kind = source.due_t, source.kind
-    target.taken_t, target.logged = source.taken_t, source.logged
+    target.taken_t, target.logged, target.held_s = source.taken_t, source.logged, source.held_s
     for i in range(6):
         target.values[i] = source.values[i]
 
@@ -73,7 +74,13 @@ def _snapshot_before(line: Timeline, t: float) -> int:
 
 @kernel
 def insert(
-    line: Timeline, now_t: float, kind: int, taken_t: float, due_t: float, values: Array
+    line: Timeline,
+    now_t: float,
+    kind: int,
+    taken_t: float,
+    due_t: float,
+    values: Array,
+    held_s: float,
 ) -> bool:
     """Queue a measurement for the first IMU sample at or after `due_t`. False if it cannot be."""
     if line.entry_count - line.next_entry >= _SLOTS // 2:
@@ -92,9 +99,24 @@ def insert(
         place -= 1
     entry = line.entries[place % _SLOTS]
     entry.due_t, entry.kind, entry.taken_t, entry.logged = due_t, kind, taken_t, False
+    entry.held_s = held_s
     _copy(values, entry.values, len(values))
     line.entry_count += 1
     return True
+
+
+@kernel
+def amend(line: Timeline, now_t: float, kind: int, taken_t: float, values: Array) -> None:
+    """Replace the values of a measurement that is already queued."""
+    for count in range(
+        line.entry_count - 1, max(line.first_entry, line.entry_count - _SLOTS) - 1, -1
+    ):
+        entry = line.entries[count % _SLOTS]
+        if entry.kind == kind and entry.taken_t == taken_t:
+            _copy(values, entry.values, len(values))
+            if entry.due_t <= now_t and not line.in_order:
+                line.rewind_to_t = min(line.rewind_to_t, entry.due_t)
+            return
 
 
 @kernel
@@ -131,18 +153,18 @@ def pop(line: Timeline) -> Entry:
 
 
 @kernel
-def keep_imu(line: Timeline, t: float, gyro: Vector, accel: Vector) -> None:
+def keep_imu(line: Timeline, t: float, gyro: Vector, accel: Vector, defects: int) -> None:
     slot = line.imu_count % _IMU_SLOTS
-    line.imu[slot, 0] = t
+    line.imu[slot, 0], line.imu[slot, 7] = t, defects
     for i in range(3):
         line.imu[slot, 1 + i], line.imu[slot, 4 + i] = gyro[i], accel[i]
     line.imu_count += 1
 
 
 @kernel
-def kept_imu(line: Timeline, count: int) -> tuple[float, Vector, Vector]:
+def kept_imu(line: Timeline, count: int) -> tuple[float, Vector, Vector, int]:
     sample = line.imu[count % _IMU_SLOTS]
-    return sample[0], take(sample, 1), take(sample, 4)
+    return sample[0], take(sample, 1), take(sample, 4), int(sample[7])
 
 
 @kernel

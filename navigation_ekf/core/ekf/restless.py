@@ -1,0 +1,52 @@
+"""Process noise for a state that moves more than its model allows.
+
+If the model is right, a state's corrections are independent, and the variance of their sum is the
+variance that the updates have removed. A sum far beyond that means that the state is being dragged:
+a gyro warms up, a clock drifts, a prior was too narrow. The excess becomes its process noise.
+"""
+
+import math
+
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.estimate import Estimate
+from navigation_ekf.core.ekf.layout import ATTITUDE, STATES
+from navigation_ekf.core.samples import Array
+from navigation_ekf.core.structs import Struct, floats
+
+_SIGMAS = 4.0
+_WINDOW_S = 5.0
+_MEMORY_S = 10.0
+
+
+class Restless(Struct):
+    corrections: Array = floats(STATES)  # a fading sum, and the variance that it should have
+    variance: Array = floats(STATES)
+    psd: Array = floats(STATES)
+
+
+@kernel
+def before_update(r: Restless, e: Estimate) -> None:
+    for j in range(ATTITUDE, e.states):
+        r.variance[j] += e.P[j, j]
+
+
+@kernel
+def after_update(r: Restless, e: Estimate, correction: Array) -> None:
+    for j in range(ATTITUDE, e.states):
+        r.variance[j] = max(r.variance[j] - e.P[j, j], 0.0)
+        r.corrections[j] += correction[j]
+
+
+@kernel
+def add_noise(r: Restless, e: Estimate, state_psd: Array, surprise: float) -> None:
+    """Cross the present interval."""
+    dt = e.interval.duration_s
+    fade, keep = math.exp(-dt / _WINDOW_S), math.exp(-dt / _MEMORY_S)
+    # While all innovations are too large, so are all corrections.
+    bound = _SIGMAS**2 * max(surprise, 1.0)
+    for j in range(ATTITUDE, e.states):
+        excess = r.corrections[j] ** 2 - bound * r.variance[j]
+        r.psd[j] = max(r.psd[j] * keep, excess * (1 / _WINDOW_S))
+        state_psd[j] += r.psd[j]
+        r.corrections[j] *= fade
+        r.variance[j] *= fade * fade

@@ -1,0 +1,81 @@
+"""What an IMU's raw values give away: a range that is too small, a dead band, a frozen driver.
+
+A sensor's noise makes its steps change direction all the time. Where that stops while other
+channels or earlier samples had it, the value is no measurement. A simulator without noise never
+had it, and so is not suspected.
+"""
+
+import math
+
+import numpy as np
+
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.noise import DEAD_BAND, FROZEN
+from navigation_ekf.core.geometry.algebra import ZERO, take, vec
+from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Flags, Struct, floats, several
+
+_LEAST_RANGES = (2.0, 18.0)  # of any gyro in rad/s, and accelerometer in m/s²
+_RAIL_SHARE, _STEEP_SHARE = 1e-4, 0.01
+_LIVELY = 0.4  # white noise turns at two samples of three
+_LIVELY_SAMPLES = 50
+_STUCK_S = 0.3
+_NARROWEST_DEAD_BAND_RAD_S = 0.005  # less is a gyro's resolution
+
+
+class ImuHealth(Struct):
+    last: Array = floats(6)
+    last_step: Array = floats(6)
+    rails: Array = floats(6)  # the largest reading of each channel
+    steep: Flags = several(np.uint8, 6)  # it was reached in a step, as no true peak is
+    turning_share: Array = floats(6)
+    stuck_s: Array = floats(6)
+    least_rad_s: Array = floats(3, first=math.inf)  # of the readings that are not zero
+
+
+@kernel
+def _is_clipped(health: ImuHealth, i: int, value: float, step: float) -> bool:
+    """Whether a large reading is, once again, exactly the largest that there has been."""
+    if abs(value) < max(_LEAST_RANGES[i // 3], health.rails[i] * (1 - _RAIL_SHARE)):
+        return False
+    if abs(value) > health.rails[i] * (1 + _RAIL_SHARE):
+        health.rails[i], health.steep[i] = abs(value), _STEEP_SHARE < abs(step / value) != 1
+        return False
+    return bool(health.steep[i])
+
+
+@kernel
+def defects(
+    health: ImuHealth, c_body_imu: Array, gyro_rad_s: Vector, accel_m_s2: Vector, period_s: float
+) -> int:
+    """Take a sample in the IMU's own axes, and give its defects as `noise` names them."""
+    bits = 0
+    for first in (0, 3):
+        values = accel_m_s2 if first else gyro_rad_s
+        changed = values != take(health.last, first)
+        for i in range(first, first + 3):
+            value = values[i - first]
+            step = value - health.last[i]
+            bits |= _is_clipped(health, i, value, step) << first // 3
+            health.stuck_s[i] = (health.stuck_s[i] + period_s) * (step == 0)
+            if changed:
+                turned = step * health.last_step[i] < 0
+                health.turning_share[i] += (turned - health.turning_share[i]) * (
+                    1 / _LIVELY_SAMPLES
+                )
+                health.last[i], health.last_step[i] = value, step
+        if not changed and min(take(health.stuck_s, first)) > _STUCK_S and values != ZERO:
+            bits |= FROZEN * (max(take(health.turning_share, first)) > _LIVELY)
+    for i in range(3):
+        if gyro_rad_s[i]:
+            health.least_rad_s[i] = min(health.least_rad_s[i], abs(gyro_rad_s[i]))
+        elif health.stuck_s[i] > _STUCK_S and (
+            health.least_rad_s[i] > _NARROWEST_DEAD_BAND_RAD_S
+            or (gyro_rad_s == ZERO and max(vec(health.turning_share)) > _LIVELY)
+        ):
+            for axis in range(3):
+                along = abs(c_body_imu[axis, i]) > 0.5
+                bits |= (
+                    along and max(max(vec(health.turning_share)), health.turning_share[5]) > _LIVELY
+                ) * DEAD_BAND << axis
+    return bits
