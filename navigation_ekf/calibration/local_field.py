@@ -15,7 +15,7 @@ _UNIX_STAMPS_S = (6e8, 4e9)  # outside 1989 to 2096, stamps count from something
 
 def place_of(settings: Settings, position: Array) -> Array | None:
     """Stamp, latitude, longitude (rad) and height: the middle fix, else the `origin` setting."""
-    fixes = position[usable_fixes(position)]
+    fixes = position[usable_fixes(position, need_height=True)]
     if len(fixes):
         return fixes[len(fixes) // 2, :4]
     origin = settings["origin"]

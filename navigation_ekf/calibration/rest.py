@@ -125,7 +125,7 @@ def _refuse_travel(samples: Samples) -> None:
     if len(velocity) >= 5 and (speed := np.hypot(*np.median(velocity, 0))) > _LARGEST_SPEED_M_S:
         raise InputError(f"the run moved: GNSS gives a speed of {speed:.1f} m/s; {_ADVICE}")
     fixes = samples.of(Kind.POSITION)
-    fixes = fixes[usable_fixes(fixes)]
+    fixes = fixes[usable_fixes(fixes, need_height=True)]
     if len(fixes) >= 5:
         north, east, _ = pymap3d.geodetic2ned(*fixes.T[1:4], *fixes[0, 1:4], deg=False)
         first, *_, last = (

@@ -11,7 +11,6 @@ import numpy as np
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.declaration import Column, Mount, Scale, Sensor, Table
 from navigation_ekf.conversions.fields import NO_FIX, direction_rad, sigma_of, to_seconds
-from navigation_ekf.core.aids.table import AID_NAMES
 from navigation_ekf.core.samples import (
     AirspeedSample,
     Array,
@@ -376,4 +375,4 @@ SENSORS = {sensor.name: sensor for sensor in _ENTRIES}
 """By the names that users give them."""
 SENSOR_OF_KIND = {sensor.kind: sensor for sensor in _ENTRIES}
 SENSOR_OF_AID = {aid: sensor for sensor in _ENTRIES for aid in sensor.aids}
-MOUNTS = {s.name: s.mount for s in _ENTRIES if s.mount and set(s.aids) <= set(AID_NAMES)}
+MOUNTS = {s.name: s.mount for s in _ENTRIES if s.mount}

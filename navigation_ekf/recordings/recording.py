@@ -82,11 +82,11 @@ class Recording:
         return bool(np.any((table[:, 0] == kind) & np.isfinite(table).all(axis=1)))
 
 
-def usable_fixes(position: Array) -> np.ndarray:
+def usable_fixes(position: Array, *, need_height: bool = False) -> np.ndarray:
     """Which rows of `Samples.of(Kind.POSITION)` hold a place on Earth."""
     lat_rad, lon_rad = np.abs(position[:, 1:3].T)
     on_earth = (lat_rad <= np.pi / 2) & (lon_rad <= 2 * np.pi) & ((lat_rad > 0) | (lon_rad > 0))
-    return on_earth & np.isfinite(position[:, :4]).all(axis=1)
+    return on_earth & np.isfinite(position[:, : 3 + need_height]).all(axis=1)
 
 
 def share_of_files(files: Sequence[Path], progress: Progress) -> Iterator[Progress]:

@@ -23,7 +23,8 @@ def faulty(tmp_path_factory):
 def test_the_lines_cure_the_findings_and_the_filter(faulty, tmp_path, capsys):
     (folder, run), out = faulty, tmp_path / "cures.yaml"
     assert main(["check", folder, "--json", "--out", str(out)]) == 0
-    checks = {finding["check"] for finding in json.loads(capsys.readouterr().out)["findings"]}
+    findings = json.loads(capsys.readouterr().out)["findings"]
+    checks = {f["check"] for f in findings if not f["title"].startswith("As a result")}
     assert checks == {"imu.mounting", "gnss.position_delay", "gnss.velocity_delay", "lever_arm"}
 
     assert main(["check", folder, "--json", "--config", str(out)]) == 0

@@ -43,9 +43,26 @@ def check_with_filter(
             findings.append(_as_result(warning, "It goes away with the other findings' lines."))
         elif obstacle and warning not in causes:
             findings.append(_as_result(warning, f"Mend this first: {obstacle.title}."))
+        elif causes and key == "diverged":
+            findings.append(_as_result(warning, f"Mend this first. {causes[0].title}."))
         else:
             findings.append(warning)
+    if settings["vehicle"] == "auto":
+        findings.append(_vehicle(heard.navigator.status().vehicle))
     return worst_first(findings)
+
+
+def _vehicle(kind: str) -> Finding:
+    if kind in ("any", "auto"):
+        evidence = "No kind's motion constraint is in use at the end of the log."
+        return Finding("vehicle", Level.UNDECIDED, "The kind of vehicle", evidence)
+    return Finding(
+        "vehicle",
+        Level.PASSED,
+        f"The filter finds the vehicle to be of the kind {kind}",
+        f"With `vehicle: {kind}` its motion constraint is tried from the start.",
+        measured={"kind": kind},
+    )
 
 
 def _run(samples: Samples, settings: Settings) -> Listener:

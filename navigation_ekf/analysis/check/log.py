@@ -39,7 +39,8 @@ class Log:
         samples = _longest_run(samples)
         self._rows = {kind: _in_order(samples.of(kind), kind) for kind in Kind}
         self.imu, self.mag = self._rows[Kind.IMU], self._rows[Kind.MAG]
-        self.position, self.velocity = _news(self._rows[Kind.POSITION]), self._rows[Kind.VELOCITY]
+        fixes, self.velocity = self._rows[Kind.POSITION], self._rows[Kind.VELOCITY]
+        self.position = _news(fixes[np.abs(fixes[:, 3]) < _LARGEST_VALUE])
         self.velocity[~(np.abs(self.velocity[:, 3]) < _LARGEST_VALUE), 3] = np.nan
         self.imu_period_s = period_s(self.imu[:, 0])
         if burst_share(self.imu[:, 0]) > 0.2:
@@ -114,7 +115,7 @@ class Log:
 
 def usable(rows: Array, kind: Kind) -> NDArray[np.bool_]:
     """Which rows hold a measurement: not NaN, no absurd value, no fix at 0°, 0°."""
-    needed = {Kind.IMU: 6, Kind.POSITION: 3, Kind.MAG: 3, Kind.VELOCITY: 2}.get(kind, 1)
+    needed = {Kind.IMU: 6, Kind.POSITION: 2, Kind.MAG: 3, Kind.VELOCITY: 2}.get(kind, 1)
     good: NDArray[np.bool_] = np.isfinite(rows[:, 0])
     for column in rows.T[1 : 1 + needed]:
         good &= np.abs(column) < _LARGEST_VALUE

@@ -55,6 +55,7 @@ class History:
         self.stride = len(imu_t) // _MOST_ESTIMATES + 1
         fixes = samples.of(Kind.POSITION)
         fixes = fixes[usable(fixes, Kind.POSITION), :4]
+        fixes[~(np.abs(fixes[:, 3]) < 1e5), 3] = 0.0  # on the map, it needs no height
         self.fixes = fixes[np.argsort(fixes[:, 0], kind="stable")]
         """Stamp, latitude, longitude and height."""
         self.fix_rejected = np.zeros(len(fixes), bool)

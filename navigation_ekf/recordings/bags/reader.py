@@ -189,6 +189,6 @@ def _origin(topics: list[Topic]) -> dict[str, Any]:
     for topic in topics:
         if topic.name.endswith(BASE_FIX) and topic.has_samples("fix"):
             rows = topic.rows("fix")
-            for _, lat_rad, lon_rad, height_m in rows[usable_fixes(rows)][:1, :4]:
+            for _, lat_rad, lon_rad, height_m in rows[usable_fixes(rows, need_height=True)][:1, :4]:
                 return {"origin": (np.degrees(lat_rad), np.degrees(lon_rad), height_m)}
     return {}

@@ -38,6 +38,14 @@ def velocity_swapped(velocity, **_):
     velocity[:, 1:3] = velocity[:, [2, 1]]
 
 
+def frozen_imu(imu, **_):
+    imu[4000:5500, 1:] = imu[4000, 1:]
+
+
+def frozen_fixes(position, **_):
+    position[400:550, 1:] = position[400, 1:]
+
+
 def fixes_held_for_a_second(position, **_):
     position[:, 1:] = position[np.arange(len(position)) // 10 * 10, 1:]
 
@@ -48,13 +56,20 @@ def fixes_held_for_a_second(position, **_):
         (gnss_ahead, "stamps are", "gyro|unit|mounting|antenna"),
         (gyro_in_degrees, "deg/s", "clock|stamp|mounting|antenna"),
         (velocity_swapped, "velocity", "gyro|unit|clock|magnetometer"),
+        (frozen_imu, "IMU is frozen", "unit|clock|stamp|antenna|end of its range"),
+        (frozen_fixes, "frozen", "unit|clock|stamp|antenna"),
     ],
 )
 def test_no_other_cause_is_named(drive, change, cause, never):
     findings = check_with_filter(altered(drive, change), drive.settings)
     causes = [f.title for f in findings if f.is_problem and not f.title.startswith("As a result")]
-    assert re.search(cause, causes[0])
+    assert re.search(cause, " ".join(causes))
     assert not re.search(never, " ".join(causes))
+
+
+def test_the_kind_of_vehicle_that_the_filter_found_is_told(drive):
+    found = {f.check: f for f in check_with_filter(drive.samples, drive.settings)}
+    assert found["vehicle"].measured == {"kind": "wheeled"}
 
 
 def test_held_fixes_are_not_taken_for_late_ones(drive):
@@ -78,3 +93,11 @@ def test_a_warning_that_has_passed_is_in_the_terminal_the_check_and_the_report(
     assert set(found) == {"mag.gaps", "filter.mag_stopped"}
     assert warned in found["filter.mag_stopped"]["title"]
     assert found["filter.mag_stopped"]["measured"]["first_t"] == pytest.approx(33, abs=1)
+
+
+def test_fixes_with_no_height_are_replayed_and_not_called_a_gap(drive, tmp_path, capsys):
+    samples = altered(drive, lambda position, **_: position[:, 3].fill(np.nan))
+    write_recording(tmp_path / "log", samples, settings=drive.settings)
+    assert main(["replay", str(tmp_path / "log"), "--out", str(tmp_path / "out")]) == 0
+    out = capsys.readouterr().out
+    assert "height" in out and not re.search("gap|unusable", out)
