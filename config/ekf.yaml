@@ -3,7 +3,7 @@
 # lines to paste here. Vectors are forward, left, up, in SI units and radians.
 /**/ekf_node:
   ros__parameters:
-    # wheeled, fixed_wing or multirotor lessens the drift without GNSS; any sets no constraint.
+    # The filter finds the kind of vehicle. Naming it saves that time; any sets no constraint.
     # vehicle: wheeled
 
     # true: publish height, roll and pitch as zero.
@@ -26,5 +26,5 @@
     # gnss.velocity_axes: ned
     # heading.convention: compass
 
-    # Where wheel odometry or another filter publishes odom→base_link: only map→odom.
+    # Where a drive controller or another filter publishes odom→base_link: only map→odom.
     # publish_odom_tf: false

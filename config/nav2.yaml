@@ -6,7 +6,7 @@
     two_d_mode: true
     # On the site, so that goals and maps in `map` hold from run to run. Else the first fix.
     # origin: [47.0, 8.0, 450.0]
-    # Switch the wheel controller's transform off (enable_odom_tf: false), or else set this:
+    # Switch the drive controller's transform off (enable_odom_tf: false), or else set this:
     # publish_odom_tf: false
 
 bt_navigator:

@@ -85,10 +85,14 @@ def fill_transform(message: Any, position_m: Any, quaternion_wxyz: Any) -> None:
     q.w, q.x, q.y, q.z = quaternion_wxyz
 
 
-def fill_transforms(map_to_odom: Any, odom_to_base: Any, poses: Poses) -> None:
-    """Fill the two geometry_msgs/TransformStamped of REP 105."""
+def fill_transforms(links: list[Any], poses: Poses) -> list[Any]:
+    """Fill the two geometry_msgs/TransformStamped of REP 105, and return those that are known."""
+    map_to_odom, odom_to_base = links
+    in_odom = poses.in_odom()
+    fill_transform(odom_to_base, position_enu_m(in_odom), quaternion_enu_flu(in_odom))
+    if poses.in_map is None:
+        return [odom_to_base]
     (north, east, down), yaw_rad = poses.odom_in_map()
     turn = cos(yaw_rad / 2), 0.0, 0.0, -sin(yaw_rad / 2)
     fill_transform(map_to_odom, (east, north, -down), turn)
-    in_odom = poses.in_odom()
-    fill_transform(odom_to_base, position_enu_m(in_odom), quaternion_enu_flu(in_odom))
+    return links

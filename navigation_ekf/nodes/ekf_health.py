@@ -26,9 +26,11 @@ def waiting_for(status: Status, inputs: SensorInputs) -> str:
     return " and ".join(missing) or status.waiting_for
 
 
-def filter_health(status: Status, estimate: Any, inputs: SensorInputs) -> Health:
+def filter_health(status: Status, estimate: Any, inputs: SensorInputs, in_odom: bool) -> Health:
+    """`in_odom` says that there is a pose in `odom`, which needs no fix."""
     values: dict[str, object] = {
         "mode": status.mode.name.lower(),
+        "vehicle": status.vehicle,
         "heading observable": status.heading_observable,
         "restarts": status.restarts,
         "sigmas from settings": status.defaulted_sigmas,
@@ -37,12 +39,13 @@ def filter_health(status: Status, estimate: Any, inputs: SensorInputs) -> Health
     for name, learned in status.learned.items():
         pairs = zip(learned.value, learned.sigma, strict=True)
         values[f"learned {name}"] = ", ".join(f"{x:.4g} ± {sigma:.2g}" for x, sigma in pairs)
+    if in_odom and inputs.imu.silence_s() > SILENT_S:
+        return Health(ERROR, f"no output: the IMU stopped ({inputs.imu.why_silent()})", values)
     if status.mode == Mode.WAITING or estimate is None:
-        return Health(WARN, f"waiting for {waiting_for(status, inputs)}", values)
+        state = "in odom only; map is waiting" if in_odom else "waiting"
+        return Health(WARN, f"{state} for {waiting_for(status, inputs)}", values)
     values["horizontal sigma [m]"] = math.hypot(*estimate["sigma_position_ned_m"][:2])
     values["yaw sigma [deg]"] = math.degrees(estimate["sigma_attitude_ned_rad"][2])
-    if inputs.imu.silence_s() > SILENT_S:
-        return Health(ERROR, f"no output: the IMU stopped ({inputs.imu.why_silent()})", values)
     if status.mode == Mode.DEAD_RECKONING:
         return Health(WARN, "dead reckoning: no fix was fused lately", values)
     if status.mode == Mode.HEADING_UNKNOWN:
@@ -53,7 +56,7 @@ def filter_health(status: Status, estimate: Any, inputs: SensorInputs) -> Health
 
 
 def aid_health(name: str, aid: AidStatus, t: float) -> Health:
-    """`t` is the stamp of the newest estimate, or NaN."""
+    """`t` is the stamp of the newest pose, or NaN."""
     values = {
         "fused": aid.fused,
         "rejected": aid.rejected,
@@ -70,13 +73,12 @@ def aid_health(name: str, aid: AidStatus, t: float) -> Health:
     return Health(OK, "in use" if aid.active else "not in use now", values)
 
 
-def fill_status(message: Any, aid_type: Any, status: Status, estimate: Any) -> None:
-    """Fill what the filter itself knows of a FilterStatus."""
+def fill_status(message: Any, aid_type: Any, status: Status, estimate: Any, t: float) -> None:
+    """Fill what the filter itself knows of a FilterStatus. `t` is as for `aid_health`."""
     message.mode = int(status.mode)
     message.heading_observable = bool(status.heading_observable)
     message.restarts = status.restarts
     message.dropped_samples = sum(status.dropped.values())
-    t = math.nan if estimate is None else float(estimate["t"])
     message.aids = [
         aid_type(
             name=name,

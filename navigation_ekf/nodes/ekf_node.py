@@ -48,10 +48,11 @@ class EkfNode(PackageNode):
         self._navigator = Navigator(_without_origin(settings))
         if origin := settings["origin"]:
             self._navigator.set_origin(math.radians(origin[0]), math.radians(origin[1]), origin[2])
-        self._poses = Poses(settings["two_d_mode"])
+        self._poses = Poses(self._navigator)
         self._early_heading: tuple[float, float] | None = None
         self._stamp = Time()
         self._mode = Mode.WAITING
+        self._answering = False
         self._earlier_restarts = 0
         self._since_rare_topics = 0
         self._skipped_outputs = 0
@@ -90,10 +91,10 @@ class EkfNode(PackageNode):
 
     def diagnose(self) -> dict[str, Health]:
         status, estimate = self._status(), self._navigator.estimate()
-        t = math.nan if estimate is None else float(estimate["t"])
-        parts = {"filter": ekf_health.filter_health(status, estimate, self._inputs)}
+        in_odom = self._navigator.odom_pose() is not None
+        parts = {"filter": ekf_health.filter_health(status, estimate, self._inputs, in_odom)}
         for name, aid in status.aids.items():
-            parts[f"aid {name}"] = ekf_health.aid_health(name, aid, t)
+            parts[f"aid {name}"] = ekf_health.aid_health(name, aid, self._poses.t)
         parts["topics"] = self._topics_health()
         frames = {"origin": _in_degrees(self._navigator.origin)} | self._mounting.sources()
         parts["frames"] = _health(self._frame_problems(), "in order", frames)
@@ -108,7 +109,8 @@ class EkfNode(PackageNode):
         return None if origin and self._awaits_base_station() else origin
 
     def height_m(self) -> float | None:
-        return self._poses.on_earth.geodetic[2] if self._poses.on_earth else None
+        pose = self._navigator.pose()
+        return pose.geodetic[2] if pose else None
 
     def set_datum(self, place: Vector) -> None:
         self._base_station = None
@@ -122,7 +124,7 @@ class EkfNode(PackageNode):
 
     def _fuse(self, imu_messages: list[Any]) -> None:
         self._since_rare_topics += len(imu_messages)
-        rare_too = self._since_rare_topics >= _RARE_TOPICS_EVERY or self._mode == Mode.WAITING
+        rare_too = self._since_rare_topics >= _RARE_TOPICS_EVERY or not self._answering
         samples = self._inputs.read(imu_messages, rare_too)
         if rare_too:
             self._since_rare_topics = 0
@@ -130,27 +132,24 @@ class EkfNode(PackageNode):
             self._requests.poll()
         behind = len(imu_messages) >= _BEHIND
         for sample, stamp in samples:
-            if self._navigator.add(sample):
-                self._answer(stamp, skip=behind and stamp is not imu_messages[-1].header.stamp)
+            estimated = self._navigator.add(sample)
+            if stamp is not None:
+                # The first poses must not be in a map whose origin is about to move.
+                if self._poses.follow(estimated and not self._awaits_base_station()):
+                    self._answer(stamp, skip=behind and stamp is not imu_messages[-1].header.stamp)
             elif isinstance(sample, PositionSample) and (origin := self._navigator.origin):
                 self._outputs.publish_raw_fix(sample, origin)
 
     def _answer(self, stamp: Time, skip: bool) -> None:
-        # Else the first poses would be in a map whose origin is about to move.
-        if self._awaits_base_station():
-            return
-        self._early_heading = None
-        self._poses.follow(self._navigator)
-        pose = self._poses.in_map
-        assert pose is not None
+        self._answering, self._early_heading = True, None
         if skip:
             self._skipped_outputs += 1
             return
         self._stamp = stamp
         self._outputs.publish(stamp, self._poses)
         if self._transforms:
-            self._transforms.publish(stamp, pose, self._poses)
-        if pose.mode != self._mode:
+            self._transforms.publish(stamp, self._poses)
+        if (pose := self._poses.in_map) and pose.mode != self._mode:
             self._mode = pose.mode
             self._publish_status()
 
@@ -177,9 +176,10 @@ class EkfNode(PackageNode):
 
     def _restart(self) -> bool:
         """What was learned under another mounting is void. True if there was an estimate."""
-        origin, running = self._navigator.origin, self._navigator.pose() is not None
+        origin, running = self._navigator.origin, self._navigator.odom_pose() is not None
         self._earlier_restarts = self._status().restarts + running
         self._navigator = Navigator(_without_origin(self._mounting.settings))
+        self._poses.change_to(self._navigator)
         if origin:
             self._navigator.set_origin(*origin)
         if self._early_heading:
@@ -189,7 +189,7 @@ class EkfNode(PackageNode):
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._navigator.reset()
         self._outputs.clear_path()
-        self._mode = Mode.WAITING
+        self._mode, self._answering = Mode.WAITING, False
         self._publish_status()
         response.success, response.message = True, "the filter starts again, with the same origin"
         _log.info("reset: %s", response.message)
@@ -203,7 +203,8 @@ class EkfNode(PackageNode):
         if not self._status_type or not self._status_publisher.get_subscription_count():
             return
         status, message = self._status(), self._status_type()
-        ekf_health.fill_status(message, self._aid_type, status, self._navigator.estimate())
+        estimate = self._navigator.estimate()
+        ekf_health.fill_status(message, self._aid_type, status, estimate, self._poses.t)
         message.header.stamp, message.header.frame_id = self._stamp, self.settings["map_frame"]
         message.waiting_for = ekf_health.waiting_for(status, self._inputs)
         message.lost_messages = self._inputs.lost() if self._counts_losses() else _LOST_UNKNOWN

@@ -59,13 +59,14 @@ class PoseOutputs:
 
     def publish(self, stamp: Any, poses: Poses) -> None:
         pose = poses.in_map
-        assert pose and poses.on_earth
-        if self._global.subscribers():
+        if pose and self._global.subscribers():
             odometry.fill_odometry(self._global.message, pose)
             self._global.publish(stamp)
         if self._filtered.subscribers():
             odometry.fill_odometry(self._filtered.message, poses.in_odom())
             self._filtered.publish(stamp)
+        if not (pose and poses.on_earth):
+            return
         if self._pose.subscribers():
             odometry.fill_pose_with_covariance(self._pose.message.pose, pose)
             self._pose.publish(stamp)

@@ -28,7 +28,7 @@ _MAX_AGE_S = 2.0
 
 
 class Transforms:
-    """Publishes `map`→`odom`→`base_link`."""
+    """Publishes `map`→`odom`→`base_link`, or before the first fix only the second link."""
 
     def __init__(self, node: Node, settings: Settings, tf_message: Any, tree: StaticTree) -> None:
         self._tree = tree
@@ -37,18 +37,20 @@ class Transforms:
         )
         self._publisher = node.create_publisher(tf_message, "/tf", 100, callback_group=Unwatched())
         self._message = tf_message()
-        self._message.transforms = [_link(self._map, self._odom), _link(self._odom, self._base)]
+        self._links = [_link(self._map, self._odom), _link(self._odom, self._base)]
         # A little short, so that jitter in the stamps does not cost a whole IMU period.
         self._period_s = 0.95 / settings["tf_rate"] if settings["tf_rate"] else 0.0
         self._last_t = -math.inf
 
-    def publish(self, stamp: Any, pose: Pose, poses: Poses) -> None:
-        if 0 <= pose.t - self._last_t < self._period_s:
+    def publish(self, stamp: Any, poses: Poses) -> None:
+        if 0 <= poses.t - self._last_t < self._period_s:
             return
-        self._last_t = pose.t
-        if self._fill(pose, poses):
-            for link in self._message.transforms:
+        self._last_t = poses.t
+        if links := self._filled(poses):
+            for link in links:
                 link.header.stamp = stamp
+            if len(links) != len(self._message.transforms):
+                self._message.transforms = links
             self._publisher.publish(self._message)
 
     def poll(self) -> None:
@@ -63,10 +65,8 @@ class Transforms:
             )
         return ""
 
-    def _fill(self, pose: Pose, poses: Poses) -> bool:
-        map_to_odom, odom_to_base = self._message.transforms
-        fill_transforms(map_to_odom, odom_to_base, poses)
-        return True
+    def _filled(self, poses: Poses) -> list[TransformStamped]:
+        return fill_transforms(self._links, poses)
 
 
 class MapTransform(Transforms):
@@ -77,17 +77,18 @@ class MapTransform(Transforms):
 
     def __init__(self, node: Node, settings: Settings, tf_message: Any, tree: StaticTree) -> None:
         super().__init__(node, settings, tf_message, tree)
-        del self._message.transforms[1:]
         self._inbox = Inbox(node, tf_message, "/tf")
         self._ours: deque[Pose] = deque(maxlen=_HISTORY)
         self._theirs: deque[tuple[float, Array]] = deque(maxlen=_HISTORY)
         self._fitted_t = -math.inf
 
-    def publish(self, stamp: Any, pose: Pose, poses: Poses) -> None:
+    def publish(self, stamp: Any, poses: Poses) -> None:
+        if (pose := poses.in_map) is None:
+            return
         if self._ours and not 0 < pose.t - self._ours[-1].t < _MAX_AGE_S:
             self._ours.clear()
         self._ours.append(pose)
-        super().publish(stamp, pose, poses)
+        super().publish(stamp, poses)
 
     def poll(self) -> None:
         for message in self._inbox.take():
@@ -112,9 +113,9 @@ class MapTransform(Transforms):
     def _is_fresh(self, t: float) -> bool:
         return 0 <= t - self._fitted_t <= _MAX_AGE_S
 
-    def _fill(self, pose: Pose, poses: Poses) -> bool:
+    def _filled(self, poses: Poses) -> list[TransformStamped]:
         self.poll()
-        newest = None
+        pose, newest = self._ours[-1], None
         # A transform ahead of our pose waits for it, unless it is from another time altogether.
         while self._theirs and not 0 < self._theirs[0][0] - pose.t < _MAX_AGE_S:
             t, base_in_odom = self._theirs.popleft()
@@ -125,8 +126,8 @@ class MapTransform(Transforms):
             odom_in_map = self._base_in_map(self._fitted_t) @ np.linalg.inv(base_in_odom)
             quaternion = mat2quat(odom_in_map[:3, :3])
             position_m = odom_in_map[:3, 3].tolist()
-            fill_transform(self._message.transforms[0], position_m, quaternion.tolist())
-        return self._is_fresh(pose.t)
+            fill_transform(self._links[0], position_m, quaternion.tolist())
+        return self._links[:1] if self._is_fresh(pose.t) else []
 
     def _base_in_map(self, t: float) -> Array:
         after = before = self._ours[-1]

@@ -38,7 +38,7 @@ class Bench:
         self.graph, self.process = graph, process
         self._namespace, self._wheel_topic = namespace, wheel_topic
         self._publishers = {}
-        self.odometry = self.listen(Odometry, "odometry/global")
+        self.odometry = self.answers = self.listen(Odometry, "odometry/global")
         self.diagnostics = self.listen(DiagnosticArray, "/diagnostics")
         graph.wait_for(lambda: self.diagnostics, "the first diagnostics")
 
@@ -69,7 +69,7 @@ class Bench:
     def send(self, messages, edit=None, after_imu=None):
         """As `feed`, for samples that come with their topic and message."""
         publishers = {topic: self.publisher(type(m), topic) for _, topic, m in messages}
-        sent, before = [], len(self.odometry)
+        sent, before = [], len(self.answers)
         for sample, topic, message in messages:
             if edit:
                 edit(topic, message)
@@ -80,8 +80,8 @@ class Bench:
                 if after_imu:
                     after_imu(sample.t)
                 if len(sent) % _CHUNK == 0:
-                    self._catch_up(sent, answering=len(self.odometry) > before)
-        self._catch_up(sent, answering=len(self.odometry) > before)
+                    self._catch_up(sent, answering=len(self.answers) > before)
+        self._catch_up(sent, answering=len(self.answers) > before)
 
     def health(self, part, condition=lambda status: True):
         """The first diagnostics of this part, from now on, that meet the condition."""
@@ -97,14 +97,14 @@ class Bench:
     def _catch_up(self, sent, answering):
         if answering:
             self.graph.wait_for(
-                lambda: seconds(self.odometry[-1]) > sent[-1] - 1e-4, "an answer", 30
+                lambda: seconds(self.answers[-1]) > sent[-1] - 1e-4, "an answer", 30
             )
         elif len(sent) % (_CHUNK * _UNANSWERED):
             self.graph.spin(0.02)
         else:
             # Without output only the diagnostics show that the node is reading.
-            heard = len(self.diagnostics) + len(self.odometry)
-            self.graph.wait_for(lambda: len(self.diagnostics) + len(self.odometry) > heard)
+            heard = len(self.diagnostics) + len(self.answers)
+            self.graph.wait_for(lambda: len(self.diagnostics) + len(self.answers) > heard)
 
 
 def start(graph, run, **more):

@@ -31,7 +31,7 @@ def test_bad_values_are_dropped_or_replaced_and_counted(graph):
     voiding = {
         "imu/data_raw": lambda m: setattr(m.angular_velocity, "y", nan),
         "imu/mag": lambda m: setattr(m.magnetic_field, "x", nan),
-        "gnss/fix": lambda m: setattr(m, "altitude", nan),
+        "gnss/fix": lambda m: setattr(m, "longitude", nan),
         "gnss/velocity": lambda m: setattr(m.twist.twist.linear, "x", nan),
         "gnss/heading": lambda m: setattr(m, "orientation", Quaternion(w=0.0)),
         "wheel/odometry": lambda m: setattr(m.twist.twist.linear, "x", nan),

@@ -22,14 +22,14 @@ from nodes.bench import (
     true_state,
     values,
 )
-from nodes.messages import rotation, seconds, stamp, xyz
+from nodes.messages import message_of, rotation, seconds, stamp, xyz
 from scipy.spatial.transform import Rotation
-from sensor_msgs.msg import NavSatFix
+from sensor_msgs.msg import FluidPressure, NavSatFix
 from std_srvs.srv import Trigger
 
-from navigation_ekf.core.samples import Kind
+from navigation_ekf.core.samples import BaroSample, Kind
 from navigation_ekf.nodes.base import ERROR, OK, WARN
-from navigation_ekf.sim import DualAntenna, Gnss, Wheel, scenarios, simulate
+from navigation_ekf.sim import Barometer, DualAntenna, Gnss, Imu, Wheel, scenarios, simulate
 
 FilterStatus = pytest.importorskip("navigation_ekf.msg").FilterStatus
 
@@ -177,3 +177,22 @@ def test_fuses_wheel_speed_and_two_antennas(graph, topic):
     assert_on_track(run, at_rest)
     wheel = values(bench.health("aid wheel"))
     assert int(wheel["fused"]) > 50 > 10 * int(wheel["rejected"])
+
+
+def test_fuses_static_and_differential_pressure(graph):
+    run = simulate("fixed-wing", 20, imu=Imu(rate_hz=25), baro=Barometer(), first_stamp_s=START_S)
+    messages = []
+    for sample in run.samples:
+        messages.append((sample, *message_of(sample)))
+        if isinstance(sample, BaroSample):
+            speed_m_s = np.linalg.norm(true_state(run, [sample.t])[2])
+            density_kg_m3 = 1.225 * (sample.pressure_pa / 101325) ** 0.81
+            pitot = FluidPressure(header=messages[-1][2].header)
+            pitot.fluid_pressure = float(density_kg_m3 * speed_m_s**2 / 2)
+            messages.append((sample, "airspeed/pressure", pitot))
+    bench = start(graph, run)
+    bench.send(messages)
+    assert_on_track(run, since(bench.odometry, 15))
+    for name in ("baro", "airspeed"):
+        aid = values(bench.health(f"aid {name}"))
+        assert int(aid["fused"]) > 20 > 10 * int(aid["rejected"]), name

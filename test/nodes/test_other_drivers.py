@@ -91,12 +91,16 @@ def errors(run, estimates):
         ("ublox_gps", {}, {}, "velocity heading"),
         ("ublox_dgnss", {}, {}, ""),
         ("nmea_navsat_driver", {}, COMPASS, "velocity heading"),
+        ("nmea_navsat_driver with useRMC", {}, COMPASS, "velocity heading"),
         ("septentrio", SEPTENTRIO, NED | COMPASS, "velocity heading"),
+        ("mavros", {}, {}, "velocity mag baro"),
         ("novatel_oem7", {}, {}, "velocity"),
         ("novatel_oem7", {"fix": "/novatel/oem7/gps"}, {"gnss.geoid_height": GEOID_M}, "velocity"),
         ("gpsd_client", GPSD, {"gnss.covariance": "error95"}, "velocity"),
+        ("xsens and sbg", {}, {}, "mag"),
         ("vectornav", {}, {"gnss.position_sigma": 0.05}, "mag"),
         ("bno055", {}, {}, "mag"),
+        ("kitti2bag", {"twist": "/kitti/oxts/gps/vel"}, {}, "twist"),
     ],
 )
 def test_with_the_manuals_lines_the_answer_is_right(bag_of, name, topics, settings, aids):
@@ -126,6 +130,15 @@ def test_without_them_the_cure_is_named_and_the_track_holds(bag_of, name, topics
     estimates, _, said = replayed(bag, topics, {})
     assert cure in said
     assert errors(run, estimates)[0][:2].max() < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "topics", "cures"),
+    [("nmea_navsat_driver", {}, COMPASS), ("septentrio", SEPTENTRIO, NED | COMPASS)],
+)
+def test_a_wrong_convention_is_named_by_its_parameter(bag_of, name, topics, cures):
+    _, _, said = replayed(bag_of(name)[1], topics, {})
+    assert [cure for cure in cures if cure not in said] == []
 
 
 def test_gpsds_errors_become_sigmas(bag_of):
@@ -175,3 +188,10 @@ def test_the_node_names_the_cure_for_an_imu_without_gravity(graph):
     bench.send(messages[79:100])
     bench.health("topics", lambda s: "use the driver's raw topic" in s.message)
     assert not bench.odometry
+
+
+def test_the_node_names_the_cure_for_a_velocity_in_body_axes(graph):
+    topics = {"fix": "/kitti/oxts/gps/fix", "velocity": "/kitti/oxts/gps/vel"}
+    _, bench, messages = node_for(graph, "kitti2bag", topics, {})
+    bench.send(messages)
+    graph.wait_for(lambda: "body axes" in bench.process.output(), "the warning", 10)

@@ -15,7 +15,7 @@ from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Pose
-from navigation_ekf.core.samples import Samples
+from navigation_ekf.core.samples import ImuSample, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import TF_MESSAGE, typestore
 from navigation_ekf.recordings.recording import Progress
@@ -26,13 +26,14 @@ _PATH_POSES = 1000
 
 def write_bag(folder: Path, samples: Samples, settings: Settings, progress: Progress) -> None:
     """Run the filter sample by sample, as the node does, since that gives the full covariances."""
-    navigator, poses = Navigator(settings), Poses(settings["two_d_mode"])
+    navigator = Navigator(settings)
+    poses = Poses(navigator)
     # Version 8 is the oldest that rosbags writes. Its SQLite writer misplaces a path with # or ?.
     with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
         topics = _Topics(writer, settings, path_step=len(samples) // _PATH_POSES + 1)
         for count, sample in enumerate(samples):
-            if navigator.add(sample):
-                poses.follow(navigator)
+            estimated = navigator.add(sample)
+            if isinstance(sample, ImuSample) and poses.follow(estimated):
                 topics.write(poses)
             if count % 1000 == 0:
                 progress(count / len(samples))
@@ -68,31 +69,32 @@ class _Topics:
         self._pose = _Topic(writer, "/pose", "geometry_msgs/msg/PoseWithCovarianceStamped", in_map)
         self._fix = _Topic(writer, "/gnss/filtered", "sensor_msgs/msg/NavSatFix", base)
         self._path = _Topic(writer, "/path", "nav_msgs/msg/Path", in_map)
-        self._tf = None
+        self._tf, self._links = None, [_link(in_map, odom), _link(odom, base)]
         # Where another node owns odom, there is nothing here to fit map to.
         if settings["publish_tf"] and settings["publish_odom_tf"]:
             self._tf = _Topic(writer, "/tf", TF_MESSAGE)
-            self._tf.message.transforms = [_link(in_map, odom), _link(odom, base)]
-            self._tf.headers = [link.header for link in self._tf.message.transforms]
+            self._tf.headers = [link.header for link in self._links]
         self._path_step, self._count, self._stamp_ns = path_step, 0, 0
 
     def write(self, poses: Poses) -> None:
+        if not 0 <= poses.t < 2**31:
+            raise InputError(
+                f"--export bag: t = {poses.t:.3f} s is outside the range of ROS stamps"
+            )
+        fraction, whole = math.modf(poses.t)
+        self._stamp_ns = int(whole) * 10**9 + round(fraction * 1e9)
+        odometry.fill_odometry(self._filtered.message, poses.in_odom())
+        self._filtered.write(self._stamp_ns)
+        if self._tf:
+            self._tf.message.transforms = odometry.fill_transforms(self._links, poses)
+            self._tf.write(self._stamp_ns)
         if not (poses.on_earth and (pose := poses.in_map)):
             return
-        if not 0 <= pose.t < 2**31:
-            raise InputError(f"--export bag: t = {pose.t:.3f} s is outside the range of ROS stamps")
-        fraction, whole = math.modf(pose.t)
-        self._stamp_ns = int(whole) * 10**9 + round(fraction * 1e9)
         odometry.fill_odometry(self._global.message, pose)
-        odometry.fill_odometry(self._filtered.message, poses.in_odom())
         self._pose.message.pose = self._global.message.pose
         odometry.fill_fix(self._fix.message, poses.on_earth)
-        for topic in (self._global, self._filtered, self._pose, self._fix):
+        for topic in (self._global, self._pose, self._fix):
             topic.write(self._stamp_ns)
-        if self._tf:
-            map_to_odom, odom_to_base = self._tf.message.transforms
-            odometry.fill_transforms(map_to_odom, odom_to_base, poses)
-            self._tf.write(self._stamp_ns)
         if self._count % self._path_step == 0:
             self._extend_path(pose)
         self._count += 1
