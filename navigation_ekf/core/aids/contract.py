@@ -20,7 +20,7 @@ from navigation_ekf.core.results import Outcome
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Flags, Integers, Struct, floats, several
 
-MOST_AIDS = 16
+MOST_AIDS = 14
 FIXES, GNSS_VELOCITY = 0, 1
 """The places in the table of the two aids that the others are judged by."""
 

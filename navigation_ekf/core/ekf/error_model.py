@@ -32,7 +32,17 @@ from navigation_ekf.core.ekf.layout import (
 )
 from navigation_ekf.core.ekf.noise import Noise
 from navigation_ekf.core.ekf.tuning import SCALE_MEMORY_S
-from navigation_ekf.core.geometry.algebra import cross, rotate, row, scale, sub, take, unit, vec
+from navigation_ekf.core.geometry.algebra import (
+    ZERO,
+    cross,
+    rotate,
+    row,
+    scale,
+    sub,
+    take,
+    unit,
+    vec,
+)
 from navigation_ekf.core.geometry.earth import RADIUS_M
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
@@ -136,23 +146,27 @@ def propagate(t: Transition, e: Estimate, noise: Noise) -> None:
     _add_noise(e, noise, dt / 2)
     for i in range(MOVING_STATES):
         for j in range(n):
-            rows[i, j] = 0.0
-        for k in range(INERTIAL_STATES):
-            weight = phi[i, k]
-            if weight != 0.0:
+            rows[i, j] = phi[i, ACCEL_LAG] * P[ACCEL_LAG, j]
+        # Two vectors of states at a time, since it is storing the sums that takes the time.
+        for k in range(0, ACCEL_LAG, 6):
+            a, b = take(phi[i], k), take(phi[i], k + 3)
+            if a != ZERO or b != ZERO:
                 for j in range(n):
-                    rows[i, j] += weight * P[k, j]
+                    first = a[0] * P[k, j] + a[1] * P[k + 1, j] + a[2] * P[k + 2, j]
+                    rows[i, j] += first + (
+                        b[0] * P[k + 3, j] + b[1] * P[k + 4, j] + b[2] * P[k + 5, j]
+                    )
     for i in range(MOVING_STATES):
         # Three sums at a time, since each has to wait for its own last addition.
         for j in range(0, i + 1, 3):
-            a = b = c = 0.0
+            u = v = w = 0.0
             for k in range(INERTIAL_STATES):
-                a += rows[i, k] * phi[j, k]
-                b += rows[i, k] * phi[j + 1, k]
-                c += rows[i, k] * phi[j + 2, k]
-            P[i, j] = P[j, i] = a
-            P[i, j + 1] = P[j + 1, i] = b
-            P[i, j + 2] = P[j + 2, i] = c
+                u += rows[i, k] * phi[j, k]
+                v += rows[i, k] * phi[j + 1, k]
+                w += rows[i, k] * phi[j + 2, k]
+            P[i, j] = P[j, i] = u
+            P[i, j + 1] = P[j + 1, i] = v
+            P[i, j + 2] = P[j + 2, i] = w
         for j in range(MOVING_STATES, n):
             P[i, j] = P[j, i] = rows[i, j]
     for i in range(MOVING_STATES, n):

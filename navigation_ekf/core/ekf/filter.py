@@ -8,6 +8,7 @@ from navigation_ekf.core.ekf.kalman import Measurement
 from navigation_ekf.core.ekf.layout import (
     ATTITUDE,
     DELAY,
+    LEVER_ARM,
     MOVING_STATES,
     POSITION,
     VELOCITY,
@@ -15,12 +16,13 @@ from navigation_ekf.core.ekf.layout import (
 )
 from navigation_ekf.core.ekf.noise import Noise
 from navigation_ekf.core.ekf.restless import Restless
-from navigation_ekf.core.geometry.algebra import take
+from navigation_ekf.core.geometry.algebra import dot, norm, row, take
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import floats
 
 _SETTLED_TILT_RAD = 0.05
 _SETTLED_YAW_RAD = 0.1
+_ARM_SHOWS_RAD_S = 0.03
 _DISTRUSTED = 5.0
 _SETTLING_S = 3.0
 _DELAY_SHOWS_M_S2 = 0.3  # at a steadier speed, only noise tells of a delay
@@ -54,15 +56,19 @@ def weigh(ekf: Ekf) -> None:
     if ekf.noise.distrust[0] > _DISTRUSTED:
         # The false motion is in the Jacobians too, and would seem to show every calibration.
         calm = pointed = settled = excited = False
+    turning = pointed and norm(take(ekf.held.imu, 0)) > _ARM_SHOWS_RAD_S
     # In the order of the conditions in `tuning`.
-    met = True, calm or settled, pointed, settled, excited
+    met = True, calm or settled, pointed, turning, settled, excited
     kalman.fill_gain(m)
     gain = m.gain
-    if not excited:
-        # What would have gone into the delay goes into the position, which stays with the fixes.
-        for i in range(3):
-            for j in range(3):
+    # What would have gone into the delay or the arm goes into the position, to stay with the fixes.
+    for i in range(3):
+        for j in range(3):
+            if not excited:
                 gain[i, POSITION + j] -= gain[i, DELAY] * ekf.x[VELOCITY + j]
+            if not turning:
+                gain[i, POSITION + j] += dot(row(ekf.held.c, j), take(gain[i], LEVER_ARM))
+    if not (excited and turning):
         for j in range(ekf.states):
             if not met[ekf.tuning.learns_when[j]]:
                 gain[0, j] = gain[1, j] = gain[2, j] = 0.0

@@ -16,12 +16,15 @@ from navigation_ekf.core.ekf.layout import (
     STATES,
 )
 from navigation_ekf.core.geometry.algebra import (
+    column,
+    dot,
     put,
+    sub,
     turned,
     vec,
 )
 from navigation_ekf.core.samples import Array, Vector
-from navigation_ekf.core.structs import Struct, floats
+from navigation_ekf.core.structs import Integers, Struct, floats, several
 
 
 class Measurement(Struct):
@@ -35,7 +38,9 @@ class Measurement(Struct):
     L: Array = floats(3, 3)  # Cholesky factor of S
     whitened: Array = floats(3)
     gain: Array = floats(3, STATES)
-    half: Array = floats(3, STATES)
+    root: Array = floats(3, STATES)  # L⁻¹ H P
+    optimal: Array = floats(3, STATES)  # the gain as `fill_gain` left it
+    changed: Integers = several(int, STATES)  # the states whose gain is another
     correction: Array = floats(STATES)
 
 
@@ -118,40 +123,49 @@ def leave_out(m: Measurement, first: int, stop: int) -> None:
 @kernel
 def fill_gain(m: Measurement) -> None:
     """The optimal gain, transposed."""
-    HP, gain, n = m.HP, m.gain, m.states
+    HP, root, optimal, n = m.HP, m.root, m.optimal, m.states
     _factorise(m, 0, 3)
     l10, l20, l21 = m.L[1, 0], m.L[2, 0], m.L[2, 1]
     d0, d1, d2 = 1 / m.L[0, 0], 1 / m.L[1, 1], 1 / m.L[2, 2]
     for j in range(n):
         y0 = HP[0, j] * d0
         y1 = (HP[1, j] - l10 * y0) * d1
-        k2 = (HP[2, j] - l20 * y0 - l21 * y1) * d2 * d2
+        y2 = (HP[2, j] - l20 * y0 - l21 * y1) * d2
+        k2 = y2 * d2
         k1 = (y1 - l21 * k2) * d1
-        gain[0, j], gain[1, j], gain[2, j] = (y0 - l10 * k1 - l20 * k2) * d0, k1, k2
+        root[0, j], root[1, j], root[2, j] = y0, y1, y2
+        optimal[0, j], optimal[1, j], optimal[2, j] = (y0 - l10 * k1 - l20 * k2) * d0, k1, k2
+    for i in range(3):
+        for j in range(n):
+            m.gain[i, j] = optimal[i, j]
 
 
 @kernel
 def update(P: Array, m: Measurement) -> None:
-    """Update P for the gain that is in place, and hand back `m.correction`."""
-    HP, S, gain, half, n = m.HP, m.S, m.gain, m.half, m.states
+    """Update P for the gain that is in place, and hand back `m.correction`.
+
+    With Δ that gain less the optimal one, the Joseph form is P - P Hᵀ S⁻¹ H P + Δ S Δᵀ. Both terms
+    are products of a matrix with its transpose, so P stays symmetric to the last bit.
+    """
+    root, gain, L, changed, n = m.root, m.gain, m.L, m.changed, m.states
     r0, r1, r2 = vec(m.residual)
-    for j in range(n):
-        k0, k1, k2 = gain[0, j], gain[1, j], gain[2, j]
-        m.correction[j] = k0 * r0 + k1 * r1 + k2 * r2
-        for i in range(3):
-            half[i, j] = HP[i, j] - 0.5 * (S[i, 0] * k0 + S[i, 1] * k1 + S[i, 2] * k2)
-    # The Joseph form multiplied out: P -= K W + (K W)ᵀ with W = H P - S Kᵀ / 2. Each pair of terms
-    # is summed first, so that P stays symmetric to the last bit.
     for i in range(n):
-        if P[i, i] != 0.0:
-            k0, k1, k2 = gain[0, i], gain[1, i], gain[2, i]
-            w0, w1, w2 = half[0, i], half[1, i], half[2, i]
+        y0, y1, y2 = root[0, i], root[1, i], root[2, i]
+        if y0 or y1 or y2:
             for j in range(n):
-                P[i, j] -= (
-                    (k0 * half[0, j] + w0 * gain[0, j])
-                    + (k1 * half[1, j] + w1 * gain[1, j])
-                    + (k2 * half[2, j] + w2 * gain[2, j])
-                )
+                P[i, j] -= y0 * root[0, j] + y1 * root[1, j] + y2 * root[2, j]
+    count = 0
+    for j in range(n):
+        m.correction[j] = gain[0, j] * r0 + gain[1, j] * r1 + gain[2, j] * r2
+        d0, d1, d2 = sub(column(gain, j), column(m.optimal, j))
+        if d0 or d1 or d2:
+            changed[count], root[2, count] = j, L[2, 2] * d2
+            root[0, count] = L[0, 0] * d0 + L[1, 0] * d1 + L[2, 0] * d2
+            root[1, count] = L[1, 1] * d1 + L[2, 1] * d2
+            count += 1
+    for i in range(count):
+        for j in range(count):
+            P[changed[i], changed[j]] += dot(column(root, i), column(root, j))
 
 
 @kernel

@@ -38,5 +38,5 @@ MOVING_STATES = BLOCKS["attitude"].stop
 THESIS_STATES = BLOCKS["gyro_bias"].stop
 INERTIAL_STATES = BLOCKS["accel_lag"].stop
 """The states that drive the moving ones."""
-STATES = 76
-"""With room for those of the aids. Rows of P are fastest in multiples of four."""
+STATES = 80
+"""With room for those of the aids. Rows of P are fastest in whole cache lines."""

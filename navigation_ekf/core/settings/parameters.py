@@ -107,7 +107,7 @@ def nearest(name: str, known: Iterable[str]) -> str:
     """A hint that names the known word most like `name`, to append to a message."""
     known = list(known)
     same_end = [word for word in known if word.rpartition(".")[2] == name.rpartition(".")[2]]
-    same_start = [word for word in known if word.startswith(name)]
+    same_start = [word for word in known if word.startswith(name) or name.startswith(word)]
     likely = same_end or same_start or known
     matches = difflib.get_close_matches(name[:80].lower(), likely, n=1, cutoff=0.0)
     return f"; did you mean {matches[0]}?" if matches else ""

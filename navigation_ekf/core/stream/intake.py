@@ -52,6 +52,7 @@ class Inlet(Struct):
     last: Array = floats(6, first=math.inf)
     news_t: float  # when the values last changed
     passed_t: float
+    late_s: float
 
 
 class Intake(Struct):
@@ -130,6 +131,17 @@ def _compare_clocks(intake: Intake, ekf: Ekf, kind: int, stamp: float, step_s: f
 
 
 @kernel
+def _expect_next(
+    intake: Intake, line: Timeline, now_t: float, kind: int, due_t: float, step_s: float
+) -> None:
+    """Of the receiver's position and velocity, the one that comes later sets the pace."""
+    inlet, other = intake.inlets[kind], intake.inlets[_POSITION_KIND + _VELOCITY_KIND - kind]
+    inlet.late_s = now_t - due_t
+    if inlet.late_s >= other.late_s or now_t - other.passed_t > HORIZON_S:
+        timeline.expect_next(line, now_t, due_t, step_s)
+
+
+@kernel
 def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> None:
     """Check a sample of any sensor but the IMU, and queue it."""
     if not 0 <= row[0] < len(intake.inlets):
@@ -165,6 +177,7 @@ def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> No
     waits = stamp - inlet.passed_t < _REPEAT_S and step_s < _SLOW_SENSOR_S
     if held_s and waits and ekf.running and not inlet.count:
         return
+    step_s = stamp - inlet.passed_t
     inlet.passed_t, held_s = stamp, held_s * (held_s > 2 * _BATCH_S)
     intake.defaulted_sigmas += _mend_sigmas(inlet, values)
     due_t = taken_t = stamp - inlet.delay_s
@@ -177,6 +190,8 @@ def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> No
             due_t = taken_t = _gather(inlet, stamp, values)
         if math.isnan(due_t) or timeline.insert(line, ekf.t, kind, taken_t, due_t, values, held_s):
             heard.mistimed[kind] = 0
+            if inlet.delay_state:
+                _expect_next(intake, line, ekf.t, kind, due_t, step_s)
             return
         if not ekf.running:
             return  # from before the first IMU sample

@@ -15,7 +15,7 @@ from navigation_ekf.core.monitor.jury import Jury
 from navigation_ekf.core.monitor.runaway import Watch
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Values
-from navigation_ekf.core.stream import intake
+from navigation_ekf.core.stream import intake, timeline
 from navigation_ekf.core.stream.intake import Intake
 from navigation_ekf.core.stream.odom import Odom
 from navigation_ekf.core.stream.records import Log, Tape
@@ -78,7 +78,7 @@ class Memory:
 
     def commit(self) -> None:
         """Keep a change from outside the loop: no late measurement may go back behind it."""
-        self.filter.timeline.snapshot_count, self.filter.timeline.rewind_to_t = 0, math.inf
+        timeline.forget_snapshots(self.filter.timeline)
 
     def reconfigure(self, settings: Values, changed: set[str]) -> bool:
         """Take the changed settings, if all belong to aids that have had no sample."""

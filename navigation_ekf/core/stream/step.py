@@ -57,6 +57,13 @@ def _bridge_gap(ekf: Ekf, dt: float, gyro: Vector, accel: Vector) -> None:
 
 
 @kernel
+def _hold(ekf: Ekf, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
+    ekf.t = t
+    put(ekf.gyro_frd_rad_s, gyro_frd_rad_s)
+    put(ekf.accel_frd_m_s2, accel_frd_m_s2)
+
+
+@kernel
 def integrate(
     ekf: Ekf, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector, defects: int = 0
 ) -> None:
@@ -71,9 +78,13 @@ def integrate(
     noise.listen(ekf.noise, dt, ekf.imu_period_s, gyro_frd_rad_s, accel_frd_m_s2)
     if defects or ekf.noise.clipped_s[0] or ekf.noise.clipped_s[1]:
         noise.note_defects(ekf.noise, ekf, dt, defects)
-    ekf.t = t
-    put(ekf.gyro_frd_rad_s, gyro_frd_rad_s)
-    put(ekf.accel_frd_m_s2, accel_frd_m_s2)
+    _hold(ekf, t, gyro_frd_rad_s, accel_frd_m_s2)
+
+
+@kernel
+def _run_ahead(ekf: Ekf, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector) -> None:
+    strapdown.advance(ekf, t - ekf.t, gyro_frd_rad_s, accel_frd_m_s2)
+    _hold(ekf, t, gyro_frd_rad_s, accel_frd_m_s2)
 
 
 @kernel
@@ -147,15 +158,23 @@ def advance(
 ) -> None:
     """Bring the filter to a new IMU sample. `words` is the memory of `f`, seen as floats."""
     line, ekf = f.timeline, f.on.ekf
+    # The sigmas must not wait for what a gap or a defect adds to them.
+    if t > line.put_off_until_t or defects or t - ekf.t > LONGEST_INTERVAL_S:
+        timeline.stop_waiting(line, ekf.t)
     first = timeline.rewind(line, words, snapshots)
     timeline.keep_imu(line, t, gyro, accel, defects)
     for count in range(first, line.imu_count):
         t, gyro, accel, defects = timeline.kept_imu(line, count)
+        if t > line.put_off_from_t and f.on.placed and not line.put_off:
+            timeline.keep_snapshot(line, words, snapshots, ekf.t, count)
+            line.put_off = True
+        if line.put_off:
+            _run_ahead(ekf, t, gyro, accel)
+            continue
         integrate(ekf, t, gyro, accel, defects)
-        if (
-            not ekf.running
-            or timeline.is_due(line, t)
-            or ekf.interval.duration_s >= LONGEST_INTERVAL_S - 1e-6
-        ):
-            _aid(f, count == line.imu_count - 1)
-        timeline.keep_snapshot(line, words, snapshots, t, count + 1)
+        overdue = ekf.interval.duration_s >= LONGEST_INTERVAL_S - 1e-6
+        if overdue or timeline.is_due(line, t) or not ekf.running:
+            _aid(f, t > line.logged_t)
+        line.logged_t = max(line.logged_t, t)
+        if timeline.wants_snapshot(line, t):
+            timeline.keep_snapshot(line, words, snapshots, t, count + 1)

@@ -1,8 +1,11 @@
 """Keeping samples in the order in which they were taken, whenever they arrive.
 
-Recent samples and a snapshot of the filter every tenth of a second are kept in rings. A late
+Recent samples and snapshots of the filter are kept in rings. A late
 measurement takes its place among them; the filter then goes back to the snapshot before it and
 runs forward again. The result is what it would have been had the measurement come on time.
+
+Where the receiver is always late, the filter's work from the time of its next sample on would be
+undone. So that work is put off until the sample comes, and meanwhile only the IMU is integrated.
 """
 
 import math
@@ -14,8 +17,11 @@ from navigation_ekf.core.geometry.algebra import take
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Integers, Struct, floats, several
 
-SNAPSHOTS = 20
-_SNAPSHOT_INTERVAL_S = 0.1
+SNAPSHOTS = 24
+_SNAPSHOT_INTERVAL_S, _RARE_SNAPSHOT_INTERVAL_S = 0.1, 0.5  # while surprises come, and else
+_SURPRISES_LAST_S = 5.0
+_EARLIEST_SHARE, _LATEST_SHARE = 0.8, 1.5  # of the receiver's period
+_LONGEST_WAIT_S = 0.8
 _IMU_SLOTS = 8192
 _SLOTS = 1024
 SLACK_S = 0.03
@@ -40,6 +46,11 @@ class Timeline(Struct):
     first_entry: int  # since the last restart
     snapshot_count: int
     rewind_to_t: float = math.inf
+    rewound_t: float = -math.inf  # for a measurement that was not expected
+    put_off_from_t: float = math.inf
+    put_off_until_t: float = -math.inf  # should the receiver's sample not come
+    put_off: bool  # samples have been, since the newest snapshot
+    logged_t: float = -math.inf  # the filter has been through this time at least once
     in_gaps: int  # measurements dropped since the IMU has no samples for their time
     earlier_counts: Integers = several(int, MOST_AIDS, 3)  # fused, rejected, resets, till a restart
     snapshot_t: Array = floats(SNAPSHOTS)
@@ -86,13 +97,13 @@ def insert(
     if line.entry_count - line.next_entry >= _SLOTS // 2:
         return False
     if due_t <= now_t:
-        if now_t - due_t < SLACK_S or line.in_order:
+        if (now_t - due_t < SLACK_S and not line.put_off) or line.in_order:
             # Just after the newest sample, which is at least a microsecond before the next one.
             due_t = now_t + 5e-7
         elif _snapshot_before(line, due_t) < 0:
             return False
-        else:
-            line.rewind_to_t = min(line.rewind_to_t, due_t)
+        elif not (line.put_off and due_t > line.snapshot_t[(line.snapshot_count - 1) % SNAPSHOTS]):
+            line.rewind_to_t, line.rewound_t = min(line.rewind_to_t, due_t), now_t
     place, oldest = line.entry_count, max(line.first_entry, line.entry_count - _SLOTS + 1)
     while place > oldest and line.entries[(place - 1) % _SLOTS].due_t > due_t:
         _copy_entry(line.entries[(place - 1) % _SLOTS], line.entries[place % _SLOTS])
@@ -103,6 +114,26 @@ def insert(
     _copy(values, entry.values, len(values))
     line.entry_count += 1
     return True
+
+
+@kernel
+def expect_next(line: Timeline, now_t: float, due_t: float, period_s: float) -> None:
+    """A sample of the receiver's latest kind has come, and the next will be as late."""
+    line.put_off_from_t = due_t + _EARLIEST_SHARE * period_s
+    line.put_off_until_t = min(
+        now_t + _LATEST_SHARE * period_s, line.put_off_from_t + _LONGEST_WAIT_S
+    )
+    if now_t - due_t < SLACK_S or line.in_order or line.put_off_until_t < now_t + period_s:
+        line.put_off_from_t = math.inf
+    if line.put_off:
+        line.rewind_to_t = min(line.rewind_to_t, now_t + SLACK_S)
+
+
+@kernel
+def stop_waiting(line: Timeline, now_t: float) -> None:
+    line.put_off_from_t = math.inf
+    if line.put_off:
+        line.rewind_to_t = min(line.rewind_to_t, now_t + SLACK_S)
 
 
 @kernel
@@ -125,7 +156,7 @@ def rewind(line: Timeline, words: Array, snapshots: Array) -> int:
     if line.rewind_to_t == math.inf:
         return line.imu_count
     count = _snapshot_before(line, line.rewind_to_t)
-    line.rewind_to_t = math.inf
+    line.rewind_to_t, line.put_off = math.inf, False
     if count < 0:
         return line.imu_count
     _copy(snapshots[count % SNAPSHOTS], words, snapshots.shape[1])
@@ -168,14 +199,28 @@ def kept_imu(line: Timeline, count: int) -> tuple[float, Vector, Vector, int]:
 
 
 @kernel
-def keep_snapshot(line: Timeline, words: Array, snapshots: Array, t: float, next_imu: int) -> None:
-    """Copy the filter, if the last copy is old enough."""
+def wants_snapshot(line: Timeline, t: float) -> bool:
     newest = (line.snapshot_count - 1) % SNAPSHOTS
-    if not line.snapshot_count or t - line.snapshot_t[newest] >= _SNAPSHOT_INTERVAL_S - 1e-6:
-        slot = line.snapshot_count % SNAPSHOTS
-        _copy(words, snapshots[slot], snapshots.shape[1])
-        line.snapshot_t[slot], line.snapshot_imu_count[slot] = t, next_imu
-        line.snapshot_count += 1
+    surprised = t - line.rewound_t < _SURPRISES_LAST_S
+    interval_s = _SNAPSHOT_INTERVAL_S if surprised else _RARE_SNAPSHOT_INTERVAL_S
+    return not line.snapshot_count or t - line.snapshot_t[newest] >= interval_s - 1e-6
+
+
+@kernel
+def keep_snapshot(line: Timeline, words: Array, snapshots: Array, t: float, next_imu: int) -> None:
+    newest = (line.snapshot_count - 1) % SNAPSHOTS
+    if line.snapshot_count and line.snapshot_imu_count[newest] == next_imu:
+        return
+    slot = line.snapshot_count % SNAPSHOTS
+    _copy(words, snapshots[slot], snapshots.shape[1])
+    line.snapshot_t[slot], line.snapshot_imu_count[slot] = t, next_imu
+    line.snapshot_count += 1
+
+
+@kernel
+def forget_snapshots(line: Timeline) -> None:
+    line.snapshot_count, line.rewind_to_t, line.put_off = 0, math.inf, False
+    line.put_off_from_t, line.logged_t = math.inf, -math.inf
 
 
 @kernel
@@ -187,4 +232,4 @@ def clear(line: Timeline, on: Fusion, words: Array, snapshots: Array) -> None:
         line.earlier_counts[i, 2] += on.aids[i].resets
     _copy(snapshots[SNAPSHOTS], words, snapshots.shape[1])
     line.first_entry = line.next_entry = line.entry_count
-    line.snapshot_count, line.rewind_to_t = 0, math.inf
+    forget_snapshots(line)
