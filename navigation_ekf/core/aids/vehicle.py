@@ -127,6 +127,10 @@ def _tick(own: Vehicle, aid: Tally, on: Fusion) -> None:
         _begin(own, aid, ekf, kind)
         contract.count_reset(aid, 0.0)
     vehicle_models.model(kind, c, ekf, gyro, accel)
+    if ekf.in_own_frame:
+        # Nothing can show the coefficients here, and their doubt would let the vehicle slide.
+        for i in range(4):
+            m.H[0, c + i] = m.H[1, c + i] = 0.0
     m.variance[0] = m.variance[1] = ROW_SIGMAS[kind] ** 2 * aid.noise_ratio
     kalman.predict(ekf.P, ekf.m)
     fits = contract.test(aid, ekf.m, 0, 2) <= 1

@@ -180,6 +180,12 @@ def _origin_ned(ekf: Ekf, stamp: float, hindsight: bool) -> tuple[Vector, Vector
 
 
 @kernel
+def _position_sigma_m(ekf: Ekf, sigma: Array, axis: int) -> float:
+    """P is some tenths of a second old."""
+    return math.sqrt(sigma[axis] ** 2 + (sigma[VELOCITY + axis] * ekf.interval.duration_s) ** 2)
+
+
+@kernel
 def write_estimate(
     on: Fusion, sigma: Array, hindsight: bool, stamp: float, out: Array, index: int
 ) -> None:
@@ -194,10 +200,7 @@ def write_estimate(
             velocity[i],
             angles[i],
         )
-        # P is up to a tenth of a second old.
-        out[index, 10 + i] = math.sqrt(
-            sigma[i] ** 2 + (sigma[VELOCITY + i] * ekf.interval.duration_s) ** 2
-        )
+        out[index, 10 + i] = _position_sigma_m(ekf, sigma, i)
     for i in range(VELOCITY, ACCEL_BIAS):
         out[index, 10 + i] = sigma[i]
     for i in range(6):
@@ -246,6 +249,12 @@ def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariance
         twist[3 + i, 3 + i] += (
             max(ekf.noise.vibration_psd[i], ekf.tuning.gyro_psd[i]) / ekf.imu_period_s
         )
+    for i in range(3):
+        # The vehicle has turned since the sigmas were worked out; the two must still agree.
+        factor = _position_sigma_m(ekf, sigma, i) / math.sqrt(pose[i, i])
+        for j in range(6):
+            pose[i, j] *= factor
+            pose[j, i] *= factor
     if ekf.in_own_frame:
         _write_body_velocity_covariance(ekf, twist, 0.0, 0.0)
     else:

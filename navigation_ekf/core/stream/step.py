@@ -7,7 +7,7 @@ from navigation_ekf.core.alignment.heading import Heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import error_model, held, noise, restless, strapdown
 from navigation_ekf.core.ekf.error_model import LONGEST_INTERVAL_S, Transition
-from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.filter import Ekf, is_settled
 from navigation_ekf.core.ekf.layout import ACCEL_BIAS, GYRO_BIAS, POSITION
 from navigation_ekf.core.geometry.algebra import (
     add,
@@ -31,6 +31,7 @@ from navigation_ekf.core.stream.records import Tape
 
 _LONGEST_CARRY_S = 0.2
 _TILTING_LASTS_S = 0.3
+_SHORTEST_INTERVAL_S = 0.045  # in which P changes enough to be worth a step
 _CONTRADICTED_S, _CONTRADICTED_SURPRISE = 1.0, 8.0
 _VELOCITY_KIND = int(Kind.VELOCITY)
 
@@ -128,7 +129,9 @@ def _aid(f: Filter, first_pass: bool) -> None:
     """Fuse all that is due, then the aids that need no sensor."""
     line, on, ekf = f.timeline, f.on, f.on.ekf
     ekf.m.states = ekf.states
-    _catch_up(ekf, on.heading, f.transition, f.tape)
+    # The smoother needs a step for each update.
+    if ekf.interval.duration_s > _SHORTEST_INTERVAL_S or line.in_order or not is_settled(ekf):
+        _catch_up(ekf, on.heading, f.transition, f.tape)
     while timeline.is_due(line, ekf.t):
         entry = timeline.pop(line)
         is_new, entry.logged = not entry.logged, True
