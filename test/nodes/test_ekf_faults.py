@@ -66,7 +66,7 @@ def test_bad_values_are_dropped_or_replaced_and_counted(graph):
 
 
 def test_fixes_that_are_no_place_never_set_the_origin(graph):
-    run = simulate("rest", 6, imu=SLOW_IMU, first_stamp_s=START_S)
+    run = simulate("rest", 10, imu=SLOW_IMU, first_stamp_s=START_S)
     bench = Bench(graph, graph.start("ekf"))
 
     def without_a_solution(topic, message):
@@ -78,7 +78,7 @@ def test_fixes_that_are_no_place_never_set_the_origin(graph):
     bench.feed(part(run, 0, 2), edit=without_a_solution)
     bench.health("filter", lambda s: "the receiver reports none" in s.message)
     assert not bench.odometry
-    bench.feed(part(run, 2, 6))
+    bench.feed(part(run, 2, 10))
     assert_on_track(run, bench.odometry[-1:], metres=0.3, degrees=3)
 
 

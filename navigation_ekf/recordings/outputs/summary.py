@@ -68,6 +68,7 @@ class Summary:
             },
             "origin": [math.degrees(origin[0]), math.degrees(origin[1]), origin[2]],
             "settings": self._settings.given,
+            "vehicle": status.vehicle,
             "learned": {name: learned._asdict() for name, learned in status.learned.items()},
             "notes": recording.notes,
             "warnings": list(dict.fromkeys([*recording.warnings, *warnings])),
