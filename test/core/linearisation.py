@@ -31,7 +31,7 @@ def moving_whole(settings=None):
     whole = Memory(Settings(settings)).filter
     f = whole.on.ekf
     earth.place_anchor(f.anchor, (0.9, -2.0, 700.0))
-    f.t, f.heading_known = 100.0, True
+    f.t, f.heading_known, f.states = 100.0, True, STATES
     f.x[BLOCKS["position"]] = 12.0, -7.0, 3.0
     f.x[BLOCKS["velocity"]] = 9.0, -14.0, 1.5
     f.x[BLOCKS["accel_bias"]] = 0.05, -0.08, 0.03

@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 from navigation_ekf.core.samples import (
+    AirspeedSample,
+    BaroSample,
     HeadingSample,
     ImuSample,
     Kind,
     MagSample,
+    OdometrySample,
     PositionSample,
     Samples,
+    TwistSample,
     VelocitySample,
     WheelSample,
     to_row,
@@ -23,6 +27,10 @@ STREAMS = {
     "mag": [[1, 2, 3, 4]],
     "velocity": [[1, 2, 3, 4, 5, 6, 7]],
     "position": [[1, 2, 3, 4, 5, 6, 7]],
+    "baro": [[1, 2]],
+    "airspeed": [[1, 2]],
+    "twist": [[1, 2, 3, 4, 5, 6, 7]],
+    "odometry": [[1, 2, 3, 4, 0.5, 0.5, -0.5, 0.5]],
 }
 ONE_BY_ONE = [
     PositionSample(1, 2, 3, 4, (5, 6, 7)),
@@ -30,6 +38,10 @@ ONE_BY_ONE = [
     MagSample(1, (2, 3, 4)),
     WheelSample(1, 2, 3),
     HeadingSample(1, 2, 3),
+    BaroSample(1, 2),
+    AirspeedSample(1, 2),
+    TwistSample(1, (2, 3, 4), (5, 6, 7)),
+    OdometrySample(1, (2, 3, 4), (0.5, 0.5, -0.5, 0.5)),
     ImuSample(1, (2, 3, 4), (5, 6, 7)),
 ]
 

@@ -11,25 +11,31 @@ from core.linearisation import BLOCKS, SCALES, moving_whole, numerical_jacobian
 from core.linearisation import GYRO_FRD_RAD_S as GYRO
 
 from navigation_ekf.core.aids import (
+    airspeed,
     baro,
     euler,
     gravity,
     heading,
     mag,
+    mounted,
     position,
     standstill,
-    vehicle,
+    vehicle_models,
     velocity,
     wheel,
 )
 from navigation_ekf.core.aids.table import AID_NAMES
 from navigation_ekf.core.ekf.estimate import true_force, true_rate
 from navigation_ekf.core.ekf.layout import DELAY
+from navigation_ekf.core.ekf.noise import motion_share
 
 INSTALLATION = {
     "lever_arm": [-0.7, 0.4, 1.1],
     "imu.position": [0.3, -0.2, 0.1],
     "heading.baseline_yaw": 0.4,
+    "twist.position": [0.5, 0.2, -0.3],
+    "twist.rotation": [0.3, -0.2, 1.0],
+    "odometry.rotation": [-1.5, 0.0, -1.5],
 }
 FIELD_T = 5e-5
 AGE_S = 0.02
@@ -54,7 +60,15 @@ def gravity_model(down_m_s2):
 
 
 def vehicle_model(own, f, _):
-    vehicle.model(own.vehicle, f, GYRO, ACCEL)
+    vehicle_models.model(own.vehicle.asked, own.vehicle.coefficients, f, GYRO, ACCEL)
+
+
+def mounted_model(name, measured_m_s):
+    def model(own, f, age):
+        rate, acceleration = tuple(f.rate_frd_rad_s), tuple(f.acceleration_ned_m_s2)
+        mounted.model(own[name].mounting, f, measured_m_s, rate, acceleration, age)
+
+    return model
 
 
 CASES = {
@@ -74,6 +88,9 @@ CASES = {
     ),
     "wheel": Case(lambda own, f, age: wheel.model(own.wheel, f, 3.0, age), ("gyro_matrix",)),
     "baro": Case(lambda own, f, age: baro.model(own.baro, f, 650.0, age)),
+    "airspeed": Case(lambda own, f, age: airspeed.model(own.airspeed, f, 18.0, age)),
+    "twist": Case(mounted_model("twist", (1, 2, 3)), ("gyro_matrix",)),
+    "odometry": Case(mounted_model("odometry", (1, 2, 3)), ("gyro_matrix",)),
     "heading": Case(lambda own, f, age: heading.model(own.heading, f, -1.0, age)),
     "vehicle, wheeled": Case(vehicle_model, ("gyro_matrix",), "wheeled", (0.02, -0.03, 0, 0)),
     "vehicle, fixed wing": Case(vehicle_model, ("accel_matrix",), "fixed_wing"),
@@ -87,7 +104,7 @@ def jacobians(case, age_s):
     own, f = whole.own, whole.on.ekf
     f.field_ned_t[:], own.mag.first_frd_t[:] = (2e-5, 4e-6, 4.5e-5), (1e-5, -1e-5, 4e-5)
     own.baro.first_height_m = 698.0
-    f.acceleration_ned_m_s2[:] = 1.0, -2.0, 0.5
+    f.acceleration_ned_m_s2[:] = f.slow_acceleration_ned_m_s2[:] = 1.0, -2.0, 0.5
     f.x[BLOCKS["vehicle"]], f.x[BLOCKS["wind"]] = case.coefficients, (2.0, -3.0)
     f.x[BLOCKS["lever_arm"]], f.x[BLOCKS["wheel_scale"]] = (0.05, 0.02, -0.04), 0.04
     f.x[BLOCKS["mag_bias"]] = 1e-6, -2e-6, 3e-6
@@ -99,6 +116,9 @@ def jacobians(case, age_s):
 
     numerical = -numerical_jacobian(residual, f)
     rows = len(residual(f))
+    # A sensor's delay shows only in the share of the acceleration that stands clear of the noise.
+    for name in ("wheel_delay", "twist", "odometry"):
+        numerical[:, BLOCKS[name].stop - 1] *= motion_share(f.noise, f)
     return f.m.H[:rows] * SCALES / case.unit, numerical * SCALES / case.unit
 
 

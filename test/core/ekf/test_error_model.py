@@ -67,7 +67,8 @@ def test_one_step_of_phi_stands_for_many_samples_of_a_brisk_turn():
 
 def noisy_filter(dt):
     f = moving_filter(TAUS_S)
-    f.start_t = f.t - 5  # between the steps in which scale errors fade
+    f.start_t = f.t - 5.5  # between the steps in which scale errors fade and clocks drift
+    f.tuning.decay_per_s[INERTIAL_STATES:] = 0.0
     f = advanced(f, dt)
     f.noise.accel_psd[:] = np.square([0.04, 0.02, 0.07])
     f.noise.gyro_psd[:] = np.square([1e-3, 3e-3, 2e-3])
@@ -149,6 +150,17 @@ def test_a_bias_fades_with_its_correlation_time():
     error_model.propagate(transition(f), f, f.noise)
     fading = np.exp(-0.1 / np.array(TAUS_S["imu.gyro_bias_tau"]))
     assert f.x[BLOCKS["gyro_bias"]] == pytest.approx(before * fading, rel=1e-6)
+
+
+def test_a_drifting_clock_adds_to_both_delays():
+    f = noisy_filter(0.0625)
+    drift = BLOCKS["clock_drift"].start
+    f.x[drift], f.P[drift, drift], f.noise.state_psd[:] = 2e-4, 1e-8, 0.0
+    for step in range(1, 16 * 5 + 1):
+        f.t = f.start_t + step / 16
+        error_model.propagate(transition(f), f, f.noise)
+    assert f.x[BLOCKS["delay"]] == pytest.approx(5 * 2e-4)
+    assert f.P[BLOCKS["delay"], BLOCKS["delay"]] == pytest.approx(5**2 * 1e-8)
 
 
 def test_an_unknown_heading_stays_out_of_the_covariance():

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from core.linearisation import error, moving_filter
+from core.linearisation import BLOCKS, error, moving_filter
 from scipy.spatial.distance import mahalanobis
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.ekf import kalman
 from navigation_ekf.core.ekf.estimate import forget
 from navigation_ekf.core.ekf.filter import apply_correction, weigh
-from navigation_ekf.core.ekf.layout import BLOCKS, DELAY, POSITION, STATES, VELOCITY
+from navigation_ekf.core.ekf.layout import DELAY, POSITION, STATES, VELOCITY
 
 VARIANCE = np.array([2e-4, 5e-4, 1e-3])
 RESIDUAL = np.array([0.03, -0.02, 0.05])
@@ -70,7 +70,11 @@ def test_states_that_do_not_learn_keep_their_value_and_still_count():
     f, h = measured(p)
     f.heading_known = False
     gain = optimal_gain(p, h, VARIANCE)
-    gain[BLOCKS["gyro_bias"].stop :] = 0.0
+    # The antenna stays where the whole update would have put it.
+    gain[BLOCKS["position"]] += f.c @ gain[BLOCKS["lever_arm"]]
+    learns = np.arange(STATES) < BLOCKS["gyro_bias"].stop
+    learns[BLOCKS["velocity_error"]] = learns[BLOCKS["baro_offset"]] = True
+    gain[~learns] = 0.0
     assert_update_gives(f, gain @ RESIDUAL, joseph(p, h, VARIANCE, gain))
 
 
