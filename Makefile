@@ -34,7 +34,7 @@ setup: $(VENV)/.messages
 docs: $(VENV)/.package
 	$(BIN)/python tools/parameter_reference.py
 
-BENCHMARKS = $(filter-out benchmarks/_% benchmarks/endurance_%,$(wildcard benchmarks/*.py))
+BENCHMARKS = $(filter-out benchmarks/_% benchmarks/endurance_% benchmarks/leave_%,$(wildcard benchmarks/*.py))
 run_each = for script in $(1); do echo "== $$script"; $(BIN)/python $$script || failed=1; done; \
 	test -z "$$failed"
 
