@@ -48,7 +48,8 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
 
 def test_every_imported_library_is_declared():
     project = pytest.importorskip("tomllib").loads((CHECKOUT / "pyproject.toml").read_text())
-    lines = project["project"]["dependencies"] + project["project"]["optional-dependencies"]["igrf"]
+    extras = project["project"]["optional-dependencies"]
+    lines = project["project"]["dependencies"] + extras["igrf"] + extras["ardupilot"]
     # llvmlite comes with Numba, and compression with Python 3.14.
     declared = {re.match(r"\w+", line)[0].lower() for line in lines} | {"llvmlite", "compression"}
     declared |= {"serial", "yaml"} if {"pyserial", "pyyaml"} <= declared else set()

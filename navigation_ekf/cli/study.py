@@ -27,17 +27,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.input and args.name != "comparison":
+    if args.inputs and args.name != "comparison":
         raise InputError(f"{args.name} is a simulation; only comparison takes a recording")
-    if not args.input and (args.config or args.set or args.topic):
-        raise InputError("--config, --set and --topic apply to a recording, and none is given")
+    if not args.inputs and (args.config or args.set or args.topic or args.column):
+        raise InputError(
+            "--config, --set, --topic and --column apply to a recording, and none is given"
+        )
 
     from navigation_ekf.analysis.studies import STUDIES, comparison
     from navigation_ekf.core.samples import Kind
     from navigation_ekf.recordings.files import staged
 
     with staged(args.out) as stage:
-        if args.input:
+        if args.inputs:
             recording, settings = load_input(args)
             recording.require(Kind.IMU, Kind.POSITION)
             if not recording.count(Kind.MAG):

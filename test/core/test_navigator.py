@@ -63,7 +63,7 @@ def test_it_says_what_it_is_waiting_for():
     assert navigator.status().waiting_for == "IMU samples and a GNSS fix"
     for k in range(50):
         assert not navigator.add(ImuSample(k / 100, (0, 0, 0), (0, 0.01, 0)))
-    assert "does not remove gravity" in navigator.status().waiting_for
+    assert "a driver that removes gravity" in navigator.status().waiting_for
     for k in range(50, 400):
         navigator.add(ImuSample(k / 100, (0, 0, 0), (0, 0, -9.8)))
     assert navigator.status().waiting_for == "a GNSS fix"

@@ -9,7 +9,16 @@ from core.outages import drift, mid_outage_rms_m
 from navigation_ekf.recordings import read_recording
 
 # The least drift of three other filters, each tuned for that recording.
-BEST_PEER_M = {"car_rtk": 2.88, "plane_thor": 4.27, "plane_x8": 7.23, "quad_hover": 2.90}
+BEST_PEER_M = {
+    "car_rtk": 2.88,
+    "car_tokyo": 2.13,
+    "plane_thor": 4.27,
+    "plane_x8": 7.23,
+    "plane_swiss_short": 13.54,
+    "quad_hover": 2.90,
+    "quad_3dr": 5.49,
+    "bike_motorbike": 43.26,
+}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +38,7 @@ def test_untuned_it_drifts_no_more_than_tuned_peers_and_knows_how_far(recordings
 @pytest.mark.parametrize("vehicle", ["fixed_wing", "multirotor"])
 def test_a_constraint_for_the_wrong_vehicle_lets_go(recordings, vehicle):
     car = recordings["car_rtk"]
-    free = drift(car.samples, car.settings, runs=3)
+    free = drift(car.samples, car.settings.updated({"vehicle": "any"}), runs=3)
     wrong = drift(car.samples, car.settings.updated({"vehicle": vehicle}), runs=3)
     assert wrong.rms_m < 1.3 * free.rms_m
     assert wrong.inside >= 0.9
@@ -50,7 +59,7 @@ def test_a_disturbed_magnetometer_is_hardly_worse_than_none(shared, tmp_path):
 def test_the_smoother_cuts_the_error_in_mid_outage_to_a_third(recordings):
     """Only RTK fixes are exact enough to show it, and only with the delay that `check` finds."""
     car = recordings["car_rtk"]
-    settings = car.settings.updated({"gnss.position_delay": 0.008})
+    settings = car.settings.updated({"gnss.position_delay": 0.008, "vehicle": "any"})
     forward_m, smoothed_m = mid_outage_rms_m(car.samples, settings, runs=3)
     assert smoothed_m <= forward_m / 3
 

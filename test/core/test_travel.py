@@ -57,7 +57,8 @@ def test_wheel_odometry_at_least_halves_the_drift_of_a_minute():
     sensors, drifts = {"gnss": Gnss(outages_s=((80, 140),)), "wheel": Wheel(scale_error=0.03)}, []
     for seed in range(6):
         run = simulate("car", 140, seed=seed, **sensors)
-        aided, unaided = navigate(run), navigate(run, aids=["position", "velocity", "mag"])
+        aided = navigate(run)
+        unaided = navigate(run, aids=["position", "velocity", "mag"], vehicle="any")
         drifts.append((aided.worst(139)[0], unaided.worst(139)[0]))
         assert aided.status.learned["wheel.scale"].value[0] == pytest.approx(1.03, abs=0.003)
         aided.assert_honest()

@@ -21,8 +21,9 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
 from navigation_ekf.core.ekf.estimate import forget
 from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.layout import VELOCITY
 from navigation_ekf.core.ekf.tuning import SETTLED, Priors
-from navigation_ekf.core.geometry.algebra import ZERO, unrotate, vec
+from navigation_ekf.core.geometry.algebra import ZERO, cross, take, unrotate, vec
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
@@ -49,11 +50,13 @@ def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
     m, gain = ekf.m, 1 + ekf.x[own.scale]
     kalman.begin(m, 1)
     forward = motion.over_ground_frd(ekf, vec(ekf.rate_frd_rad_s))[0]
-    forward -= unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] * (age_s + ekf.x[own.delay])
+    turning = cross(vec(ekf.rate_frd_rad_s), unrotate(ekf.c, take(ekf.x, VELOCITY)))
+    change = unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] - turning[0]
+    forward -= change * (age_s + ekf.x[own.delay])
     m.residual[0] = speed_m_s - gain * forward
     motion.over_ground_jacobian(ekf, 0, (gain, 0.0, 0.0))
     m.H[0, own.scale] = forward
-    m.H[0, own.delay] = -motion.speeding_up_frd(ekf)[0]
+    m.H[0, own.delay] = -gain * motion.speeding_up_frd(ekf)[0]
 
 
 @kernel

@@ -85,7 +85,8 @@ def test_a_lasting_shift_of_15_m_is_followed(velocity, seed):
 @with_and_without_velocity
 def test_ten_minutes_without_gnss(velocity, seed):
     gnss = Gnss(velocity=velocity, outages_s=((60, 660),))
-    outcome = navigate(simulate("car", 700, imu=Imu(rate_hz=50), gnss=gnss, seed=seed))
+    run = simulate("car", 700, imu=Imu(rate_hz=50), gnss=gnss, seed=seed)
+    outcome = navigate(run, vehicle="any")
     lost = outcome.between(63, 660)
     assert (lost.mode == Mode.DEAD_RECKONING).all()
     assert (np.diff(lost.sigma_position_ned_m[::500, 0]) > 0).all()
