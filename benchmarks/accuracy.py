@@ -1,15 +1,15 @@
 """Drift without GNSS on real recordings, what each sensor and part adds, and the smoother's gain."""
 
+import logging
 import sys
 from pathlib import Path
-
-from _scorer import BEST_PEER_M, SHARED, geometric_mean, recording, score
 
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 from core.outages import mid_outage_rms_m
+from core.scorer import BEST_PEER_M, SHARED, geometric_mean, recording, score
 
 TROUBLED = ("walk_phone", "quad_px4_2018", "car_kitti", "rover_canada")
 WITHOUT = {
@@ -77,6 +77,7 @@ def main():
     if not SHARED.is_dir():
         print(f"no recordings in {SHARED}")
         return
+    logging.disable(logging.WARNING)
     found = {name: score(name) for name in BEST_PEER_M}
     show_drift(found)
     show_sensors(found)

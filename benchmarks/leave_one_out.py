@@ -8,11 +8,15 @@ cores; name constants to try only those.
 
 import argparse
 import importlib
+import logging
 import multiprocessing
 import os
+import sys
 import tempfile
+from pathlib import Path
 
-from _scorer import BEST_PEER_M, SHARED, geometric_mean, score
+sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
+from core.scorer import BEST_PEER_M, SHARED, geometric_mean, score
 
 CONSTANTS = (
     "ekf.noise._GYRO_VIBRATION_SHARE",
@@ -30,6 +34,7 @@ FACTORS = (0.5, 2.0)
 
 def ratios_with(factors):
     """Each recording's drift over its best peer's. This needs a process that has not compiled."""
+    logging.disable(logging.WARNING)
     for constant, factor in factors:
         module_name, _, name = constant.rpartition(".")
         module = importlib.import_module(f"navigation_ekf.core.{module_name}")

@@ -2,37 +2,33 @@
 
 import shutil
 
-import numpy as np
 import pytest
 from core.outages import drift, mid_outage_rms_m
+from core.scorer import BEST_PEER_M, geometric_mean, recording, score
 
 from navigation_ekf.recordings import read_recording
-
-# The least drift of three other filters, each tuned for that recording.
-BEST_PEER_M = {
-    "car_rtk": 2.88,
-    "car_tokyo": 2.13,
-    "plane_thor": 4.27,
-    "plane_x8": 7.23,
-    "plane_swiss_short": 13.54,
-    "quad_hover": 2.90,
-    "quad_3dr": 5.49,
-    "bike_motorbike": 43.26,
-}
 
 
 @pytest.fixture(scope="module")
 def recordings(shared):
-    return {name: read_recording(shared / "data/recordings" / name) for name in BEST_PEER_M}
+    return {name: recording(name) for name in BEST_PEER_M}
 
 
-def test_untuned_it_drifts_no_more_than_tuned_peers_and_knows_how_far(recordings):
-    drifts = [drift(r.samples, r.settings) for r in recordings.values()]
-    ratios = np.array([d.rms_m for d in drifts]) / list(BEST_PEER_M.values())
-    assert np.exp(np.log(ratios).mean()) <= 1.0
-    assert ratios.max() <= 1.3
-    assert min(d.inside for d in drifts) >= 0.9
-    assert min(np.median(d.sigmas) for d in drifts) >= 0.35
+@pytest.fixture(scope="module")
+def scores(shared):
+    return {name: score(name) for name in BEST_PEER_M}
+
+
+def test_untuned_it_drifts_less_than_tuned_peers(scores):
+    ratios = [scores[name]["drift_rms"] / peer_m for name, peer_m in BEST_PEER_M.items()]
+    assert geometric_mean(ratios) <= 0.75
+    assert max(ratios) <= 1.2
+
+
+def test_it_knows_how_far_it_has_drifted(scores):
+    assert min(figures["inside"] for figures in scores.values()) >= 0.95
+    for name in ("car_rtk", "plane_thor", "plane_x8", "quad_hover", "quad_3dr"):
+        assert 0.35 <= scores[name]["to_sigma"] <= 1.5
 
 
 @pytest.mark.parametrize("vehicle", ["fixed_wing", "multirotor"])

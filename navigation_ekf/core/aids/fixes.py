@@ -16,6 +16,7 @@ from navigation_ekf.core.geometry.algebra import (
     horizontal,
     put,
     rotate,
+    row,
     scale,
     sub,
     take,
@@ -32,7 +33,8 @@ _STAMP_JITTER_S = 0.005
 
 class Steps(Struct):
     last_geodetic: Array = floats(3)
-    last_travel_m: Array = floats(3)  # of the antenna, by the filter's velocity
+    last_travel_m: Array = floats(3)  # of the IMU, by the filter's velocity
+    last_c: Array = floats(3, 3)
     last_slide_m_s: Array = floats(3)
     sigma_m: Array = floats(WINDOWS, 2)  # the fading peak of the noise, by part
     stated_m: Array = floats(2)
@@ -68,10 +70,10 @@ def testify(
     step = sub(
         earth.to_ned(ekf.anchor, geodetic), earth.to_ned(ekf.anchor, vec(steps.last_geodetic))
     )
-    travel = add(
-        add_scaled(vec(ekf.travel_ned_m), velocity, -age_s), rotate(ekf.c, lever_arm_frd(ekf))
-    )
-    slide_m_s = scale(sub(step, sub(travel, vec(steps.last_travel_m))), 1 / interval_s)
+    travel, lever = add_scaled(vec(ekf.travel_ned_m), velocity, -age_s), lever_arm_frd(ekf)
+    # Both ends with the present lever arm, since learning that is no motion.
+    swing = sub(rotate(ekf.c, lever), rotate(steps.last_c, lever))
+    slide_m_s = scale(sub(step, add(sub(travel, vec(steps.last_travel_m)), swing)), 1 / interval_s)
     bend_m = scale(sub(slide_m_s, vec(steps.last_slide_m_s)), interval_s)
     weight = says.weight
     witness.fade(says, ekf.t)
@@ -98,4 +100,5 @@ def testify(
     put(steps.last_geodetic, geodetic)
     put(steps.last_travel_m, travel)
     for i in range(3):
+        put(steps.last_c[i], row(ekf.c, i))
         steps.last_slide_m_s[i] = slide_m_s[i] if weight[0] and math.isfinite(slide_m_s[i]) else 0.0

@@ -75,6 +75,7 @@ def _configure(own: Velocity, _: Values, priors: Priors) -> None:
         walk=math.sqrt(2 / _LASTS_S),
         lasts_s=_LASTS_S,
         learns_when=ALWAYS,
+        bounded=True,
     )
 
 

@@ -49,12 +49,12 @@ def _configure(own: Wheel, _: Values, priors: Priors) -> None:
 def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
     m, gain = ekf.m, 1 + ekf.x[own.scale]
     kalman.begin(m, 1)
-    forward = motion.over_ground_frd(ekf, vec(ekf.rate_frd_rad_s))[0]
-    turning = cross(vec(ekf.rate_frd_rad_s), unrotate(ekf.c, take(ekf.x, VELOCITY)))
+    rate, lag_s = vec(ekf.rate_frd_rad_s), age_s + ekf.x[own.delay]
+    turning = cross(rate, unrotate(ekf.c, take(ekf.x, VELOCITY)))
     change = unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] - turning[0]
-    forward -= change * (age_s + ekf.x[own.delay])
+    forward = motion.over_ground_frd(ekf, rate)[0] - change * lag_s
     m.residual[0] = speed_m_s - gain * forward
-    motion.over_ground_jacobian(ekf, 0, (gain, 0.0, 0.0))
+    motion.over_ground_jacobian(ekf, 0, (gain, -gain * lag_s * rate[2], gain * lag_s * rate[1]))
     m.H[0, own.scale] = forward
     m.H[0, own.delay] = -gain * motion.speeding_up_frd(ekf)[0]
 

@@ -45,7 +45,7 @@ def add_noise(r: Restless, e: Estimate, state_psd: Array, surprise: float) -> No
     # While all innovations are too large, so are all corrections.
     bound = _SIGMAS**2 * max(surprise, 1.0)
     for j in range(ATTITUDE, e.states):
-        excess = r.corrections[j] ** 2 - bound * r.variance[j]
+        excess = (r.corrections[j] ** 2 - bound * r.variance[j]) * (1 - e.tuning.bounded[j])
         r.psd[j] = max(r.psd[j] * keep, excess * (1 / _WINDOW_S))
         state_psd[j] += r.psd[j]
         r.corrections[j] *= fade

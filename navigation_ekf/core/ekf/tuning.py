@@ -43,6 +43,7 @@ class Tuning(Struct):
     decay_per_s: Array = floats(STATES)
     walks_with: Flags = several(np.uint8, STATES)
     learns_when: Flags = several(np.uint8, STATES)
+    bounded: Flags = several(np.uint8, STATES)  # by its prior; let loose, it would hide a lie
     in_body: Flags = several(np.uint8, STATES)  # the first state of a vector fixed in the body
 
 
@@ -68,6 +69,7 @@ class Priors:
         walks_with: int = TIME,
         learns_when: int = POINTED,
         in_body: bool = False,
+        bounded: bool = False,
     ) -> int:
         """Return the block's first state. A new block has one for each sigma."""
         free = self.used
@@ -78,7 +80,7 @@ class Priors:
         tuning.prior_mean[block], tuning.prior_variance[block] = mean, np.square(sigma)
         tuning.walk_psd[block], tuning.walks_with[block] = np.square(walk), walks_with
         tuning.learns_when[block], tuning.in_body[block.start] = learns_when, in_body
-        tuning.decay_per_s[block] = 1 / lasts_s
+        tuning.decay_per_s[block], tuning.bounded[block] = 1 / lasts_s, bounded
         return int(block.start)
 
 

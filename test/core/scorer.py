@@ -2,7 +2,6 @@
 
 import functools
 import importlib.util
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ from navigation_ekf import Navigator, Samples
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.recordings import read_recording
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+SHARED = Path(__file__).resolve().parents[3] / "shared"
 BEST_PEER_M = {
     "car_rtk": 2.88,
     "car_tokyo": 2.13,
@@ -42,7 +41,6 @@ def _tool():
     tool = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(tool)
     tool.read_table = functools.cache(tool.read_table)
-    logging.disable(logging.WARNING)
     return tool
 
 
