@@ -1,22 +1,23 @@
-"""A barometer: y = h + b + s (h - h0), with y the height of the standard atmosphere.
+"""A barometer: y = h + b + s (h - h0) + k q, with y the height of the standard atmosphere.
 
-The offset b drifts with the weather; the scale s is that of the air's temperature. A step in
-pressure, as from a door or a rotor's wash, goes into b: always while fixes vouch for the height,
-and without them if it comes faster than the IMU could have erred.
+The offset b drifts with the weather; the scale s is that of the air's temperature; k is the share of
+the dynamic pressure q that reaches the port. A step in pressure, as from a door or a rotor's wash,
+goes into b: always while fixes vouch for the height, and without them if it comes faster than the
+IMU could have erred.
 """
 
 import math
 
-from navigation_ekf.core.aids import contract
+from navigation_ekf.core.aids import contract, motion
 from navigation_ekf.core.aids.contract import FUSED, REJECTED, RESET, Fusion, Tally
 from navigation_ekf.core.aids.declaration import INVALID, STOPPED, USABLE, Aid, Alert, Sensor
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import forget
+from navigation_ekf.core.ekf.estimate import forget, loosen
 from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import POSITION, VELOCITY
 from navigation_ekf.core.ekf.tuning import ALWAYS, SETTLED, Priors
-from navigation_ekf.core.geometry.algebra import norm, take
+from navigation_ekf.core.geometry.algebra import norm
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array, Kind, Vector
 from navigation_ekf.core.settings.parameters import Parameter as P
@@ -27,7 +28,7 @@ _SEA_LEVEL_PA, _LAPSE_M, _EXPONENT = 101325.0, 44330.8, 0.190263  # the standard
 _LEAST_PA, _MOST_PA = 5e3, 1.2e5
 _OFFSET_WALK_M = 0.03  # per √s: a hectopascal in an hour is 8 m
 _SCALE_SIGMA = 0.05  # 15 K from the standard temperature
-_DYNAMIC_SHARE = 0.1  # of the dynamic pressure, that reaches a port in moving air
+_PORT_SIGMA, _DYNAMIC_SHARE = 0.2, 0.05  # of the dynamic pressure: steadily, and as noise
 _GUST_S = 0.5  # for how long an error of pressure lasts
 _STEP_SIGMAS = 3.0
 _UNKNOWN_OFFSET_M = 100.0
@@ -37,6 +38,7 @@ _NOISE_FIT_S, _QUIETEST, _NOISIEST = 10.0, 0.1, 100.0
 class Baro(Struct):
     offset: int  # its states
     scale: int
+    port: int
     variance_m2: float
     first_height_m: float = math.nan
     usual_residual_m: float
@@ -47,12 +49,19 @@ def _configure(own: Baro, s: Values, priors: Priors) -> None:
         "baro_offset", _UNKNOWN_OFFSET_M, walk=_OFFSET_WALK_M, learns_when=ALWAYS
     )
     own.scale = priors.declare("baro_scale", _SCALE_SIGMA, learns_when=SETTLED)
+    own.port = priors.declare("baro_port", _PORT_SIGMA, learns_when=SETTLED)
     own.variance_m2 = s["baro.sigma"] ** 2
 
 
 @kernel
 def _check(values: Vector) -> int:
     return USABLE if _LEAST_PA < values[0] < _MOST_PA else INVALID
+
+
+@kernel
+def _dynamic_m(ekf: Ekf) -> float:
+    """The dynamic pressure, as a height."""
+    return norm(motion.through_air_ned(ekf)) ** 2 / (2 * STANDARD_GRAVITY_M_S2)
 
 
 @kernel
@@ -64,6 +73,8 @@ def model(own: Baro, ekf: Ekf, pressure_height_m: float, age_s: float) -> None:
         own.first_height_m = height_m
     climb_m = height_m - own.first_height_m
     m.residual[0] = pressure_height_m - height_m - ekf.x[own.offset] - ekf.x[own.scale] * climb_m
+    m.H[0, own.port] = _dynamic_m(ekf)
+    m.residual[0] -= ekf.x[own.port] * m.H[0, own.port]
     m.H[0, POSITION + 2], m.H[0, VELOCITY + 2] = -gain, gain * age_s
     m.H[0, own.offset], m.H[0, own.scale] = 1.0, climb_m
 
@@ -73,8 +84,10 @@ def fuse(own: Baro, aid: Tally, on: Fusion, values: Array, age_s: float) -> None
     ekf, m = on.ekf, on.ekf.m
     contract.arrive(aid, ekf.t)
     model(own, ekf, _LAPSE_M * (1 - (values[0] / _SEA_LEVEL_PA) ** _EXPONENT), age_s)
-    dynamic_m = _DYNAMIC_SHARE * norm(take(ekf.x, VELOCITY)) ** 2 / (2 * STANDARD_GRAVITY_M_S2)
-    m.variance[0] = own.variance_m2 * aid.noise_ratio + dynamic_m**2
+    m.variance[0] = own.variance_m2 * aid.noise_ratio + (_DYNAMIC_SHARE * _dynamic_m(ekf)) ** 2
+    if contract.has_fixes(on):
+        # The height follows the wandering of the fixes, and the pressure does not.
+        loosen(ekf, own.offset, ekf.noise.state_psd[POSITION + 2] * aid.interval_s)
     kalman.predict(ekf.P, m)
     miss_m, bound_m2 = m.residual[0], _STEP_SIGMAS**2 * m.S[0, 0]
     leaps = (miss_m - own.usual_residual_m) ** 2 > bound_m2

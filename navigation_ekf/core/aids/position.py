@@ -202,12 +202,19 @@ def _with_height(own: Position, aid: Tally, on: Fusion, geodetic: Vector) -> tup
 
 
 @kernel
+def _has_grown(own: Position, miss_m: Vector, part: int) -> bool:
+    """Since the rejection began. The filter's error does; a receiver's jump stays as it is."""
+    return size(miss_m, part) > 2 * size(vec(own.first_miss_m), part)
+
+
+@kernel
 def _make_room(own: Position, aid: Tally, on: Fusion, geodetic: Vector, part: int) -> int:
     """Loosen or reset the position, where the fix is to be followed though it does not fit."""
     ekf, first, stop = on.ekf, 2 * part, 2 + part
     square, miss = kalman.distance_squared(ekf.m, first, stop), vec(ekf.m.residual)
     velocity = on.aids[GNSS_VELOCITY]
-    if ekf.t - velocity.last_sample_t > 1.5 or contract.is_set_aside(velocity, part):
+    alone = ekf.t - velocity.last_sample_t > 1.5 or contract.is_set_aside(velocity, part)
+    if alone and (own.rejected_s[part] == 0 or _has_grown(own, miss, part)):
         noise.note_innovation(ekf.noise, part, square / (stop - first), aid.interval_s)
     # The wandering error can jump, and two fixes in a row outweigh a slightly wrong filter.
     leeway = own.recent_wander_variance_m2[first] + _NEAR_M**2 * (own.rejected_s[part] > 0)
@@ -242,7 +249,7 @@ def _gate(own: Position, aid: Tally, on: Fusion, part: int, miss: Vector) -> boo
         for i in range(2 * part, 2 + part):
             own.first_miss_m[i] = miss[i]
     own.rejected_s[part] += aid.interval_s * (aid.held_s == 0)
-    grown = size(miss, part) > 2 * size(vec(own.first_miss_m), part)
+    grown = _has_grown(own, miss, part)
     on.doubt_m[part] = size(miss, part) if grown or ekf.noise.drifting[part] else 0.0
     return False
 

@@ -43,8 +43,10 @@ _VIBRATION_S = 1.0
 
 _USUAL_SURPRISE = 2.0
 _SURPRISE_S = 2.0
+_BUILD_UP = 3.0  # the factor by which the filter's own error grows from one measurement to the next
 _SETTLED_SURPRISE, _ALARMING_SURPRISE = 1.0, 3.5
 _DISTRUST_RISE_S, _DISTRUST_FALL_S, _LASTING_MISFIT_S = 1.5, 10.0, 20.0
+_QUICKEST_FALL = 3.0  # in e-folds for each _DISTRUST_FALL_S
 _USUAL_DISTRUST, _MOST_DISTRUST = 3.0, 1e4
 _SURPRISED_GYRO_WALK, _SURPRISED_ACCEL_WALK = 1e-4, 1e-3  # rad/s/√s, m/s²/√s
 
@@ -144,7 +146,8 @@ def note_innovation(noise: Noise, part: int, mean_square: float, dt: float) -> N
     noise.drifting[part] = not leap and mean_square > 6
     if not leap:
         weight = min(dt / _SURPRISE_S, 0.3)
-        noise.surprise[part] += weight * (min(mean_square, 25.0) - noise.surprise[part])
+        counted = min(mean_square, 25.0, _BUILD_UP * (1 + noise.last_mean_square[part]))
+        noise.surprise[part] += weight * (counted - noise.surprise[part])
         noise.last_mean_square[part] = mean_square
         # A burst is as likely the receiver's. What lasts is followed until the innovations fit.
         lasting = noise.distrust[part] > _USUAL_DISTRUST
@@ -156,7 +159,9 @@ def note_innovation(noise: Noise, part: int, mean_square: float, dt: float) -> N
         )
         excess = math.log(noise.surprise[part] / bearable)
         growth = math.exp(
-            max(excess, -1.0) * dt / (_DISTRUST_RISE_S if excess > 0 else _DISTRUST_FALL_S)
+            max(excess, -_QUICKEST_FALL)
+            * dt
+            / (_DISTRUST_RISE_S if excess > 0 else _DISTRUST_FALL_S)
         )
         noise.distrust[part] = clamp(noise.distrust[part] * growth, 1.0, _MOST_DISTRUST)
 
