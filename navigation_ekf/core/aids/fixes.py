@@ -7,7 +7,7 @@ from navigation_ekf.core.aids.contract import WINDOWS, WINDOWS_S, Tally, size
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import lever_arm_frd, planar_variance
 from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import VELOCITY
+from navigation_ekf.core.ekf.layout import DELAY, VELOCITY
 from navigation_ekf.core.ekf.noise import GNSS_WANDER_S
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import (
@@ -34,6 +34,7 @@ _STAMP_JITTER_S = 0.005
 class Steps(Struct):
     last_geodetic: Array = floats(3)
     last_travel_m: Array = floats(3)  # of the IMU, by the filter's velocity
+    last_velocity_m_s: Array = floats(3)
     last_c: Array = floats(3, 3)
     last_slide_m_s: Array = floats(3)
     sigma_m: Array = floats(WINDOWS, 2)  # the fading peak of the noise, by part
@@ -70,10 +71,14 @@ def testify(
     step = sub(
         earth.to_ned(ekf.anchor, geodetic), earth.to_ned(ekf.anchor, vec(steps.last_geodetic))
     )
-    travel, lever = add_scaled(vec(ekf.travel_ned_m), velocity, -age_s), lever_arm_frd(ekf)
-    # Both ends with the present lever arm, since learning that is no motion.
-    swing = sub(rotate(ekf.c, lever), rotate(steps.last_c, lever))
-    slide_m_s = scale(sub(step, add(sub(travel, vec(steps.last_travel_m)), swing)), 1 / interval_s)
+    # Both ends with the present lever arm and delay, since learning those is no motion.
+    lever, delay_s = lever_arm_frd(ekf), ekf.x[DELAY]
+    travel = add_scaled(vec(ekf.travel_ned_m), velocity, delay_s - age_s)
+    way = add_scaled(
+        sub(travel, vec(steps.last_travel_m)), sub(velocity, vec(steps.last_velocity_m_s)), -delay_s
+    )
+    way = add(way, sub(rotate(ekf.c, lever), rotate(steps.last_c, lever)))
+    slide_m_s = scale(sub(step, way), 1 / interval_s)
     bend_m = scale(sub(slide_m_s, vec(steps.last_slide_m_s)), interval_s)
     weight = says.weight
     witness.fade(says, ekf.t)
@@ -99,6 +104,7 @@ def testify(
             steps.finest_m[i] = min(steps.finest_m[i], abs(step[i]))
     put(steps.last_geodetic, geodetic)
     put(steps.last_travel_m, travel)
+    put(steps.last_velocity_m_s, velocity)
     for i in range(3):
         put(steps.last_c[i], row(ekf.c, i))
         steps.last_slide_m_s[i] = slide_m_s[i] if weight[0] and math.isfinite(slide_m_s[i]) else 0.0

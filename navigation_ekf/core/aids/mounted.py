@@ -48,7 +48,7 @@ class Mounting(Struct):
 def parameters(name: str, title: str) -> tuple[P, P]:
     source = f"{title} in `base_link`. Unset: from `/tf_static`."
     return (
-        P(f"{name}.position", "vector", ZERO, "m", source.capitalize(), -100, 100),
+        P(f"{name}.position", "vector", ZERO, "m", source[0].upper() + source[1:], -100, 100),
         P(f"{name}.rotation", "vector", ZERO, "rad", f"Roll, pitch and yaw of {source}", -7, 7),
     )
 
@@ -60,6 +60,7 @@ def configure(mounting: Mounting, name: str, s: Values, priors: Priors) -> None:
         name,
         (_SCALE_SIGMA, _ANGLE_SIGMA_RAD, _ANGLE_SIGMA_RAD, motion.DELAY_SIGMA_S),
         walk=(_SCALE_WALK, _ANGLE_WALK_RAD, _ANGLE_WALK_RAD, 0.0),
+        bounded=True,
     )
 
 

@@ -41,7 +41,7 @@ class Wheel(Struct):
 
 
 def _configure(own: Wheel, _: Values, priors: Priors) -> None:
-    own.scale = priors.declare("wheel_scale", _SCALE_SIGMA, walk=_SCALE_WALK)
+    own.scale = priors.declare("wheel_scale", _SCALE_SIGMA, walk=_SCALE_WALK, bounded=True)
     own.delay = priors.declare("wheel_delay", motion.DELAY_SIGMA_S, learns_when=SETTLED)
 
 

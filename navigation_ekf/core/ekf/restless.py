@@ -9,11 +9,11 @@ import math
 
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import Estimate
-from navigation_ekf.core.ekf.layout import ATTITUDE, STATES
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, STATES, THESIS_STATES
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
-_SIGMAS = 4.0
+_SIGMAS, _DRAGGED_SIGMAS = 4.0, 2.0  # to be noticed, and then to be followed
 _WINDOW_S = 5.0
 _MEMORY_S = 10.0
 
@@ -21,6 +21,7 @@ _MEMORY_S = 10.0
 class Restless(Struct):
     corrections: Array = floats(STATES)  # a fading sum, and the variance that it should have
     variance: Array = floats(STATES)
+    dragged: Array = floats(STATES)  # fades from one
     psd: Array = floats(STATES)
 
 
@@ -43,9 +44,12 @@ def add_noise(r: Restless, e: Estimate, state_psd: Array, surprise: float) -> No
     dt = e.interval.duration_s
     fade, keep = math.exp(-dt / _WINDOW_S), math.exp(-dt / _MEMORY_S)
     # While all innovations are too large, so are all corrections.
-    bound = _SIGMAS**2 * max(surprise, 1.0)
+    factor = max(surprise, 1.0)
     for j in range(ATTITUDE, e.states):
+        bound = factor * (_SIGMAS - (_SIGMAS - _DRAGGED_SIGMAS) * r.dragged[j]) ** 2
         excess = (r.corrections[j] ** 2 - bound * r.variance[j]) * (1 - e.tuning.bounded[j])
+        warms_up = excess > 0 and (j < ACCEL_BIAS or GYRO_BIAS <= j < THESIS_STATES)
+        r.dragged[j] = 1.0 if warms_up else r.dragged[j] * keep
         r.psd[j] = max(r.psd[j] * keep, excess * (1 / _WINDOW_S))
         state_psd[j] += r.psd[j]
         r.corrections[j] *= fade

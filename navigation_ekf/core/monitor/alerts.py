@@ -7,7 +7,7 @@ from navigation_ekf.core.aids.contract import CONVICTED, FIXES, TRUSTED, Fusion
 from navigation_ekf.core.aids.declaration import FROZEN, IN_DISPUTE, REJECTING, STOPPED, WAS_RESET
 from navigation_ekf.core.aids.table import AIDS
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.layout import ACCEL_LAG, DELAY, GYRO_MATRIX
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ACCEL_LAG, DELAY, GYRO_MATRIX
 from navigation_ekf.core.geometry.algebra import norm, vec
 from navigation_ekf.core.monitor import clocks
 from navigation_ekf.core.monitor.heard import (
@@ -26,6 +26,7 @@ _SILENCE_S = 3.0
 _FROZEN_S = 1.5
 _NOTABLE_DELAY_S = 0.1
 _NOTABLE_SIGMAS = 8.0  # of a scale error, against its prior
+_BIAS_SIGMAS = 4.5
 _NOTABLE_DISTRUST = (10.0, 300.0)  # a receiver's climb rate is often worse than it says
 _KINDS = tuple(int(aid.sensor.kind) if aid.sensor else -1 for aid in AIDS)
 _REJECTING_AFTER_S = tuple(aid.rejecting_after_s for aid in AIDS)
@@ -55,6 +56,8 @@ _WORDS = {
     "add that to gnss.position_delay or, if it grows, put both on one clock",
     "heading_disputed": "the heading is {turn:.0f}° from that shown by the motion, and its sigma "
     "covers both; check the mounting of the IMU, the magnetometer and the antennas",
+    "imu_bias": "a bias of the gyros or accelerometers is far beyond imu.*_bias_sigma, and is "
+    "being followed; let the IMU warm up, and run `calibrate static`",
     "dead_reckoning": "no GNSS fix is being fused: dead reckoning",
 }
 
@@ -80,6 +83,9 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> int:
     )
     for i in range(GYRO_MATRIX, ACCEL_LAG):
         misfit |= ekf.x[i] ** 2 > _NOTABLE_SIGMAS**2 * ekf.tuning.prior_variance[i]
+    biased = False
+    for i in range(ACCEL_BIAS, GYRO_MATRIX):
+        biased |= ekf.x[i] ** 2 > _BIAS_SIGMAS**2 * ekf.tuning.prior_variance[i]
     explained = ekf.gyro_suspect or _lately(ekf.t, max(ekf.noise.clipped_t, ekf.noise.frozen_t))
     refused = heard.clocks.ahead_s or heard.without_gravity
     flags = (
@@ -97,6 +103,7 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> int:
         bool(misfit and not explained),
         bool(abs(ekf.x[DELAY]) > _NOTABLE_DELAY_S + 3 * math.sqrt(ekf.P[DELAY, DELAY])),
         bool(on.heading.motion_doubt_rad > 0),
+        bool(biased and not (misfit or explained)),
         bool(on.placed and contract.is_dead_reckoning(on)),
     )
     bits = 0

@@ -19,6 +19,7 @@ _LEAST_RANGES = (2.0, 18.0)  # of any gyro in rad/s, and accelerometer in m/s²
 _RAIL_SHARE, _STEEP_SHARE = 1e-4, 0.01
 _LIVELY = 0.4  # white noise turns at two samples of three
 _LIVELY_SAMPLES = 50
+_FINEST_STEP = 1e-6  # in SI units; less is a simulator's rounding, and no sensor's noise
 _STUCK_S = 0.3
 _NARROWEST_DEAD_BAND_RAD_S = 0.005  # less is a gyro's resolution
 
@@ -59,7 +60,7 @@ def defects(
             bits |= _is_clipped(health, i, value, step) << first // 3
             health.stuck_s[i] = (health.stuck_s[i] + period_s) * (step == 0)
             if changed:
-                turned = step * health.last_step[i] < 0
+                turned = step * health.last_step[i] < -(_FINEST_STEP**2)
                 health.turning_share[i] += (turned - health.turning_share[i]) * (
                     1 / _LIVELY_SAMPLES
                 )
