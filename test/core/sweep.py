@@ -155,7 +155,9 @@ def navigate(run, streams, **settings):
     logging.disable(logging.WARNING)
     for start in range(0, len(samples), 150):
         parts.append(navigator.run(samples[start : start + 150]).estimates)
-        warnings |= navigator.status().warnings
+        for key, text in navigator.status().warnings.items():
+            if text not in warnings.setdefault(key, text):
+                warnings[key] += f" / {text}"
     logging.disable(logging.NOTSET)
     return np.concatenate(parts).view(np.recarray), warnings, navigator.status()
 

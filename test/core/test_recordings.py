@@ -64,3 +64,15 @@ def test_the_smoother_cuts_the_error_in_mid_outage_to_a_third(recordings):
 def test_the_smoother_beats_the_filter_on_wandering_fixes_too(recordings, name):
     forward_m, smoothed_m = mid_outage_rms_m(recordings[name].samples, recordings[name].settings, 2)
     assert smoothed_m < forward_m
+
+
+@pytest.mark.parametrize(
+    ("name", "sensor", "figure"),
+    [
+        ("car_tokyo", "wheel", "drift_rms"),
+        ("plane_swiss_short", "airspeed", "drift_rms"),
+        ("plane_x8", "baro", "height_rms"),
+    ],
+)
+def test_a_further_sensor_helps(scores, name, sensor, figure):
+    assert score(name, [sensor])[figure] <= 0.9 * scores[name][figure]

@@ -32,7 +32,8 @@ def test_it_carries_the_heading_back_to_the_rest_at_the_start():
 def test_it_does_not_go_back_through_a_restart(seed):
     run = simulate("car", 110, seed=seed)
     _, both = smoothed(run, run.samples.table[~rows(run, list(Kind), 40, 60)])
-    both.assert_on_track(5, 40)
+    # Until the car pulls away, the heading is the compass's, with a sigma of 5°.
+    both.assert_on_track(6, 40)
     both.assert_on_track(85)
     both.assert_honest()
 

@@ -47,7 +47,7 @@ from navigation_ekf.core.structs import floats
 _SIGNAL_STEP_T = 4e-6
 _SETTLING_S = 4.0
 _LITTLE_TURN_RAD = 0.5
-_DISTURBANCE_S = 0.2
+_DISTURBANCE_S, _LONG_DISTURBANCE_S, _ROUGH_YAW_RAD = 0.2, 2.0, 0.08
 _STAMP_JITTER_S = 0.01
 _NOISE_FIT_S, _NOISIEST = 10.0, 100.0
 _CLEAN_SHARE = 0.05  # of the field's strength, that a clean sample may be off in strength and dip
@@ -227,7 +227,10 @@ def fuse(own: Mag, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
 
     model(own, ekf, field_frd_t, age_s)
     # Disturbances last for a while, so more samples a second do not bring more information.
-    repeats = max(_DISTURBANCE_S / max(aid.interval_s, 0.01), 1.0) if ekf.tuning.adaptive else 1.0
+    # The slow ones count while the heading is rough: they are as large as what tells it from iron.
+    roughness = 1.0 if contract.at_rest(ekf) else max(ekf.P[YAW, YAW] / _ROUGH_YAW_RAD**2, 1.0)
+    lasts_s = min(_DISTURBANCE_S * roughness, _LONG_DISTURBANCE_S)
+    repeats = max(lasts_s / max(aid.interval_s, 0.01), 1.0) if ekf.tuning.adaptive else 1.0
     lag = (_STAMP_JITTER_S * norm(vec(ekf.field_ned_t)) * norm(vec(ekf.rate_frd_rad_s))) ** 2
     for i in range(3):
         m.variance[i] = own.compass.variance_t2[i] * aid.noise_ratio + lag * ekf.tuning.adaptive

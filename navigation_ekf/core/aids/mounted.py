@@ -60,7 +60,7 @@ def configure(mounting: Mounting, name: str, s: Values, priors: Priors) -> None:
         name,
         (_SCALE_SIGMA, _ANGLE_SIGMA_RAD, _ANGLE_SIGMA_RAD, motion.DELAY_SIGMA_S),
         walk=(_SCALE_WALK, _ANGLE_WALK_RAD, _ANGLE_WALK_RAD, 0.0),
-        bounded=True,
+        bounded=(True, True, True, False),
     )
 
 

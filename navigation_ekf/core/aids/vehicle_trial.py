@@ -36,6 +36,7 @@ _MOST, _LEAST = (
     30.0,
     -15.0,
 )  # evidence; bounded, since a vehicle may be launched or put on a trailer
+_MISFIT_FADES_S = 60.0  # one that does not recur was the receiver's
 _NOISE_FIT_S, _NOISIEST = 10.0, 25.0
 
 
@@ -118,6 +119,7 @@ def step(
         news = _log_ratio(kind, row, residual, spread, acceleration) * WINDOW_S / MISFIT_S
         if kind == MULTIROTOR and horizontal(take(ekf.x, VELOCITY)) > _GLIDING_M_S:
             news = min(news, 0.0)
+        news -= min(trial.evidence[row], 0.0) * WINDOW_S / _MISFIT_FADES_S
         trial.evidence[row] = clamp(trial.evidence[row] + news, _LEAST, _MOST)
         growth = 1 + WINDOW_S / _NOISE_FIT_S / 2 * (min(residual**2 / spread, 16.0) - 1)
         trial.noise_ratio = clamp(trial.noise_ratio * growth, 1.0, noisiest)

@@ -38,6 +38,7 @@ from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
     add_scaled,
+    clamp,
     cross,
     dot,
     horizontal,
@@ -58,6 +59,7 @@ from navigation_ekf.core.structs import Struct
 _LASTS_S = 5.0
 _SEARCH_LASTS_S = 2.0
 _LASTING_SHARE = 0.75  # of the stated sigma
+_LARGEST_SIGMAS = 3.0
 _LEAST_WHITE_SHARE = 0.5
 _SMOOTHING_S = 0.045  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
 _WIDER_GATE = 2.0  # a rejected velocity lets the tilt run away, which is worse than a poor one
@@ -172,6 +174,9 @@ def fuse(own: Velocity, aid: Tally, on: Fusion, values: Array, age_s: float) -> 
         fused |= witness.admit(aid, m, part, first, stop, _WIDER_GATE) << part
     if fused:
         gnss_noise.update(white, on)
+        # Beyond that it is the filter that is off, which the innovations must show.
+        for i in range(own.lasting, own.lasting + 3):
+            ekf.x[i] = clamp(ekf.x[i], -_LARGEST_SIGMAS, _LARGEST_SIGMAS)
     contract.conclude(aid, ekf.t, contract.FUSED if fused & 1 else contract.REJECTED, age_s)
 
 

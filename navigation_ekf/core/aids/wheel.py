@@ -21,7 +21,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
 from navigation_ekf.core.ekf.estimate import forget
 from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import VELOCITY
+from navigation_ekf.core.ekf.layout import GYRO_BIAS, VELOCITY
 from navigation_ekf.core.ekf.tuning import SETTLED, Priors
 from navigation_ekf.core.geometry.algebra import ZERO, cross, take, unrotate, vec
 from navigation_ekf.core.samples import Array, Kind
@@ -50,11 +50,13 @@ def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
     m, gain = ekf.m, 1 + ekf.x[own.scale]
     kalman.begin(m, 1)
     rate, lag_s = vec(ekf.rate_frd_rad_s), age_s + ekf.x[own.delay]
-    turning = cross(rate, unrotate(ekf.c, take(ekf.x, VELOCITY)))
-    change = unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] - turning[0]
+    velocity = unrotate(ekf.c, take(ekf.x, VELOCITY))
+    change = unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] - cross(rate, velocity)[0]
     forward = motion.over_ground_frd(ekf, rate)[0] - change * lag_s
     m.residual[0] = speed_m_s - gain * forward
     motion.over_ground_jacobian(ekf, 0, (gain, -gain * lag_s * rate[2], gain * lag_s * rate[1]))
+    m.H[0, GYRO_BIAS + 1] -= gain * lag_s * velocity[2]
+    m.H[0, GYRO_BIAS + 2] += gain * lag_s * velocity[1]
     m.H[0, own.scale] = forward
     m.H[0, own.delay] = -gain * motion.speeding_up_frd(ekf)[0]
 

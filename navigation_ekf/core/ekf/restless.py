@@ -9,7 +9,7 @@ import math
 
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import Estimate
-from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, STATES, THESIS_STATES
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE, STATES, THESIS_STATES
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
@@ -48,8 +48,9 @@ def add_noise(r: Restless, e: Estimate, state_psd: Array, surprise: float) -> No
     for j in range(ATTITUDE, e.states):
         bound = factor * (_SIGMAS - (_SIGMAS - _DRAGGED_SIGMAS) * r.dragged[j]) ** 2
         excess = (r.corrections[j] ** 2 - bound * r.variance[j]) * (1 - e.tuning.bounded[j])
-        warms_up = excess > 0 and (j < ACCEL_BIAS or GYRO_BIAS <= j < THESIS_STATES)
-        r.dragged[j] = 1.0 if warms_up else r.dragged[j] * keep
+        # An IMU that drifts goes on doing so. What drags the vertical is more often the receiver.
+        drifts = excess > 0 and j < THESIS_STATES and j != ACCEL_BIAS + 2
+        r.dragged[j] = 1.0 if drifts else r.dragged[j] * keep
         r.psd[j] = max(r.psd[j] * keep, excess * (1 / _WINDOW_S))
         state_psd[j] += r.psd[j]
         r.corrections[j] *= fade

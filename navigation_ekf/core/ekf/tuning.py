@@ -69,7 +69,7 @@ class Priors:
         walks_with: int = TIME,
         learns_when: int = POINTED,
         in_body: bool = False,
-        bounded: bool = False,
+        bounded: ArrayLike = False,
     ) -> int:
         """Return the block's first state. A new block has one for each sigma."""
         free = self.used

@@ -3,7 +3,7 @@
 import math
 
 from navigation_ekf.core.aids import contract
-from navigation_ekf.core.aids.contract import CONVICTED, FIXES, TRUSTED, Fusion
+from navigation_ekf.core.aids.contract import CONVICTED, FIXES, GNSS_VELOCITY, TRUSTED, Fusion
 from navigation_ekf.core.aids.declaration import FROZEN, IN_DISPUTE, REJECTING, STOPPED, WAS_RESET
 from navigation_ekf.core.aids.table import AIDS
 from navigation_ekf.core.compiled import kernel
@@ -146,6 +146,13 @@ def refresh(alerts: Alerts, on: Fusion, heard: Heard, watch: Watch, jury: Jury) 
         changed |= bits != alerts.conditions[i]
         alerts.conditions[i] = bits
     return changed
+
+
+@kernel
+def concern_the_motion(alerts: Alerts) -> bool:
+    """Whether anything is wrong with the receiver, the IMU or the filter."""
+    bits = alerts.conditions
+    return bool(bits[FIXES] | bits[GNSS_VELOCITY] | bits[len(_KINDS)])
 
 
 def warnings(alerts: Alerts, own: Struct, on: Fusion, heard: Heard) -> dict[str, str]:

@@ -23,15 +23,16 @@ from navigation_ekf.core.structs import Struct, floats
 
 _LONGEST_LAG_S = 40  # GPS time and TAI are 18 and 37 s ahead of UTC
 _LAGS, _RING = 2 * _LONGEST_LAG_S + 1, 64
-_MANOEUVRE_M_S3 = 0.25
+_MANOEUVRE_M_S3, _BRISK_M_S3 = 0.25, 1.0
 _MEMORY, _ENOUGH = 40, 10  # seconds of manoeuvres
-_MATCH, _MISMATCH = 0.05, 0.2
+_MATCH, _LEAST_LEAD = 0.05, 0.005  # of the misfit over the energy
+_CLEARLY_BETTER = 2.5
 
 
 class Clocks(Struct):
-    second: int
+    second: int = -_RING
     forces_m_s2: Array = floats(3, 3)  # the means of three seconds, newest first, in today's axes
-    velocity_second: int
+    velocity_second: int = -_RING
     velocities_m_s: Array = floats(3, 3)  # likewise; the newest is still a sum
     velocity_count: int
     by_imu_m_s3: Array = floats(_RING, first=math.nan)
@@ -40,6 +41,8 @@ class Clocks(Struct):
     count: Array = floats(_LAGS)
     misfit: Array = floats(_LAGS)
     energy: Array = floats(_LAGS)
+    trouble_second: float = -math.inf
+    in_step: bool  # so a later match is a failed receiver on a route that repeats
     ahead_s: int  # of the receiver's stamps; zero unless that is certain
 
 
@@ -59,7 +62,7 @@ def take_velocity(clocks: Clocks, stamp: float, velocity_ned_m_s: Vector) -> Non
         clocks.by_gnss_m_s3[clocks.velocity_second % _RING] = norm(bend)
         _shift(rows)
         if second != clocks.velocity_second + 1:
-            rows[1, 0] = math.nan
+            rows[1, 0], clocks.in_step = math.nan, False  # its clock may have been stepped
         clocks.velocity_second, clocks.velocity_count = second, 0
     north, east, down = velocity_ned_m_s
     put(rows[0], add(vec(rows[0]), (north, east, 0.0 if math.isnan(down) else down)))
@@ -74,18 +77,23 @@ def _compare(clocks: Clocks, second: int, in_trouble: bool) -> None:
         imu = clocks.by_imu_m_s3[(second - max(lag_s, 0)) % _RING]
         gnss = clocks.by_gnss_m_s3[(second + min(lag_s, 0)) % _RING]
         if math.hypot(imu, gnss) > _MANOEUVRE_M_S3:
-            keep = 1 - 1 / _MEMORY
+            # No single bump may outweigh the rest.
+            keep, energy = 1 - 1 / _MEMORY, imu * imu + gnss * gnss
+            weight = min(_BRISK_M_S3**2 / energy, 1.0)
             clocks.count[i] = keep * clocks.count[i] + 1
-            clocks.misfit[i] = keep * clocks.misfit[i] + (imu - gnss) ** 2
-            clocks.energy[i] = keep * clocks.energy[i] + imu * imu + gnss * gnss
+            clocks.misfit[i] = keep * clocks.misfit[i] + weight * (imu - gnss) ** 2
+            clocks.energy[i] = keep * clocks.energy[i] + weight * energy
         score = clocks.misfit[i] / clocks.energy[i] if clocks.count[i] else 0.0
         if abs(lag_s) <= 1:
             near_score = min(near_score, score)
         elif clocks.count[i] > _ENOUGH and score < best_score:
             best, best_score = lag_s, score
-    if in_trouble and best_score < _MATCH and near_score > _MISMATCH:
+    enough = clocks.count[_LONGEST_LAG_S] > _ENOUGH
+    clocks.in_step |= enough and near_score < _MATCH and not in_trouble
+    clearly = best_score < _MATCH and near_score > _CLEARLY_BETTER * best_score + _LEAST_LEAD
+    if in_trouble and clearly and not clocks.in_step:
         clocks.ahead_s = best
-    elif near_score < max(_MATCH, 1.5 * best_score):
+    elif near_score < 1.5 * best_score + _LEAST_LEAD / 2:
         clocks.ahead_s = 0
 
 
@@ -93,8 +101,10 @@ def _compare(clocks: Clocks, second: int, in_trouble: bool) -> None:
 def take_imu(
     clocks: Clocks, stamp: float, dt: float, gyro: Vector, accel: Vector, in_trouble: bool
 ) -> None:
-    """`in_trouble`: the IMU and the receiver fit badly, without which a match may be chance."""
+    """`in_trouble`: the IMU and the receiver fit badly. Unless they lately did, a match is chance."""
     rows, second = clocks.forces_m_s2, math.floor(stamp)
+    if in_trouble:
+        clocks.trouble_second = second
     if second != clocks.second:
         clocks.by_imu_m_s3[clocks.second % _RING] = norm(sub(vec(rows[0]), vec(rows[2]))) / 2
         clocks.by_gnss_m_s3[(second + 4) % _RING] = math.nan
@@ -103,7 +113,7 @@ def take_imu(
             rows[0, 0] = rows[1, 0] = math.nan
         clocks.second = second
         # The receiver's last seconds are not complete yet.
-        _compare(clocks, second - 3, in_trouble)
+        _compare(clocks, second - 3, second - clocks.trouble_second < _LAGS)
     for i in range(3):
         put(rows[i], add_scaled(vec(rows[i]), cross(gyro, vec(rows[i])), -dt))
     put(rows[0], add_scaled(vec(rows[0]), accel, dt))

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from navigation_ekf.core.aids.contract import RELAPSE_S
 from navigation_ekf.core.aids.declaration import USABLE
 from navigation_ekf.core.compiled import entry_point, kernel
 from navigation_ekf.core.monitor import alerts, clocks, runaway
@@ -74,10 +73,7 @@ def feed(
                 imu, heard, ekf, row, remaining == 2
             )
             step.advance(f, words, snapshots, t, gyro, accel, defects)
-            in_trouble = (
-                ekf.noise.distrust[0] > _TROUBLE
-                or abs(stamp - f.watch.restart_t[BY_DIVERGENCE]) < RELAPSE_S
-            )
+            in_trouble = ekf.noise.distrust[0] > _TROUBLE or alerts.concern_the_motion(f.alerts)
             clocks.take_imu(heard.clocks, stamp, ekf.imu_period_s, gyro, accel, in_trouble)
             if ekf.running and runaway.must_restart(f.watch, f.on, heard, f.sigma, stamp):
                 _restart(f, words, snapshots, BY_DIVERGENCE, stamp)

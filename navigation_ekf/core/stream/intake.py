@@ -170,7 +170,7 @@ def take_measurement(intake: Intake, line: Timeline, ekf: Ekf, row: Array) -> No
     if not ekf.noise.samples:
         return
 
-    if 0 < step_s < _REPEAT_S + _SLOW_SENSOR_S:
+    if 0 < step_s < _REPEAT_S + _SLOW_SENSOR_S and vec(values) != vec(inlet.last):
         _compare_clocks(intake, ekf, kind, stamp, step_s)
     # A repeat is no news. One a second is let through, to say that nothing has changed.
     held_s = _held_s(inlet, stamp, values)

@@ -16,7 +16,7 @@ def test_it_halves_the_height_error_over_an_outage_of_a_minute():
             outcome = navigate(simulate("multirotor", 120, gnss=gnss, baro=baro, seed=seed))
             outcome.assert_honest()
             errors.append(outcome.errors(60).position_ned_m[:, 2])
-        return np.sqrt(np.mean(np.square(errors)))
+        return np.sqrt(np.mean(np.square(np.concatenate(errors))))
 
     assert rms_m(Barometer()) < rms_m(None) / 2
 

@@ -1,0 +1,74 @@
+"""A part of the sweep: each sensor's faults on one vehicle, and no false alarm on any."""
+
+import numpy as np
+import pytest
+from core import sweep
+
+from navigation_ekf.core.samples import Kind
+
+TRIALS = {
+    ("car", "position"),
+    ("car", "wheel"),
+    ("slow robot", "odometry"),
+    ("omni robot", "twist"),
+    ("aeroplane", "velocity"),
+    ("aeroplane", "airspeed"),
+    ("multirotor", "mag"),
+    ("multirotor", "baro"),
+}
+IMU_TRIALS = [
+    (vehicle, sensor, fault)
+    for vehicle in ("car", "multirotor")
+    for sensor in ("gyro", "accel")
+    for fault in ("frozen", "zero", "biased")
+]
+
+
+@pytest.mark.parametrize(
+    "case", [*(c for c in sweep.cases() if c[:2] in TRIALS), *IMU_TRIALS], ids=" ".join
+)
+def test_a_fault_ends_right_or_wide_and_named(case):
+    result = sweep.trial(*case)
+    assert result.verdict != sweep.WRONG, result
+
+
+@pytest.mark.parametrize("name", sweep.VEHICLES)
+def test_sound_sensors_raise_no_alarm(name):
+    for sensor in (
+        "",
+        *(s for s in sweep.VEHICLES[name].sensors.split() if s in sweep.OPTIONAL_SENSORS),
+    ):
+        run, streams = sweep.sound_run(name, sensor)
+        estimates, warnings, _ = sweep.navigate(run, streams)
+        assert not warnings, sensor
+        assert max(sweep.measure(run, estimates[estimates.t > 30])[1]) < 4, sensor
+
+
+def test_wheels_that_slipped_are_taken_back():
+    run, streams = sweep.sound_run("car", "wheel")
+    wheel = streams[Kind.WHEEL].copy()
+    wheel[(wheel[:, 0] > 50) & (wheel[:, 0] < 70), 1] += 3
+    estimates, warnings, status = sweep.navigate(run, streams | {Kind.WHEEL: wheel})
+    assert "wheel_rejected" in warnings
+    assert status.aids["wheel"].active
+    assert not status.warnings
+    assert np.abs(run.errors(estimates).between(30).velocity_ned_m_s).max() < 0.3
+
+
+def test_a_gyro_bias_far_beyond_its_setting_is_followed_and_named():
+    run, streams = sweep.sound_run("car")
+    imu = streams[Kind.IMU].copy()
+    imu[:, 3] += np.radians(3.5)
+    estimates, _, status = sweep.navigate(run, streams | {Kind.IMU: imu})
+    assert "imu_bias" in status.warnings
+    assert np.degrees(np.abs(run.errors(estimates).between(80).yaw_rad).max()) < 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_clock_is_named_when_it_is_seconds_off_and_not_for_another_fault(seed):
+    run, streams = sweep.sound_run("car", "", seed)
+    ahead = {kind: streams[kind].copy() for kind in (Kind.POSITION, Kind.VELOCITY)}
+    for rows in ahead.values():
+        rows[:, 0] += 18
+    assert "18 s ahead" in sweep.navigate(run, streams | ahead)[1]["clocks"]
+    assert "clocks" not in sweep.trial("car", "position", "frozen", seed).warnings
