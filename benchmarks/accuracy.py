@@ -1,4 +1,4 @@
-"""Drift without GNSS on real recordings, what each sensor and part adds, and the smoother's gain."""
+"""Drift without GNSS on real recordings, and what each sensor, part and the smoother gives."""
 
 import logging
 import sys

@@ -1,9 +1,9 @@
 """A barometer: y = h + b + s (h - h0) + k q, with y the height of the standard atmosphere.
 
-The offset b drifts with the weather; the scale s is that of the air's temperature; k is the share of
-the dynamic pressure q that reaches the port. A step in pressure, as from a door or a rotor's wash,
-goes into b: always while fixes vouch for the height, and without them if it comes faster than the
-IMU could have erred.
+The offset b drifts with the weather; the scale s is that of the air's temperature; k is the share
+of the dynamic pressure q that reaches the port. A step in pressure, as from a door or a rotor's
+wash, goes into b: always while fixes vouch for the height, and without them if it comes faster than
+the IMU could have erred.
 """
 
 import math

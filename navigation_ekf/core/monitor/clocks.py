@@ -101,7 +101,7 @@ def _compare(clocks: Clocks, second: int, in_trouble: bool) -> None:
 def take_imu(
     clocks: Clocks, stamp: float, dt: float, gyro: Vector, accel: Vector, in_trouble: bool
 ) -> None:
-    """`in_trouble`: the IMU and the receiver fit badly. Unless they lately did, a match is chance."""
+    """`in_trouble`: the IMU and the receiver fit badly. Else a match may be chance."""
     rows, second = clocks.forces_m_s2, math.floor(stamp)
     if in_trouble:
         clocks.trouble_second = second
