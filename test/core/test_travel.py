@@ -142,3 +142,8 @@ def _in_sigmas(run, estimates):
         "gyro_bias_frd_rad_s",
     )
     return np.hstack([getattr(errors, name) / estimates[f"sigma_{name}"] for name in names])
+
+
+def test_the_height_of_the_antenna_is_not_learned_from_noise_on_level_ground():
+    run = simulate("car", 1800, gnss=Gnss(lever_arm_frd_m=(0.5, 0, -1)))
+    assert navigate(run).status.learned["lever_arm"].value == pytest.approx((0.5, 0, 1), abs=0.02)

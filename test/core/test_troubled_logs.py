@@ -77,3 +77,12 @@ def test_lidar_odometry_bridges_half_a_minute(shared, spoil, most_m):
     figures = score("car_kitti", ["odometry"], 30.0, spoil=spoil)
     assert figures["drift_rms"] <= most_m
     assert figures["inside"] >= 0.9
+
+
+def test_fixes_that_come_back_far_off_after_a_crash_are_within_the_sigma(shared):
+    log = read_recording(shared / "data/logs/ardupilot.bin")
+    estimates, fixes = solve(log), log.samples.of(Kind.POSITION)
+    for t, *place in fixes[(fixes[:, 0] > 454.6) & (fixes[:, 0] < 459), :4]:
+        e = estimates[np.searchsorted(estimates.t, t)]
+        miss_m = pymap3d.geodetic2ned(*place, e.lat_rad, e.lon_rad, e.height_m, deg=False)
+        assert np.hypot(*miss_m[:2]) < 3 * np.hypot(*e.sigma_position_ned_m[:2])

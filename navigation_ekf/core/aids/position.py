@@ -249,8 +249,9 @@ def _gate(own: Position, aid: Tally, on: Fusion, part: int, miss: Vector) -> boo
         for i in range(2 * part, 2 + part):
             own.first_miss_m[i] = miss[i]
     own.rejected_s[part] += aid.interval_s * (aid.held_s == 0)
-    grown = _has_grown(own, miss, part)
-    on.doubt_m[part] = size(miss, part) if grown or ekf.noise.drifting[part] else 0.0
+    # Only a fix that has leapt from a sound estimate is likelier wrong than the filter.
+    doubtful = not own.leapt[part] or _has_grown(own, miss, part) or ekf.noise.drifting[part]
+    on.doubt_m[part] = size(miss, part) * doubtful
     return False
 
 

@@ -16,7 +16,7 @@ from navigation_ekf.core.ekf.layout import (
 )
 from navigation_ekf.core.ekf.noise import Noise
 from navigation_ekf.core.ekf.restless import Restless
-from navigation_ekf.core.geometry.algebra import dot, norm, row, take
+from navigation_ekf.core.geometry.algebra import cross, norm, take, unit
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import floats
 
@@ -56,19 +56,22 @@ def weigh(ekf: Ekf) -> None:
     if ekf.noise.distrust[0] > _DISTRUSTED:
         # The false motion is in the Jacobians too, and would seem to show every calibration.
         calm = pointed = settled = excited = False
-    turning = pointed and norm(take(ekf.held.imu, 0)) > _ARM_SHOWS_RAD_S
     # In the order of the conditions in `tuning`.
-    met = True, calm or settled, pointed, turning, settled, excited
+    met = True, calm or settled, pointed, settled, excited
     kalman.fill_gain(m)
     gain = m.gain
     # What would have gone into the delay or the arm goes into the position, to stay with the fixes.
-    for i in range(3):
-        for j in range(3):
+    for axis in range(3):
+        # A part of the arm shows only in a turn about another axis. Else noise would walk it off.
+        swings = pointed and norm(cross(take(ekf.held.imu, 0), unit(axis))) > _ARM_SHOWS_RAD_S
+        for i in range(3):
             if not excited:
-                gain[i, POSITION + j] -= gain[i, DELAY] * ekf.x[VELOCITY + j]
-            if not turning:
-                gain[i, POSITION + j] += dot(row(ekf.held.c, j), take(gain[i], LEVER_ARM))
-    if not (excited and turning):
+                gain[i, POSITION + axis] -= gain[i, DELAY] * ekf.x[VELOCITY + axis]
+            if not swings:
+                for j in range(3):
+                    gain[i, POSITION + j] += ekf.held.c[j, axis] * gain[i, LEVER_ARM + axis]
+                gain[i, LEVER_ARM + axis] = 0.0
+    if not excited:
         for j in range(ekf.states):
             if not met[ekf.tuning.learns_when[j]]:
                 gain[0, j] = gain[1, j] = gain[2, j] = 0.0

@@ -12,7 +12,7 @@ from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Flags, Struct, floats, several
 
 # When a state may learn. At other times an update would teach it something false.
-ALWAYS, CALM_OR_SETTLED, POINTED, TURNING, SETTLED, SETTLED_AND_EXCITED = range(6)
+ALWAYS, CALM_OR_SETTLED, POINTED, SETTLED, SETTLED_AND_EXCITED = range(5)
 # What a state's random walk goes with.
 TIME, DISTANCE, TIME_IN_MOTION = range(3)
 
@@ -119,5 +119,5 @@ def configure(tuning: Tuning, s: Values) -> Priors:
     tuning.at_antenna = sigma_m is None and not any(s["lever_arm"])
     if sigma_m is None:
         sigma_m = _UNMEASURED_SIGMA_M if tuning.at_antenna else _TAPE_SIGMA_M
-    priors.declare("lever_arm", sigma_m, learns_when=TURNING)
+    priors.declare("lever_arm", sigma_m)
     return priors
