@@ -2,12 +2,13 @@
 
 A car drives on and on, with all sensors, late fixes and a minute without GNSS in each hour. Other
 vehicles stay in one place for as long, where most states stay unobservable. Ends with status 1 if a
-limit is broken.
+limit is broken, or the filter warns of anything but those outages.
 """
 
 import argparse
 import ctypes
-import logging
+import logging.handlers
+import re
 import sys
 
 import numpy as np
@@ -92,7 +93,8 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=int, default=24)
     hours = parser.parse_args().hours
-    logging.disable(logging.WARNING)
+    said = logging.handlers.BufferingHandler(sys.maxsize)
+    logging.getLogger("navigation_ekf").addHandler(said)
     outages_s = tuple((HOUR_S * h + 1800, HOUR_S * h + 1860) for h in range(hours))
     gnss = Gnss(lever_arm_frd_m=(0.5, 0, -1), latency_s=0.1, outages_s=outages_s)
     shared = {"imu": Imu(rate_hz=200), "gnss": gnss, "first_stamp_s": 1.75e9}
@@ -101,6 +103,8 @@ def main():
         print(name)
         simulator = Simulator(scenario, **shared, **sensors)
         failures += [f"{name}, {x}" for x in endure(simulator, settings, hours)]
+    alarms = {record.getMessage() for record in said.buffer}
+    failures += [f"false alarm: {x}" for x in alarms if not re.search("dead reckoning|compil", x)]
     sys.exit("\n".join(failures) or None)
 
 

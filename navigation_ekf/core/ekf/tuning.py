@@ -25,6 +25,7 @@ _MISALIGNMENT_SHARE = 0.5
 _ACCEL_SCALE_SHARE = 0.33  # makers trim accelerometers against gravity, so better than gyros
 _ACCEL_LAG_SIGMA_S = 0.005
 _TAPE_SIGMA_M, _UNMEASURED_SIGMA_M = 0.05, 0.3  # of the lever arm
+_ARM_WALK_M = 1e-4  # per √s: an antenna's phase centre moves by millimetres with the satellites
 _CLOCK_DRIFT_SHARE = 0.015  # of the delay's sigma, per s: an IMU may count on its own oscillator
 _WIND_SIGMA_M_S, _WIND_WALK_M_S = 5.0, 0.1  # the walk per √s
 _DELAY_WALK_SHARE = 0.003  # of its sigma, per √s
@@ -119,5 +120,5 @@ def configure(tuning: Tuning, s: Values) -> Priors:
     tuning.at_antenna = sigma_m is None and not any(s["lever_arm"])
     if sigma_m is None:
         sigma_m = _UNMEASURED_SIGMA_M if tuning.at_antenna else _TAPE_SIGMA_M
-    priors.declare("lever_arm", sigma_m)
+    priors.declare("lever_arm", sigma_m, walk=_ARM_WALK_M * (sigma_m > 0))
     return priors
