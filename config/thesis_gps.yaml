@@ -9,6 +9,8 @@
     imu.scale_sigma: 0.0
     gnss.delay_sigma: 0.0
     mag.bias_sigma: 0.0
+    lever_arm_sigma: 0.0
+    vehicle: any
 
     # N and K of Tables 5.1-5.6: an IMU on a bench, far quieter than one on a vehicle.
     imu.accel_noise_density: [3.4e-3, 3.2e-3, 3.4e-3]

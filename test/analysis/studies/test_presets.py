@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from navigation_ekf import Navigator
 from navigation_ekf.analysis.studies.presets import EULER, FULL, GPS, PRESETS, hover_with, preset
-from navigation_ekf.sim import Imu, Magnetometer
+from navigation_ekf.sim import Imu, Magnetometer, simulate
 
 LEVER_ARMS = [(0, 0, 0), (-0.7, 0, 0)]
 
@@ -38,3 +39,10 @@ def test_the_presets_assume_the_noise_that_the_simulated_thesis_sensors_have(nam
     for noise in ("accel_noise_density", "gyro_noise_density", "accel_bias_walk", "gyro_bias_walk"):
         assert settings[f"imu.{noise}"] == getattr(Imu(), noise)
     assert name == GPS or settings["mag.sigma"] == Magnetometer().sigma_t
+
+
+@pytest.mark.parametrize("name", PRESETS)
+def test_the_presets_learn_no_more_than_the_thesis_does(name):
+    navigator = Navigator(preset(name))
+    navigator.run(simulate("car", 60).samples)
+    assert (navigator.status().vehicle, navigator.status().learned) == ("any", {})
