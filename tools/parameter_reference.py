@@ -45,11 +45,15 @@ GROUPS = {"": "General", "imu": "IMU", "gnss": "GNSS", "mag": "Magnetometer"}
 
 def page() -> str:
     lines = [INTRODUCTION]
+    seen: list[Parameter] = []
     for name, entry in NODES.items():
         lines.append(f"## `{entry.executable}`\n")
         declared = entry.settings().declared
         if name != "ekf":
-            lines.append(table(declared))
+            if shared := [f"`{p.name}`" for p in declared if p in seen]:
+                lines.append(f"As above: {', '.join(shared)}.\n")
+            lines.append(table([p for p in declared if p not in seen]))
+            seen += declared
             continue
         for heading, parameters in groupby(sorted(declared, key=place), group):
             lines += [f"### {heading}\n", table(list(parameters))]
@@ -67,12 +71,10 @@ def group(parameter: Parameter) -> str:
 
 
 def table(parameters: list[Parameter]) -> str:
-    rows = [("Name", "Default", "Unit", "Values", "Meaning"), ("---",) * 5]
-    rows += [
-        (f"`{p.name}`", shown(p.default), p.unit, values(p), p.description) for p in parameters
-    ]
+    rows = [(f"`{p.name}`", shown(p.default), values(p), p.description) for p in parameters]
     cells = ([cell.replace("|", r"\|") for cell in row] for row in rows)
-    return "".join(f"| {' | '.join(row)} |\n" for row in cells)
+    body = "".join(f"| {' | '.join(row)} |\n" for row in cells)
+    return f"| Name | Default | Values | Meaning |\n|---|---|---|---|\n{body}"
 
 
 def shown(default: object) -> str:
@@ -92,8 +94,9 @@ def values(parameter: Parameter) -> str:
         choices = ", ".join(f"`{choice}`" for choice in parameter.choices)
         return f"any of {choices}" if parameter.form == "names" else choices
     if math.isinf(parameter.low) and math.isinf(parameter.high):
-        return FORMS[parameter.form]
-    return f"{FORMS[parameter.form]}, {parameter.low:.10g} to {parameter.high:.10g}"
+        return f"{FORMS[parameter.form]} {parameter.unit}".strip()
+    limits = f"{parameter.low:.10g} to {parameter.high:.10g} {parameter.unit}".strip()
+    return limits if parameter.form == "number" else f"{FORMS[parameter.form]}, {limits}"
 
 
 if __name__ == "__main__":
