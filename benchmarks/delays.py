@@ -22,20 +22,22 @@ def main():
         print("no recordings; give the folder that holds them")
         return
     logging.disable(logging.WARNING)
-    print(f"{'recording':<12}{'delay (ms)':<22}{'check':>10}{'listed':>8}{'filter':>8}")
+    print(f"{'recording':<19}{'delay (ms)':<22}{'check':>10}{'listed':>8}{'filter':>8}")
     for about in abouts:
         recording = read_recording(about.parent)
         found = {f.check: f.measured for f in check_installation(recording.samples)}
         navigator = Navigator(recording.settings.updated({"gnss.delay_sigma": 0.1}))
         navigator.run(recording.samples)
         for name in ("gnss.position_delay", "gnss.velocity_delay"):
-            ours = f"{found[name]['delay_s'] * 1e3:.0f} ± {found[name]['sigma_s'] * 1e3:.0f}"
+            fit, ours = found[name], "undecided"
+            if "delay_s" in fit:
+                ours = f"{fit['delay_s'] * 1e3:.0f} ± {fit['sigma_s'] * 1e3:.0f}"
             listed_s, learned_s = (
                 recording.settings[name],
                 navigator.status().learned[name].value[0],
             )
             print(
-                f"{about.parent.name:<12}{name:<22}{ours:>10}{listed_s * 1e3:8.0f}"
+                f"{about.parent.name:<19}{name:<22}{ours:>10}{listed_s * 1e3:8.0f}"
                 f"{learned_s * 1e3:8.0f}"
             )
 
