@@ -25,8 +25,8 @@ _LONGEST_LAG_S = 40  # GPS time and TAI are 18 and 37 s ahead of UTC
 _LAGS, _RING = 2 * _LONGEST_LAG_S + 1, 64
 _MANOEUVRE_M_S3, _BRISK_M_S3 = 0.25, 1.0
 _MEMORY, _ENOUGH = 40, 10  # seconds of manoeuvres
-_MATCH, _LEAST_LEAD = 0.05, 0.005  # of the misfit over the energy
-_CLEARLY_BETTER = 2.5
+_MATCH, _MISMATCH = 0.05, 0.2  # of the misfit over the energy
+_WHOLE_SHARE = 0.8  # of a second's samples; the mean of fewer stands for another time
 
 
 class Clocks(Struct):
@@ -35,6 +35,8 @@ class Clocks(Struct):
     velocity_second: int = -_RING
     velocities_m_s: Array = floats(3, 3)  # likewise; the newest is still a sum
     velocity_count: int
+    last_velocity_count: int
+    covered_s: float = 1.0  # of the IMU's present second
     by_imu_m_s3: Array = floats(_RING, first=math.nan)
     by_gnss_m_s3: Array = floats(_RING, first=math.nan)
     # For each lag, fading sums over the manoeuvres.
@@ -58,11 +60,14 @@ def take_velocity(clocks: Clocks, stamp: float, velocity_ned_m_s: Vector) -> Non
     rows, second = clocks.velocities_m_s, math.floor(stamp)
     if second != clocks.velocity_second:
         put(rows[0], scale(vec(rows[0]), 1 / max(clocks.velocity_count, 1)))
+        if clocks.velocity_count < _WHOLE_SHARE * clocks.last_velocity_count:
+            rows[0, 0] = math.nan
+        clocks.last_velocity_count = clocks.velocity_count
         bend = add_scaled(add(vec(rows[0]), vec(rows[2])), vec(rows[1]), -2.0)
         clocks.by_gnss_m_s3[clocks.velocity_second % _RING] = norm(bend)
         _shift(rows)
         if second != clocks.velocity_second + 1:
-            rows[1, 0], clocks.in_step = math.nan, False  # its clock may have been stepped
+            rows[0, 0] = rows[1, 0] = math.nan
         clocks.velocity_second, clocks.velocity_count = second, 0
     north, east, down = velocity_ned_m_s
     put(rows[0], add(vec(rows[0]), (north, east, 0.0 if math.isnan(down) else down)))
@@ -89,11 +94,10 @@ def _compare(clocks: Clocks, second: int, in_trouble: bool) -> None:
         elif clocks.count[i] > _ENOUGH and score < best_score:
             best, best_score = lag_s, score
     enough = clocks.count[_LONGEST_LAG_S] > _ENOUGH
-    clocks.in_step |= enough and near_score < _MATCH and not in_trouble
-    clearly = best_score < _MATCH and near_score > _CLEARLY_BETTER * best_score + _LEAST_LEAD
-    if in_trouble and clearly and not clocks.in_step:
+    clocks.in_step |= enough and near_score < _MATCH
+    if in_trouble and best_score < _MATCH and near_score > _MISMATCH and not clocks.in_step:
         clocks.ahead_s = best
-    elif near_score < 1.5 * best_score + _LEAST_LEAD / 2:
+    elif near_score < max(_MATCH, 1.5 * best_score):
         clocks.ahead_s = 0
 
 
@@ -106,17 +110,23 @@ def take_imu(
     if in_trouble:
         clocks.trouble_second = second
     if second != clocks.second:
+        if clocks.covered_s < _WHOLE_SHARE:
+            rows[0, 0] = math.nan
+        put(rows[0], scale(vec(rows[0]), 1 / clocks.covered_s))
         clocks.by_imu_m_s3[clocks.second % _RING] = norm(sub(vec(rows[0]), vec(rows[2]))) / 2
         clocks.by_gnss_m_s3[(second + 4) % _RING] = math.nan
         _shift(rows)
         if second != clocks.second + 1:
             rows[0, 0] = rows[1, 0] = math.nan
-        clocks.second = second
+            for i in range(_RING):
+                clocks.by_imu_m_s3[i] = clocks.by_gnss_m_s3[i] = math.nan
+        clocks.second, clocks.covered_s = second, 0.0
         # The receiver's last seconds are not complete yet.
         _compare(clocks, second - 3, second - clocks.trouble_second < _LAGS)
     for i in range(3):
         put(rows[i], add_scaled(vec(rows[i]), cross(gyro, vec(rows[i])), -dt))
     put(rows[0], add_scaled(vec(rows[0]), accel, dt))
+    clocks.covered_s += dt
 
 
 def words(clocks: Clocks) -> str:

@@ -17,7 +17,7 @@ from navigation_ekf.core.structs import Integers, Struct, floats
 
 IMU_KIND = int(Kind.IMU)
 LARGEST_STAMP_S = 4e9
-LONGEST_GAP_S = 5.0
+LONGEST_GAP_S = 3.5  # after more, a manoeuvring vehicle is found sooner by starting again
 _PAUSE_S = 2.0
 _LONGEST_STEP_BACK_S = 1.0
 _SURE_STEP_S = 0.25

@@ -5,6 +5,7 @@ import pytest
 from core import sweep
 
 from navigation_ekf.core.samples import Kind
+from navigation_ekf.sim import simulate
 
 TRIALS = {
     ("car", "position"),
@@ -66,9 +67,21 @@ def test_a_gyro_bias_far_beyond_its_setting_is_followed_and_named():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_clock_is_named_when_it_is_seconds_off_and_not_for_another_fault(seed):
-    run, streams = sweep.sound_run("car", "", seed)
+    run, streams = sweep.sound_run("motorbike", "", seed)
     ahead = {kind: streams[kind].copy() for kind in (Kind.POSITION, Kind.VELOCITY)}
     for rows in ahead.values():
         rows[:, 0] += 18
     assert "18 s ahead" in sweep.navigate(run, streams | ahead)[1]["clocks"]
     assert "clocks" not in sweep.trial("car", "position", "frozen", seed).warnings
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_gaps_on_a_route_that_repeats_are_not_taken_for_another_clock(seed):
+    run, random = simulate("multirotor", 300, seed=seed), np.random.default_rng(seed)
+    streams = {kind: run.samples.of(kind) for kind in Kind}
+    for index, start_t in enumerate(np.cumsum(random.uniform(6, 12, 30))):
+        stop_t = start_t + random.uniform(0.3, 4.5)
+        for kind in ([Kind.IMU, Kind.MAG], [Kind.POSITION, Kind.VELOCITY])[index % 2]:
+            t = streams[kind][:, 0]
+            streams[kind] = streams[kind][(t < start_t) | (t > stop_t)]
+    assert "clocks" not in sweep.navigate(run, streams)[1]
