@@ -27,6 +27,8 @@ _FROZEN_S = 1.5
 _NOTABLE_DELAY_S = 0.1
 _NOTABLE_SIGMAS = 8.0  # of a scale error, against its prior
 _BIAS_SIGMAS = 4.5
+_NOTABLE_STRAIN = 3.5  # aircraft with vibration come near it
+_ACCUSED = REJECTING | FROZEN | IN_DISPUTE
 _NOTABLE_DISTRUST = (10.0, 300.0)  # a receiver's climb rate is often worse than it says
 _KINDS = tuple(int(aid.sensor.kind) if aid.sensor else -1 for aid in AIDS)
 _REJECTING_AFTER_S = tuple(aid.rejecting_after_s for aid in AIDS)
@@ -73,7 +75,7 @@ def _lately(now_t: float, t: float) -> bool:
 
 
 @kernel
-def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> int:
+def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury, of_aids: int) -> int:
     ekf, mistimed = on.ekf, False
     for kind in range(len(heard.mistimed)):
         mistimed |= heard.mistimed[kind] >= MISTIMED_SAMPLES
@@ -86,6 +88,8 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> int:
     biased = False
     for i in range(ACCEL_BIAS, GYRO_MATRIX):
         biased |= ekf.x[i] ** 2 > _BIAS_SIGMAS**2 * ekf.tuning.prior_variance[i]
+    # Any sensor can cause strain, so it points at the IMU only where nothing says more.
+    misfit |= ekf.restless.strain > _NOTABLE_STRAIN and not (biased or of_aids & _ACCUSED)
     explained = ekf.gyro_suspect or _lately(ekf.t, max(ekf.noise.clipped_t, ekf.noise.frozen_t))
     refused = heard.clocks.ahead_s or heard.without_gravity
     flags = (
@@ -116,7 +120,9 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> int:
 def _aid_conditions(on: Fusion, heard: Heard, index: int) -> int:
     aid, kind, t = on.aids[index], _KINDS[index], on.ekf.t
     present = aid.enabled and kind >= 0 and heard.received[kind] > 0
-    stopped = present and t - max(heard.last_stamp[kind], on.ekf.start_t) > _SILENCE_S
+    # Where the IMU paused too, it was the computer or the recorder that stopped.
+    silent_s = t - max(heard.last_stamp[kind], on.ekf.start_t, heard.paused_t)
+    stopped = present and silent_s > _SILENCE_S
     rejecting = aid.rejected_s > _REJECTING_AFTER_S[index] and t - aid.last_sample_t < _SILENCE_S
     verdict, heard_lately = (
         max(aid.says.verdict[0], aid.says.verdict[1]),
@@ -136,13 +142,14 @@ def _aid_conditions(on: Fusion, heard: Heard, index: int) -> int:
 @kernel
 def refresh(alerts: Alerts, on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> bool:
     """Whether any condition has changed."""
-    alerts.t, changed = on.ekf.t, False
+    alerts.t, changed, of_aids = on.ekf.t, False, 0
     for i in range(len(alerts.conditions)):
         bits = (
             _aid_conditions(on, heard, i)
             if i < len(_KINDS)
-            else _own_conditions(on, heard, watch, jury)
+            else _own_conditions(on, heard, watch, jury, of_aids)
         )
+        of_aids |= bits
         changed |= bits != alerts.conditions[i]
         alerts.conditions[i] = bits
     return changed

@@ -5,7 +5,7 @@ import math
 from navigation_ekf.core.aids import contract, motion
 from navigation_ekf.core.aids.contract import Fusion, size
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import noise
+from navigation_ekf.core.ekf import noise, restless
 from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
@@ -89,8 +89,7 @@ def _by_lever(ekf: Ekf, axis: int) -> Vector:
 
 
 @kernel
-def unmodelled_variances(on: Fusion) -> tuple[Vector, Vector, Vector]:
-    """What P leaves out, of position, velocity and attitude."""
+def _doubts(on: Fusion) -> tuple[Vector, Vector, Vector]:
     ekf = on.ekf
     north, east, down = vec(ekf.noise.wander_variance_m2)
     lever = add(vec(ekf.tuning.lever_arm_frd_m), vec(ekf.tuning.imu_position_frd_m))
@@ -123,6 +122,17 @@ def unmodelled_variances(on: Fusion) -> tuple[Vector, Vector, Vector]:
     swing = 2 * horizontal(rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), lever))) ** 2
     position = north + arm, east + arm, down
     return position, (swing + across, swing + across, climb), (tilt, tilt, UNKNOWN_YAW_SIGMA_RAD**2)
+
+
+@kernel
+def unmodelled_variances(on: Fusion) -> tuple[Vector, Vector, Vector]:
+    """What P leaves out, of position, velocity and attitude."""
+    ekf, (position, velocity, attitude) = on.ekf, _doubts(on)
+    return (
+        add(position, restless.missing_variances(ekf.restless, ekf, POSITION)),
+        add(velocity, restless.missing_variances(ekf.restless, ekf, VELOCITY)),
+        add(attitude, restless.missing_variances(ekf.restless, ekf, ATTITUDE)),
+    )
 
 
 @kernel
@@ -258,7 +268,9 @@ def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariance
     if ekf.in_own_frame:
         _write_body_velocity_covariance(ekf, twist, 0.0, 0.0)
     else:
-        _write_body_velocity_covariance(ekf, twist, extra_velocity[0], extra_attitude[2])
+        _write_body_velocity_covariance(
+            ekf, twist, max(extra_velocity[0], extra_velocity[1]), extra_attitude[2]
+        )
     for i in range(3):
         twist[i, i] += extra_velocity[2] * ekf.c[2, i] ** 2
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from core import sweep
 
+from navigation_ekf import Navigator, Samples
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.sim import simulate
 
@@ -33,6 +34,22 @@ def test_a_fault_ends_right_or_wide_and_named(case):
     assert result.verdict != sweep.WRONG, result
 
 
+@pytest.mark.parametrize(
+    "case",
+    [
+        ("car", "accel", "turned"),
+        ("multirotor", "gyro", "late"),
+        ("aeroplane", "gyro", "drifting"),
+        ("motorbike", "accel", "late"),
+    ],
+    ids=" ".join,
+)
+def test_a_fault_that_no_state_stands_for_widens_the_sigmas_and_names_the_imu(case):
+    result = sweep.trial(*case)
+    assert max(result.sigmas) < 5, result
+    assert {"imu_misfit", "imu_bias"} & set(result.warnings)
+
+
 @pytest.mark.parametrize("name", sweep.VEHICLES)
 def test_sound_sensors_raise_no_alarm(name):
     for sensor in (
@@ -54,6 +71,15 @@ def test_wheels_that_slipped_are_taken_back():
     assert status.aids["wheel"].active
     assert not status.warnings
     assert np.abs(run.errors(estimates).between(30).velocity_ned_m_s).max() < 0.3
+
+
+def test_a_pause_of_the_whole_recording_is_not_blamed_on_one_sensor(caplog):
+    run, _ = sweep.sound_run("multirotor")
+    kind, t = run.samples.table[:, :2].T
+    resumed = t > np.where(kind == Kind.IMU, 63.2, 63.3)
+    Navigator(run.settings).run(Samples(run.samples.table[(t < 60.01) | resumed]))
+    assert "the IMU's samples paused" in caplog.text
+    assert "stopped" not in caplog.text
 
 
 def test_a_gyro_bias_far_beyond_its_setting_is_followed_and_named():
