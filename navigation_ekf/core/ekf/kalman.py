@@ -26,6 +26,8 @@ from navigation_ekf.core.geometry.algebra import (
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Integers, Struct, floats, several
 
+_LEAST_NOISE_SHARE = 1e-10  # of H P Hᵀ; rounding spoils a P that falls by more in one update
+
 
 class Measurement(Struct):
     rows: int
@@ -79,6 +81,8 @@ def predict(P: Array, m: Measurement) -> None:
         s20 += HP[2, k] * H[0, k]
         s21 += HP[2, k] * H[1, k]
         s22 += HP[2, k] * H[2, k]
+    for i, by_states in enumerate((s00, s11, s22)):
+        m.variance[i] = max(m.variance[i], _LEAST_NOISE_SHARE * by_states)
     put(m.S[0], (s00 + m.variance[0], s10, s20))
     put(m.S[1], (s10, s11 + m.variance[1], s21))
     put(m.S[2], (s20, s21, s22 + m.variance[2]))

@@ -36,7 +36,7 @@ def remember_place(last: LastPlace, on: Fusion, sigma: Array) -> None:
         and norm(take(sigma, POSITION)) + norm(take(ekf.x, POSITION)) < _FARTHEST_M
     ):
         put(last.geodetic, earth.to_geodetic(ekf.anchor, take(ekf.x, POSITION)))
-        last.t, last.sigma_m = ekf.t, norm(take(sigma, POSITION))
+        last.t, last.sigma_m = ekf.t, max(take(sigma, POSITION))
         last.speed_m_s = norm(take(ekf.x, VELOCITY)) + norm(take(sigma, VELOCITY))
         last.had_fixes = not contract.is_dead_reckoning(on)
 

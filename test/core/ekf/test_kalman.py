@@ -120,3 +120,16 @@ def test_a_forgotten_state_is_independent_of_the_rest():
     forget(f, VELOCITY, 4.0)
     p[VELOCITY] = p[:, VELOCITY] = 4.0 * (np.arange(STATES) == VELOCITY)
     np.testing.assert_array_equal(f.P, p)
+
+
+def test_a_centimetre_fix_after_an_error_of_a_thousand_kilometres_leaves_p_positive():
+    f = moving_filter()
+    f.P[:] = covariance(0, with_delay=True) + np.diag([1e13] * 3 + [0] * (STATES - 3))
+    for _ in range(2):
+        kalman.begin(f.m, 3)
+        f.m.H[:, :3], f.m.H[:, 3:6], f.m.variance[:] = np.eye(3), 0.1 * np.eye(3), 1e-4
+        kalman.predict(f.P, f.m)
+        kalman.fill_gain(f.m)
+        kalman.update(f.P, f.m)
+    assert np.linalg.eigvalsh(f.P).min() > 0
+    np.testing.assert_allclose(f.P.diagonal()[:3], 1e-4, rtol=0.02)

@@ -1,30 +1,19 @@
 """No order of odd samples may spoil the state or its covariance."""
 
 import functools
+import random
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
 
 from navigation_ekf.core.aids.vehicle import VEHICLES
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.core.samples import Kind, Samples
+from navigation_ekf.core.samples import Samples
 from navigation_ekf.sim import DualAntenna, Gnss, Wheel, simulate
 
 LENGTH = 2000
-numbers = st.one_of(st.floats(), st.floats(-30, 30), st.sampled_from([0.0, 1e-9, 1999.0, -4999.0]))
-kinds = st.sampled_from(Kind)
-spoilers = st.one_of(
-    st.tuples(st.sampled_from(["set", "add", "times"]), kinds, st.integers(1, 7), numbers),
-    st.tuples(
-        st.sampled_from(["drop", "repeat", "reverse", "shuffle"]),
-        st.none() | kinds,
-        st.just(0),
-        st.just(0.0),
-    ),
-)
-events = st.tuples(st.integers(0, LENGTH), st.sampled_from([1, 3, 30, 300, LENGTH]), spoilers)
-aids = st.sampled_from([None, ["position"], ["position", "euler"], ["position", "gravity", "mag"]])
+ODD_NUMBERS = (0.0, -0.0, 1e-9, -1.0, 1999.0, -4999.0, 5e-324, 1.7e308, np.inf, -np.inf, np.nan)
+AIDS = (None, ["position"], ["position", "euler"], ["position", "gravity", "mag"])
 
 
 @functools.cache
@@ -51,9 +40,31 @@ def spoil(table, start, count, how, kind, column, value):
     return table
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(st.lists(events, min_size=1, max_size=8), st.sampled_from(VEHICLES), aids, st.booleans())
-def test_the_state_stays_finite_and_p_symmetric_and_positive(events, vehicle, aids, adaptive):
+def draw_event(rng):
+    where = rng.randrange(rng.choice([300, LENGTH])), rng.choice([1, 3, 30, 300, LENGTH])
+    kind = rng.choice(np.unique(drive().samples.table[:, 0]).tolist())
+    if rng.random() < 0.5:
+        how = rng.choice(["drop", "repeat", "reverse", "shuffle"])
+        return *where, (how, rng.choice([None, kind]), 0, 0.0)
+    any_size = rng.uniform(-1, 1) * 10.0 ** rng.randint(*rng.choice([(-9, 9), (-300, 300)]))
+    number = rng.choice([rng.choice(ODD_NUMBERS), rng.uniform(-30, 30), any_size])
+    return *where, (rng.choice(["set", "add", "times"]), kind, rng.randint(1, 7), number)
+
+
+def draw_case(seed):
+    """Not by Hypothesis, whose seeded draws change with the modules that other tests import."""
+    rng = random.Random(seed)
+    events = [draw_event(rng) for _ in range(rng.randint(1, 8))]
+    return events, rng.choice(VEHICLES), rng.choice(AIDS), rng.random() < 0.5
+
+
+@pytest.mark.parametrize("first_seed", range(0, 300, 50))
+def test_the_state_stays_finite_and_p_symmetric_and_positive(first_seed):
+    for seed in range(first_seed, first_seed + 50):
+        assert_stays_sound(*draw_case(seed))
+
+
+def assert_stays_sound(events, vehicle, aids, adaptive):
     table = drive().samples.table.copy()
     for start, count, spoiler in events:
         table = spoil(table, start, count, *spoiler)
