@@ -31,6 +31,8 @@ FUSED, REJECTED, RESET = int(Outcome.FUSED), int(Outcome.REJECTED), int(Outcome.
 TRUSTED, DISPUTED, YIELDS, CONVICTED = range(4)
 
 GATE_SIGMAS = 5.0
+JUST_OUTSIDE = 1.01
+"""The ratio to the gate of a sample that is rejected on other grounds."""
 _REPEAT_GATE_SHARE = 0.6
 RELAPSE_S = 20.0
 """A second large reset within this time means that the filter is lost."""
@@ -80,6 +82,7 @@ class Tally(Struct):
     held_s: float  # for how long the value of the sample in hand has been repeated
     last_m_s: Array = floats(3, first=math.nan)  # of a sensor of velocity in body axes
     frozen_s: float  # and for how long such repeats have been rejected
+    stale: bool  # the sample in hand repeats one that was rejected
     innovation: Array = floats(3, first=math.nan)
     sigma: Array = floats(3, first=math.nan)
     gate_ratio: float = math.nan
@@ -125,6 +128,16 @@ class Fusion(Struct):
 
 
 @kernel
+def note_repeat(aid: Tally, ekf: Ekf, value: float, held_s: float) -> None:
+    """A value that has been found old stays so, though the estimate may come round to it again.
+
+    That does not hold for what a sensor truly repeats: zero, or anything at rest.
+    """
+    aid.held_s = held_s
+    aid.stale = held_s > 0 and aid.frozen_s > 0 and value != 0 and not at_rest(ekf)
+
+
+@kernel
 def arrive(aid: Tally, t: float) -> None:
     """Note that a sample has come."""
     # An outage is not a rejection: it must not use up the time-out.
@@ -152,6 +165,7 @@ def test(aid: Tally, m: Measurement, first: int, stop: int, width: float = 1.0) 
     allowance = 0.4 * (stop - first - 1)
     sigmas = math.sqrt(kalman.distance_squared(m, first, stop))
     ratio = sigmas / (GATE_SIGMAS + allowance) / width if math.isfinite(sigmas) else math.inf
+    ratio = max(ratio, JUST_OUTSIDE * aid.stale)
     aid.gate_ratio = max(aid.gate_ratio, ratio)
     if ratio > 1:
         kalman.leave_out(m, first, stop)

@@ -40,7 +40,6 @@ class Steps(Struct):
     sigma_m: Array = floats(WINDOWS, 2)  # the fading peak of the noise, by part
     stated_m: Array = floats(2)
     finest_m: Array = floats(2, first=math.inf)  # step seen, north and east
-    stale: bool
 
 
 @kernel
@@ -50,9 +49,8 @@ def is_stale(steps: Steps, aid: Tally, ekf: Ekf, sigma_ned_m: Vector) -> bool:
     resolution_m = min(
         max(steps.finest_m[0], steps.finest_m[1]), max(sigma_ned_m[0], sigma_ned_m[1])
     )
-    moved = steps.stale or sure_m_s * aid.held_s > 2 * resolution_m
-    steps.stale = aid.held_s > 0 and moved and not contract.at_rest(ekf)
-    return steps.stale
+    moved = sure_m_s * aid.held_s > 2 * resolution_m
+    return aid.stale or (moved and not contract.at_rest(ekf))
 
 
 @kernel

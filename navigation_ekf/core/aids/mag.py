@@ -169,7 +169,7 @@ def _crept_at_rest(own: Mag, ekf: Ekf, aid: Tally) -> bool:
     # Five sigmas of such a mean, for white noise.
     crept = contract.at_rest(ekf) and norm(vec(mean)) > 5 * math.sqrt(weight / 2) + 0.2
     if crept:
-        aid.gate_ratio = max(aid.gate_ratio, 1.01)
+        aid.gate_ratio = max(aid.gate_ratio, contract.JUST_OUTSIDE)
     return crept
 
 

@@ -305,6 +305,9 @@ def fuse(own: Position, aid: Tally, on: Fusion, values: Array, age_s: float) -> 
     for part in range(2):
         if not used[part]:
             kalman.leave_out(m, 2 * part, 2 + part)
+            # Those that outvote the fixes all rest on the attitude, and may be wrong together.
+            if aid.says.verdict[part] == CONVICTED and not (part and flat):
+                on.doubt_m[part] = size(miss, part) / math.sqrt(2)
         elif _gate(own, aid, on, part, miss):
             fused |= 1 << part
     if math.isnan(own.height_m):

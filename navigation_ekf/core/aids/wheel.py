@@ -19,11 +19,11 @@ from navigation_ekf.core.aids.declaration import (
 )
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import forget
+from navigation_ekf.core.ekf.estimate import forget, planar_variance
 from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import GYRO_BIAS, VELOCITY
+from navigation_ekf.core.ekf.layout import ATTITUDE, GYRO_BIAS, VELOCITY
 from navigation_ekf.core.ekf.tuning import SETTLED, Priors
-from navigation_ekf.core.geometry.algebra import ZERO, cross, take, unrotate, vec
+from navigation_ekf.core.geometry.algebra import ZERO, cross, scale, take, unrotate, vec
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
@@ -33,6 +33,7 @@ TIMEOUT_S = 10.0
 _LARGEST_SCALE_ERROR = 0.5
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4  # the walk per √s
 _NOISE_FIT_S, _NOISIEST = 10.0, 100.0
+_CLEAR_SIGMAS = 3.0
 
 
 class Wheel(Struct):
@@ -55,6 +56,11 @@ def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
     forward = motion.over_ground_frd(ekf, rate)[0] - change * lag_s
     m.residual[0] = speed_m_s - gain * forward
     motion.over_ground_jacobian(ekf, 0, (gain, -gain * lag_s * rate[2], gain * lag_s * rate[1]))
+    # The attitude shows only in motion across the nose. Noise there would seem to give the heading.
+    across_m2_s2 = velocity[1] ** 2 + velocity[2] ** 2
+    noise_m2_s2 = _CLEAR_SIGMAS**2 * planar_variance(ekf, VELOCITY)
+    share = 1 - noise_m2_s2 / across_m2_s2 if across_m2_s2 > noise_m2_s2 else 0.0
+    kalman.set_jacobian(m, 0, ATTITUDE, scale(take(m.H[0], ATTITUDE), share))
     m.H[0, GYRO_BIAS + 1] -= gain * lag_s * velocity[2]
     m.H[0, GYRO_BIAS + 2] += gain * lag_s * velocity[1]
     m.H[0, own.scale] = forward

@@ -246,7 +246,7 @@ def review(h: Heading, ekf: Ekf, contradicted: bool) -> None:
         return
     elif found:
         _adopt_search(h, ekf, error, sigma)
-    elif track_sigma < _FOUND_SIGMA_RAD:
+    elif track_sigma < _FOUND_SIGMA_RAD and search.allows(h.search, h.track.z, track_sigma):
         _adopt_track(h, ekf, track_error)
     else:
         _guess(h, ekf, error, sigma)

@@ -26,6 +26,7 @@ _SIZE = 6
 
 _WIDE_VARIANCE = 1e4
 _GATE = 25.0
+_ALLOWED_SQUARE = 6.0  # over its variance; by chance once in 400 times
 _TIMEOUT_S = 3.0
 _MISFIT_WEIGHT = 0.05
 # This model lacks scale errors, and holds the biases only in turns about the vertical.
@@ -158,6 +159,12 @@ def observe(
             s.P[i, j] -= gain * s.ph[j].conjugate()
             s.P[j, i] = s.P[i, j].conjugate()
         s.P[i, i] = s.P[i, i].real - _square(s.ph[i]) / spread
+
+
+@kernel
+def allows(s: Search, z: complex, sigma: float) -> bool:
+    """Whether a z from elsewhere fits the acceleration, as that of reversed wheels does not."""
+    return bool(_square(s.x[Z] - z) <= _ALLOWED_SQUARE * (s.P[Z, Z].real + sigma * sigma))
 
 
 @kernel

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf import lessons
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ACCEL_MATRIX,
@@ -14,6 +15,7 @@ from navigation_ekf.core.ekf.layout import (
     LEVER_ARM,
     STATES,
 )
+from navigation_ekf.core.ekf.lessons import Lessons
 from navigation_ekf.core.ekf.tuning import Tuning
 from navigation_ekf.core.geometry.algebra import (
     Quaternion,
@@ -74,6 +76,7 @@ class Estimate(Struct):
     slow_acceleration_ned_m_s2: Array = floats(3)
     interval: Interval
     changes: Changes
+    taught: Lessons  # since a state was last forgotten, for as long as a fault may go unnoticed
     tuning: Tuning
 
 
@@ -145,6 +148,7 @@ def forget(e: Estimate, state: int, variance: float) -> None:
         e.P[state, j] = e.P[j, state] = 0.0
     e.P[state, state] = variance
     e.changes.forgotten[state] = True
+    lessons.clear(e.taught, state)
 
 
 @kernel

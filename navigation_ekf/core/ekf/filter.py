@@ -1,8 +1,8 @@
 """The parts of the filter together: when a state may learn, and how a correction is applied."""
 
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman, noise, restless
-from navigation_ekf.core.ekf.estimate import Estimate, tilt_variance, turn_attitude
+from navigation_ekf.core.ekf import kalman, lessons, noise, rumble
+from navigation_ekf.core.ekf.estimate import Estimate, loosen, tilt_variance, turn_attitude
 from navigation_ekf.core.ekf.held import Held
 from navigation_ekf.core.ekf.kalman import Measurement
 from navigation_ekf.core.ekf.layout import (
@@ -16,6 +16,8 @@ from navigation_ekf.core.ekf.layout import (
 )
 from navigation_ekf.core.ekf.noise import Noise
 from navigation_ekf.core.ekf.restless import Restless
+from navigation_ekf.core.ekf.rumble import Rumble
+from navigation_ekf.core.ekf.tuning import POINTED
 from navigation_ekf.core.geometry.algebra import cross, norm, take, unit
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import floats
@@ -25,13 +27,14 @@ _SETTLED_YAW_RAD = 0.1
 _ARM_SHOWS_RAD_S = 0.03
 _DISTRUSTED = 5.0
 _SETTLING_S = 3.0
-_DELAY_SHOWS_M_S2 = 0.3  # at a steadier speed, only noise tells of a delay
 
 
 class Ekf(Estimate):
     held: Held
     noise: Noise
     restless: Restless
+    rumble: Rumble
+    distrusted: bool  # at the last review
     # From here on nothing goes back with a late measurement.
     m: Measurement
     imu_period_s: float
@@ -48,12 +51,32 @@ def is_settled(ekf: Ekf) -> bool:
 
 
 @kernel
+def is_distrusted(ekf: Ekf) -> bool:
+    """Whether the IMU shows motion that is not there."""
+    return bool(ekf.noise.distrust[0] > _DISTRUSTED)
+
+
+@kernel
+def take_back_lessons(ekf: Ekf) -> bool:
+    """Once the IMU is found out, write the correction that undoes what it has taught until then."""
+    newly, ekf.distrusted = is_distrusted(ekf) and not ekf.distrusted, is_distrusted(ekf)
+    if newly:
+        for j in range(ekf.states):
+            ekf.m.correction[j] = 0.0
+            if ekf.tuning.learns_when[j] >= POINTED:
+                ekf.m.correction[j] = -ekf.taught.corrections[j]
+                loosen(ekf, j, ekf.taught.variance[j])
+                lessons.clear(ekf.taught, j)
+    return newly
+
+
+@kernel
 def weigh(ekf: Ekf) -> None:
     """Take the measurement into P, after `kalman.predict`, and leave `m.correction` to apply."""
     m, settled, calm = ekf.m, is_settled(ekf), noise.is_calm(ekf.noise)
-    excited = settled and ekf.noise.excitation_m_s2 >= _DELAY_SHOWS_M_S2
+    excited = settled and rumble.shows_delay(ekf.rumble, ekf, ekf.noise)
     calm, pointed = calm or ekf.in_own_frame, ekf.heading_known
-    if ekf.noise.distrust[0] > _DISTRUSTED:
+    if is_distrusted(ekf):
         # The false motion is in the Jacobians too, and would seem to show every calibration.
         calm = pointed = settled = excited = False
     # In the order of the conditions in `tuning`.
@@ -75,9 +98,9 @@ def weigh(ekf: Ekf) -> None:
         for j in range(ekf.states):
             if not met[ekf.tuning.learns_when[j]]:
                 gain[0, j] = gain[1, j] = gain[2, j] = 0.0
-    restless.before_update(ekf.restless, ekf)
     kalman.update(ekf.P, m)
-    restless.after_update(ekf.restless, ekf, m.correction)
+    lessons.add(ekf.restless.recent, m.correction, m.removed, ekf.states)
+    lessons.add(ekf.taught, m.correction, m.removed, ekf.states)
     # A delay leaves the position open along the velocity; keep that so when the velocity moves.
     # Else a correction of the velocity would pass for an acceleration, and seem to show the delay.
     if ekf.P[DELAY, DELAY] > 0:

@@ -44,6 +44,7 @@ class Measurement(Struct):
     optimal: Array = floats(3, STATES)  # the gain as `fill_gain` left it
     changed: Integers = several(int, STATES)  # the states whose gain is another
     correction: Array = floats(STATES)
+    removed: Array = floats(STATES)  # from each state's variance
 
 
 @kernel
@@ -146,7 +147,7 @@ def fill_gain(m: Measurement) -> None:
 
 @kernel
 def update(P: Array, m: Measurement) -> None:
-    """Update P for the gain that is in place, and hand back `m.correction`.
+    """Update P for the gain that is in place, and hand back `m.correction` and `m.removed`.
 
     With Δ that gain less the optimal one, the Joseph form is P - P Hᵀ S⁻¹ H P + Δ S Δᵀ. Both terms
     are products of a matrix with its transpose, so P stays symmetric to the last bit.
@@ -155,6 +156,7 @@ def update(P: Array, m: Measurement) -> None:
     r0, r1, r2 = vec(m.residual)
     for i in range(n):
         y0, y1, y2 = root[0, i], root[1, i], root[2, i]
+        m.removed[i] = y0 * y0 + y1 * y1 + y2 * y2
         if y0 or y1 or y2:
             for j in range(n):
                 P[i, j] -= y0 * root[0, j] + y1 * root[1, j] + y2 * root[2, j]
@@ -168,6 +170,7 @@ def update(P: Array, m: Measurement) -> None:
             root[1, count] = L[1, 1] * d1 + L[2, 1] * d2
             count += 1
     for i in range(count):
+        m.removed[changed[i]] -= dot(column(root, i), column(root, i))
         for j in range(count):
             P[changed[i], changed[j]] += dot(column(root, i), column(root, j))
 

@@ -321,7 +321,8 @@ def motion_share(noise: Noise, e: Estimate, aided: bool = False) -> float:
         + e.P[ACCEL_BIAS + 2, ACCEL_BIAS + 2]
     )
     floor += 4 * max(e.anchor.gravity_m_s2**2 * tilt_variance(e) - bias_variance, 0.0)
-    return 1 - floor / square if square > floor else 0.0
+    # Soon near 1, since in a true manoeuvre the rest is an error of the Jacobian.
+    return 1 - (floor / square) ** 2 if square > floor else 0.0
 
 
 @kernel

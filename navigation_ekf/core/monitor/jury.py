@@ -131,18 +131,26 @@ def _hear(jury: Jury, on: Fusion, part: int) -> None:
 
 
 @kernel
+def _is_proven(says: Testimony, part: int) -> bool:
+    """On level ground the vertical never gets its chance."""
+    return bool(says.proven[0] or says.proven[part])
+
+
+@kernel
 def _suspicion(jury: Jury, on: Fusion, index: int, part: int) -> int:
     """The evidence against a sensor, as digits in the order of their weight."""
-    aid, contradictions = on.aids[index], 0
+    aid, contradictions, rate = on.aids[index], 0, index != FIXES
     for other in range(_AIDS):
-        contradictions += jury.against[index] >> other & 1
+        # Two that never agreed with the fixes may share one wrong heading, and so count as one.
+        if jury.against[index] >> other & 1 and (rate or _is_proven(on.aids[other].says, part)):
+            contradictions += 1
+    contradictions = max(contradictions, 1)
     # A slow lie pulls the filter, until it is the fixes that are rejected; so that counts for none.
-    rate = index != FIXES
     evidence = (
         aid.says.verdict[part] == CONVICTED,
         bool(aid.held_s > _FROZEN_S),
         bool(rate and aid.says.gated_s[part] > 0),
-        bool(rate and not aid.says.proven[part]),
+        bool(rate and not _is_proven(aid.says, part)),
     )
     for fact in evidence:
         contradictions = 2 * contradictions + fact
@@ -171,7 +179,10 @@ def _set_aside(on: Fusion, liar: int, winner: int, part: int) -> None:
     pulled_m_s = max(size(vec(says.miss_m_s[0]), part), size(vec(says.miss_m_s[1]), part))
     if not part and liar <= GNSS_VELOCITY:
         heading.start_searches(on.heading, on.ekf)
-    if not part and pulled_m_s > _GROSS_M_S:
+    # One that was wrong from the start may have given the heading, however little it has pulled.
+    unproven = liar != FIXES and not on.aids[liar].says.proven[0]
+    gave_heading = unproven and on.ekf.heading_known and on.ekf.t >= on.heading.aided_until_t
+    if not part and (pulled_m_s > _GROSS_M_S or gave_heading):
         heading.give_up(on.heading, on.ekf)
     reopen(on, part, pulled_m_s)
 

@@ -7,7 +7,7 @@ under suspicion for a while, in which the filter claims no attitude.
 
 import math
 
-from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.aids.contract import Fusion, has_fixes
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import true_rate
 from navigation_ekf.core.ekf.filter import Ekf
@@ -75,6 +75,8 @@ def must_restart(watch: Watch, on: Fusion, heard: Heard, sigma: Array, stamp: fl
     relapse = stamp - watch.restart_t[BY_DIVERGENCE] < _SUSPICION_S
     too_fast = heard.mean_gyro > (_TUMBLING_RAD_S if not lost else 0.05 if relapse else 1.5)
     phantom = watch.phantom_s > _PHANTOM_S and norm(vec(watch.phantom_rad)) > 1.0
+    # A heading that the motion bears out has tried the gyros; then it is a banked turn.
+    phantom &= not (on.heading.confirmed and has_fixes(on))
     # With such gyros, gravity soon points sideways.
     sideways = norm(vec(ekf.slow_acceleration_ned_m_s2)) > 8.0
     still_wrong = ekf.gyro_suspect and (sideways or watch.phantom_s > 0.5)

@@ -5,7 +5,7 @@ Compiled code cannot loop over functions, so each list of calls is put together 
 
 from collections.abc import Callable
 
-from navigation_ekf.core.aids.contract import Fusion
+from navigation_ekf.core.aids.contract import Fusion, note_repeat
 from navigation_ekf.core.aids.declaration import INVALID, Sensor
 from navigation_ekf.core.aids.table import AIDS, SENSORS
 from navigation_ekf.core.compiled import kernel
@@ -29,7 +29,7 @@ def _with_fuse(others: _Fuse, index: int) -> _Fuse:
     ) -> None:
         others(own, on, kind, values, age_s, held_s)
         if kind == own_kind and on.aids[index].enabled:
-            on.aids[index].held_s = held_s
+            note_repeat(on.aids[index], on.ekf, values[0], held_s)
             on.ekf.states = on.ekf.m.states = max(on.ekf.states, on.aids[index].states)
             hook(own[name], on.aids[index], on, values, age_s)
 

@@ -5,9 +5,9 @@ from navigation_ekf.core.aids.contract import FIXES, GNSS_VELOCITY, Fusion
 from navigation_ekf.core.alignment import heading, search, track
 from navigation_ekf.core.alignment.heading import Heading
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import error_model, held, noise, restless, strapdown
+from navigation_ekf.core.ekf import error_model, held, lessons, noise, restless, rumble, strapdown
 from navigation_ekf.core.ekf.error_model import LONGEST_INTERVAL_S, Transition
-from navigation_ekf.core.ekf.filter import Ekf, is_settled
+from navigation_ekf.core.ekf.filter import Ekf, is_settled, take_back_lessons
 from navigation_ekf.core.ekf.layout import ACCEL_BIAS, GYRO_BIAS, POSITION
 from navigation_ekf.core.geometry.algebra import (
     add,
@@ -33,6 +33,7 @@ _LONGEST_CARRY_S = 0.2
 _TILTING_LASTS_S = 0.3
 _SHORTEST_INTERVAL_S = 0.045  # in which P changes enough to be worth a step
 _CONTRADICTED_S, _CONTRADICTED_SURPRISE = 1.0, 8.0
+_UNNOTICED_S = 10.0  # for how long a fault of the IMU may go so
 _VELOCITY_KIND = int(Kind.VELOCITY)
 
 
@@ -94,9 +95,11 @@ def _catch_up(ekf: Ekf, h: Heading, transition: Transition, tape: Tape) -> None:
     if ekf.interval.duration_s < 1e-6:
         return
     noise.follow_manoeuvres(ekf.noise, ekf)
+    rumble.follow(ekf.rumble, ekf, ekf.noise)
     noise.fill_densities(ekf.noise, ekf, ekf.gyro_suspect)
     if ekf.tuning.adaptive:
         restless.add_noise(ekf.restless, ekf, ekf.noise.state_psd, ekf.noise.surprise[0])
+    lessons.fade(ekf.taught, 0, ekf.states, ekf.interval.duration_s / _UNNOTICED_S)
     held.follow(ekf.held, ekf, ekf.noise)
     error_model.fill_dynamics(
         transition, ekf, ekf.held, noise.motion_share(ekf.noise, ekf, ekf.t < h.aided_until_t)
@@ -117,6 +120,8 @@ def _review(on: Fusion) -> None:
     ekf = on.ekf
     rejected_s = max(on.aids[FIXES].rejected_s, on.aids[GNSS_VELOCITY].rejected_s)
     contradicted = rejected_s > _CONTRADICTED_S or ekf.noise.surprise[0] > _CONTRADICTED_SURPRISE
+    if take_back_lessons(ekf):
+        heading.correct(on.heading, ekf, ekf.m.correction)
     heading.review(on.heading, ekf, contradicted)
     if norm(take(ekf.x, POSITION)) > ekf.anchor.reach_m:
         on.heading.search.x[search.PLACE] -= planar(take(ekf.x, POSITION))

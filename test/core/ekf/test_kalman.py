@@ -22,7 +22,7 @@ def covariance(seed, with_delay=False):
 def measured(p, rows=3):
     """A settled filter in a manoeuvre, where all states learn, and a dense measurement's H."""
     f = moving_filter()
-    f.P[:], f.noise.excitation_m_s2 = p, 2.0
+    f.P[:], f.noise.excitation_m_s2, f.slow_acceleration_ned_m_s2[0] = p, 2.0, 2.0
     h, m = np.random.default_rng(9).normal(size=(rows, STATES)), f.m
     kalman.begin(m, rows)
     m.H[:rows], m.residual[:rows], m.variance[:rows] = h, RESIDUAL[:rows], VARIANCE[:rows]
