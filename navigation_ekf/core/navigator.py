@@ -51,9 +51,11 @@ class Navigator:
         self._field_warning = ""
         self._warned_t: dict[str, float] = {}
         self._standing: set[str] = set()
+        self._reported = b"", ""
         # Views, since reading a field of the record costs microseconds.
         self._placed = memory.array["on"]["placed"]
         self._running = memory.array["on"]["ekf"]["running"]
+        self._conditions = memory.array["alerts"]["conditions"]
         self._anchor = memory.words[offset_of(Filter, "on.ekf.anchor") // 8 :][:3]
         if (origin := self._settings["origin"]) is not None:
             self._map = MapFrame((math.radians(origin[0]), math.radians(origin[1]), origin[2]))
@@ -227,7 +229,11 @@ class Navigator:
 
     def _report(self) -> None:
         """Log the warnings that have come up."""
-        warnings, t = self._warnings(), float(self._ekf.t)
+        # Most stops of the loop are for a full log, and putting conditions into words is slow.
+        conditions = self._conditions.tobytes(), self._field_warning
+        if conditions == self._reported:
+            return
+        warnings, t, self._reported = self._warnings(), float(self._ekf.t), conditions
         for key in [key for key in warnings if key not in self._standing]:
             if key not in self._warned_t or abs(t - self._warned_t[key]) >= _REPEAT_WARNING_S:
                 self._warned_t[key] = t
