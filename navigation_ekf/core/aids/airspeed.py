@@ -33,6 +33,7 @@ _SLOWEST_M_S = 7.0
 _DENSITY_HEIGHT_M = 10_400.0  # over which the air thins by e, near the ground
 _SCALE_SIGMA, _SCALE_WALK = 0.1, 2e-4  # the walk per √s
 _GUST_S = 2.0  # for how long an error lasts
+_LAG_S = 0.1  # of the tubes and of the driver's filter
 _TIMEOUT_S = 10.0
 _NOISE_FIT_S, _QUIETEST, _NOISIEST = 10.0, 0.25, 10.0
 
@@ -75,7 +76,7 @@ def fuse(own: Airspeed, aid: Tally, on: Fusion, values: Array, age_s: float) -> 
             ekf.x[state] = 0.0
             forget(ekf, state, ekf.tuning.prior_variance[state])
         contract.count_reset(aid, 0.0)
-    model(own, ekf, values[0], age_s)
+    model(own, ekf, values[0], age_s + _LAG_S)
     m.variance[0] = own.variance_m2_s2 * aid.noise_ratio
     kalman.predict(ekf.P, m)
     inside = contract.test(aid, m, 0, 1) <= 1

@@ -42,6 +42,7 @@ from navigation_ekf.core.geometry.algebra import (
     cross,
     dot,
     horizontal,
+    norm,
     planar,
     rotate,
     row,
@@ -147,8 +148,7 @@ def fuse(own: Velocity, aid: Tally, on: Fusion, values: Array, age_s: float) -> 
     witness.testify(aid, ekf, _at_least(sigma_ned_m_s, vec(m.variance)), False)
     for i in range(m.rows):
         m.variance[i] += (
-            ekf.tuning.adaptive
-            * (_SMOOTHING_S * horizontal(vec(ekf.slow_acceleration_ned_m_s2))) ** 2
+            ekf.tuning.adaptive * (_SMOOTHING_S * norm(vec(ekf.slow_acceleration_ned_m_s2))) ** 2
         )
         m.H[i, own.lasting + i] = lasting_m_s[i]
         m.residual[i] -= lasting_m_s[i] * ekf.x[own.lasting + i]
