@@ -219,6 +219,7 @@ def learn_aliasing(noise: Noise, dt: float) -> None:
     vibration = noise.vibration_psd[0] + noise.vibration_psd[1]
     if noise.tilt_correction_variance > 0 and vibration > 0:
         ratio = abs(noise.tilt_corrections) ** 2 / noise.tilt_correction_variance
+        ratio /= noise.distrust[0]  # false acceleration drags the tilt too
         growth = (min(ratio, _LARGEST_CORRECTIONS) / _USUAL_CORRECTIONS - 1) * dt / _ALIASING_S
         change = growth * (noise.gyro_psd[0] + noise.gyro_psd[1]) / vibration
         noise.aliased_share = min(max(noise.aliased_share + change, 0.0), _LARGEST_ALIASED_SHARE)
