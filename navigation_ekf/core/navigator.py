@@ -55,6 +55,9 @@ class Navigator:
         # Views, since reading a field of the record costs microseconds.
         self._placed = memory.array["on"]["placed"]
         self._running = memory.array["on"]["ekf"]["running"]
+        self._field_wanted = memory.array["field_wanted"]
+        self._logged = memory.array["log"]["count"]
+        self._innovations = memory.array["log"]["entries"][0]
         self._conditions = memory.array["alerts"]["conditions"]
         self._anchor = memory.words[offset_of(Filter, "on.ekf.anchor") // 8 :][:3]
         if (origin := self._settings["origin"]) is not None:
@@ -125,11 +128,10 @@ class Navigator:
                 f"expected Samples, as from Samples.merge, not {type(samples).__name__}"
             )
         out = np.empty((np.count_nonzero(samples.table[:, 0] == Kind.IMU) + 1, _ESTIMATE_WIDTH))
-        log, written = self._f.log, 0
-        log.count = 0
+        self._logged[0] = written = 0
         innovations = [np.empty(0, INNOVATION)]
         for written in self._feed(samples.table, out):  # noqa: B007 (the last count is wanted)
-            innovations.append(np.asarray(log.entries[: log.count]).astype(INNOVATION))
+            innovations.append(self._innovations[: self._logged[0]].astype(INNOVATION))
         if written:
             self._newest = out[written - 1].copy()
         return Solution(
@@ -221,9 +223,8 @@ class Navigator:
                 self._attend()
 
     def _attend(self) -> None:
-        f = self._f
-        f.log.count = 0
-        if f.field_wanted:
+        self._logged[0] = 0
+        if self._field_wanted[0]:
             self._look_up_field()
         self._report()
 

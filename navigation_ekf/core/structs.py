@@ -9,6 +9,7 @@ kernels read and write in place. A subclass appends fields, so a kernel that is 
 base class can be handed the subclass and still touch only the base's.
 """
 
+import functools
 import inspect
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar, cast
@@ -55,6 +56,7 @@ def _fields(struct: type[Struct]) -> Iterator[tuple[str, _Field]]:
             yield name, given if isinstance(given, _Field) else _Field(kind, (), given)
 
 
+@functools.cache  # Numba looks a dtype up at each call, and comparing two large ones is slow
 def dtype_of(struct: type[Struct]) -> "np.dtype[Any]":
     """Each field starts on a word, so that a struct can be copied as floats."""
     layout: Any = {"names": [], "formats": [], "offsets": [], "itemsize": 0}
