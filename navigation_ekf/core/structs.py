@@ -11,7 +11,7 @@ base class can be handed the subclass and still touch only the base's.
 
 import functools
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -56,7 +56,6 @@ def _fields(struct: type[Struct]) -> Iterator[tuple[str, _Field]]:
             yield name, given if isinstance(given, _Field) else _Field(kind, (), given)
 
 
-@functools.cache  # Numba looks a dtype up at each call, and comparing two large ones is slow
 def dtype_of(struct: type[Struct]) -> "np.dtype[Any]":
     """Each field starts on a word, so that a struct can be copied as floats."""
     layout: Any = {"names": [], "formats": [], "offsets": [], "itemsize": 0}
@@ -69,10 +68,13 @@ def dtype_of(struct: type[Struct]) -> "np.dtype[Any]":
     return np.dtype((np.record, np.dtype(layout, align=True)))
 
 
+# Numba looks a dtype up at each call, which is slow for a large one unless it is the same object.
+_shared_dtype_of: Callable[..., Any] = functools.cache(dtype_of)
+
+
 def offset_of(struct: type[Struct], path: str) -> int:
     """The bytes before a field, such as "ekf.P"."""
-    dtype: Any = dtype_of(struct)
-    total = 0
+    dtype, total = _shared_dtype_of(struct), 0
     for name in path.split("."):
         dtype, offset = dtype.fields[name]
         total += offset
@@ -89,10 +91,10 @@ def _initialise(struct: type[Struct], memory: NDArray[Any]) -> None:
 
 def allocate(struct: type[Struct], aligned: str = "") -> NDArray[Any]:
     """An array of one new struct. The field `aligned` starts on a cache line."""
-    dtype = dtype_of(struct)
+    dtype = _shared_dtype_of(struct)
     buffer = np.zeros(dtype.itemsize + 64, np.uint8)
     start = -(buffer.ctypes.data + (offset_of(struct, aligned) if aligned else 0)) % 64
-    memory = buffer[start : start + dtype.itemsize].view(dtype)
+    memory: NDArray[Any] = buffer[start : start + dtype.itemsize].view(dtype)
     _initialise(struct, memory)
     return memory
 

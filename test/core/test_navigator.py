@@ -48,10 +48,11 @@ def test_the_output_never_depends_on_later_samples():
     assert part.tobytes() == whole[: len(part)].tobytes()
 
 
-def test_once_a_late_fix_is_in_it_is_as_if_it_had_come_on_time():
+@pytest.mark.parametrize("late_s", [0.13, 0.4, 1.0], ids=["put off", "long put off", "rewound"])
+def test_once_a_late_fix_is_in_it_is_as_if_it_had_come_on_time(late_s):
     outage = {"outages_s": ((28, 40),)}
     ends = []
-    for latency_s in (0, 1.0):
+    for latency_s in (0, late_s):
         run = simulate("car", 30, gnss=Gnss(latency_s=latency_s, **outage), mag=None)
         ends.append(navigate(run, gnss__delay_sigma=0).errors(29.9).position_ned_m)
     assert ends[1] == pytest.approx(ends[0], abs=1e-6)

@@ -32,7 +32,7 @@ from navigation_ekf.core.geometry.algebra import (
 )
 from navigation_ekf.core.geometry.earth import Anchor
 from navigation_ekf.core.samples import Array, Vector
-from navigation_ekf.core.structs import Flags, Struct, floats, several
+from navigation_ekf.core.structs import Flags, Struct, floats, offset_of, several
 
 
 class Interval(Struct):
@@ -55,6 +55,7 @@ class Changes(Struct):
 
 class Estimate(Struct):
     P: Array = floats(STATES, STATES)
+    # The strapdown step changes only the fields from here up to `changes`.
     x: Array = floats(STATES)  # its attitude places are unused
     q: Array = floats(4)  # q_ned_frd
     c: Array = floats(3, 3)  # the same as a matrix
@@ -78,6 +79,9 @@ class Estimate(Struct):
     changes: Changes
     taught: Lessons  # since a state was last forgotten, for as long as a fault may go unnoticed
     tuning: Tuning
+
+
+MOVING_WORDS = (offset_of(Estimate, "changes") - offset_of(Estimate, "x")) // 8
 
 
 @kernel

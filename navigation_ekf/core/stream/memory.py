@@ -59,6 +59,7 @@ class Filter(Struct):
 
 WORDS_BEFORE_HISTORY = offset_of(Filter, "timeline.imu") // 8
 """How much of the record a filter needs that never rewinds."""
+FIRST_MOVING_WORD = offset_of(Filter, "on.ekf.x") // 8
 _SNAPSHOT_WORDS = offset_of(Filter, "on.ekf.m") // 8
 _MOUNTINGS = (".position", ".rotation")
 

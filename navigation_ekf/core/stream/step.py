@@ -26,7 +26,7 @@ from navigation_ekf.core.geometry.algebra import (
 from navigation_ekf.core.monitor import jury
 from navigation_ekf.core.samples import Array, Kind, Vector
 from navigation_ekf.core.stream import dispatch, output, records, starting, timeline
-from navigation_ekf.core.stream.memory import Filter
+from navigation_ekf.core.stream.memory import FIRST_MOVING_WORD, Filter
 from navigation_ekf.core.stream.records import Tape
 
 _LONGEST_CARRY_S = 0.2
@@ -165,17 +165,16 @@ def advance(
     f: Filter, words: Array, snapshots: Array, t: float, gyro: Vector, accel: Vector, defects: int
 ) -> None:
     """Bring the filter to a new IMU sample. `words` is the memory of `f`, seen as floats."""
-    line, ekf = f.timeline, f.on.ekf
+    line, ekf, moving = f.timeline, f.on.ekf, words[FIRST_MOVING_WORD:]
     # The sigmas must not wait for what a gap or a defect adds to them.
     if t > line.put_off_until_t or defects or t - ekf.t > LONGEST_INTERVAL_S:
         timeline.stop_waiting(line, ekf.t)
-    first = timeline.rewind(line, words, snapshots)
+    first = timeline.rewind(line, words, moving, snapshots)
     timeline.keep_imu(line, t, gyro, accel, defects)
     for count in range(first, line.imu_count):
         t, gyro, accel, defects = timeline.kept_imu(line, count)
         if t > line.put_off_from_t and f.on.placed and not line.put_off:
-            timeline.keep_snapshot(line, words, snapshots, ekf.t, count)
-            line.put_off = True
+            timeline.put_off(line, moving, ekf.t, count)
         if line.put_off:
             _run_ahead(ekf, t, gyro, accel)
             continue

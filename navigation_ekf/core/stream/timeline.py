@@ -6,6 +6,7 @@ runs forward again. The result is what it would have been had the measurement co
 
 Where the receiver is always late, the filter's work from the time of its next sample on would be
 undone. So that work is put off until the sample comes, and meanwhile only the IMU is integrated.
+That leaves P alone, so a small bookmark is enough to come back.
 """
 
 import math
@@ -13,6 +14,7 @@ from collections.abc import Sequence
 
 from navigation_ekf.core.aids.contract import MOST_AIDS, Fusion
 from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.ekf.estimate import MOVING_WORDS
 from navigation_ekf.core.geometry.algebra import take
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Integers, Struct, floats, several
@@ -49,7 +51,10 @@ class Timeline(Struct):
     rewound_t: float = -math.inf  # for a measurement that was not expected
     put_off_from_t: float = math.inf
     put_off_until_t: float = -math.inf  # should the receiver's sample not come
-    put_off: bool  # samples have been, since the newest snapshot
+    put_off: bool  # samples have been, since the bookmark
+    bookmark_t: float
+    bookmark_imu_count: int
+    bookmark: Array = floats(MOVING_WORDS)
     logged_t: float = -math.inf  # the filter has been through this time at least once
     in_gaps: int  # measurements dropped since the IMU has no samples for their time
     earlier_counts: Integers = several(int, MOST_AIDS, 3)  # fused, rejected, resets, till a restart
@@ -102,7 +107,7 @@ def insert(
             due_t = now_t + 5e-7
         elif _snapshot_before(line, due_t) < 0:
             return False
-        elif not (line.put_off and due_t > line.snapshot_t[(line.snapshot_count - 1) % SNAPSHOTS]):
+        elif not (line.put_off and due_t > line.bookmark_t):
             line.rewind_to_t, line.rewound_t = min(line.rewind_to_t, due_t), now_t
     place, oldest = line.entry_count, max(line.first_entry, line.entry_count - _SLOTS + 1)
     while place > oldest and line.entries[(place - 1) % _SLOTS].due_t > due_t:
@@ -151,12 +156,23 @@ def amend(line: Timeline, now_t: float, kind: int, taken_t: float, values: Array
 
 
 @kernel
-def rewind(line: Timeline, words: Array, snapshots: Array) -> int:
+def put_off(line: Timeline, moving: Array, t: float, next_imu: int) -> None:
+    """`moving` is the part of the memory that the strapdown step changes."""
+    _copy(moving, line.bookmark, MOVING_WORDS)
+    line.put_off, line.bookmark_t, line.bookmark_imu_count = True, t, next_imu
+
+
+@kernel
+def rewind(line: Timeline, words: Array, moving: Array, snapshots: Array) -> int:
     """Go back to before a late measurement, and return the count of the next IMU sample."""
     if line.rewind_to_t == math.inf:
         return line.imu_count
     count = _snapshot_before(line, line.rewind_to_t)
+    to_bookmark = line.put_off and line.bookmark_t < line.rewind_to_t
     line.rewind_to_t, line.put_off = math.inf, False
+    if to_bookmark:
+        _copy(line.bookmark, moving, MOVING_WORDS)
+        return line.bookmark_imu_count
     if count < 0:
         return line.imu_count
     _copy(snapshots[count % SNAPSHOTS], words, snapshots.shape[1])
@@ -208,9 +224,6 @@ def wants_snapshot(line: Timeline, t: float) -> bool:
 
 @kernel
 def keep_snapshot(line: Timeline, words: Array, snapshots: Array, t: float, next_imu: int) -> None:
-    newest = (line.snapshot_count - 1) % SNAPSHOTS
-    if line.snapshot_count and line.snapshot_imu_count[newest] == next_imu:
-        return
     slot = line.snapshot_count % SNAPSHOTS
     _copy(words, snapshots[slot], snapshots.shape[1])
     line.snapshot_t[slot], line.snapshot_imu_count[slot] = t, next_imu
