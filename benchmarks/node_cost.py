@@ -104,8 +104,8 @@ def help_s():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=10, help="measured in each turn")
-    parser.add_argument("--turns", type=int, default=3)
+    parser.add_argument("--seconds", type=float, default=5, help="measured in each turn")
+    parser.add_argument("--turns", type=int, default=15)
     args = parser.parse_args()
     Navigator()  # fills the cache
     imu = Imu(rate_hz=200, phase_s=0.0)
@@ -114,20 +114,21 @@ def main():
     messages = [(t, topic, type(m), serialize_message(m)) for t, topic, m in pairs]
     turns = [[measure(case, messages) for case in CASES] for _ in range(args.turns)]
 
-    print(f"{'':32}{'CPU':>7}{'ratio':>7}{'median':>10}{'99 %':>10}{'lost':>6}{'ready':>8}")
-    figures = []
+    print(" " * 32 + "    CPU  ratio    median      99 %  lost   ready  ratio's quartiles")
+    figures, bare_shares = [], [turn[0][0] for turn in turns]
     for case, results in zip(CASES, zip(*turns, strict=True), strict=True):
         shares, latencies, ready_s = zip(*results, strict=True)
         ms = 1e3 * np.concatenate(latencies)
         median, p99 = np.percentile(ms, [50, 99], method="higher")
-        figures.append((np.median(shares), p99, np.median(ready_s)))
-        share, _, ready = figures[-1]
+        # The host's speed can change by half within a minute, so ratios are taken turn by turn.
+        low, ratio, high = np.percentile(np.divide(shares, bare_shares), [25, 50, 75])
+        figures.append((ratio, p99, np.median(ready_s)))
         print(
-            f"{case:32}{share:7.1%}{share / figures[0][0]:7.2f}{median:7.2f} ms{p99:7.2f} ms"
-            f"{np.isinf(ms).sum():6}{ready:6.1f} s"
+            f"{case:32}{np.median(shares):7.1%}{ratio:7.2f}{median:7.2f} ms{p99:7.2f} ms"
+            f"{np.isinf(ms).sum():6}{np.median(ready_s):6.1f} s{low:6.2f} to {high:.2f}"
         )
     bare, ekf, _ = figures
-    print(f"CPU: {ekf[0] / bare[0]:.2f} times the bare node's (goal: at most 1.1)")
+    print(f"CPU: {ekf[0]:.2f} times the bare node's (goal: at most 1.1)")
     print(f"Latency, 99th percentile: {ekf[1] - bare[1]:+.2f} ms (goal: at most +2)")
     print(f"Ready after {ekf[2]:.1f} s (goal: at most 3)")
     print(f"--help after {np.median([help_s() for _ in range(5)]):.2f} s (goal: at most 0.3)")
