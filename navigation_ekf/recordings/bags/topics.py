@@ -52,7 +52,8 @@ class Topic:
 
     def take(self, recorded_ns: int, data: bytes) -> None:
         """Take a serialised message."""
-        if self._batch and self._batch.take(data, self._values["imu"]):
+        # The batch reads no frame and no covariance, so one message must have been read whole.
+        if self._batch and self.first and self._batch.take(data, self._values["imu"]):
             self._count(recorded_ns)
         elif self._values and (message := decode(data, self.type, self._encoding)) is not None:
             self.add(recorded_ns, message)

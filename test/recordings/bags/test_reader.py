@@ -1,5 +1,8 @@
 """Topics, axes and mounting."""
 
+import contextlib
+import sqlite3
+
 import numpy as np
 import pytest
 from recordings.bag_maker import START_S, Messages, storage_file, write_bag
@@ -171,3 +174,14 @@ def test_real_bags_give_what_rosbags_reads_through_their_index(shared, name):
             expected.append((stamp.sec + stamp.nanosec * 1e-9, w.x, -w.y, -w.z, a.x, -a.y, -a.z))
         assert recording.count(Kind.POSITION) == reader.topics["/fix"].msgcount
     np.testing.assert_array_equal(recording.samples.of(Kind.IMU), expected)
+
+
+def test_a_damaged_first_imu_message_costs_only_itself(tmp_path):
+    mount = M.static(("base_link", "imu_link", (0.5, 0, 0), LEVEL))
+    bag = write_bag(tmp_path / "bag", [*M.drive(1), ("/tf_static", mount)])
+    with contextlib.closing(sqlite3.connect(storage_file(bag))) as database, database:
+        database.execute("UPDATE messages SET data = substr(data, 1, 100) WHERE id = 1")
+    recording = read_recording(bag)
+    assert recording.samples.of(Kind.IMU)[:, 1].tolist() == list(range(1, 100))
+    assert list(recording.settings["imu.position"]) == [0.5, 0, 0]
+    assert "/imu/data: 1 of 100 messages are no valid" in recording.warnings[0]
