@@ -167,12 +167,12 @@ def rewind(line: Timeline, words: Array, moving: Array, snapshots: Array) -> int
     """Go back to before a late measurement, and return the count of the next IMU sample."""
     if line.rewind_to_t == math.inf:
         return line.imu_count
-    count = _snapshot_before(line, line.rewind_to_t)
-    to_bookmark = line.put_off and line.bookmark_t < line.rewind_to_t
+    target_t, was_put_off = line.rewind_to_t, line.put_off
     line.rewind_to_t, line.put_off = math.inf, False
-    if to_bookmark:
+    if was_put_off and line.bookmark_t < target_t:
         _copy(line.bookmark, moving, MOVING_WORDS)
         return line.bookmark_imu_count
+    count = _snapshot_before(line, target_t)
     if count < 0:
         return line.imu_count
     _copy(snapshots[count % SNAPSHOTS], words, snapshots.shape[1])
