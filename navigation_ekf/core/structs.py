@@ -56,7 +56,7 @@ def _fields(struct: type[Struct]) -> Iterator[tuple[str, _Field]]:
             yield name, given if isinstance(given, _Field) else _Field(kind, (), given)
 
 
-def dtype_of(struct: type[Struct]) -> "np.dtype[Any]":
+def _lay_out(struct: type[Struct]) -> "np.dtype[Any]":
     """Each field starts on a word, so that a struct can be copied as floats."""
     layout: Any = {"names": [], "formats": [], "offsets": [], "itemsize": 0}
     for name, (kind, shape, _) in _fields(struct):
@@ -69,12 +69,12 @@ def dtype_of(struct: type[Struct]) -> "np.dtype[Any]":
 
 
 # Numba looks a dtype up at each call, which is slow for a large one unless it is the same object.
-_shared_dtype_of: Callable[..., Any] = functools.cache(dtype_of)
+dtype_of: Callable[..., Any] = functools.cache(_lay_out)
 
 
 def offset_of(struct: type[Struct], path: str) -> int:
     """The bytes before a field, such as "ekf.P"."""
-    dtype, total = _shared_dtype_of(struct), 0
+    dtype, total = dtype_of(struct), 0
     for name in path.split("."):
         dtype, offset = dtype.fields[name]
         total += offset
@@ -91,7 +91,7 @@ def _initialise(struct: type[Struct], memory: NDArray[Any]) -> None:
 
 def allocate(struct: type[Struct], aligned: str = "") -> NDArray[Any]:
     """An array of one new struct. The field `aligned` starts on a cache line."""
-    dtype = _shared_dtype_of(struct)
+    dtype = dtype_of(struct)
     buffer = np.zeros(dtype.itemsize + 64, np.uint8)
     start = -(buffer.ctypes.data + (offset_of(struct, aligned) if aligned else 0)) % 64
     memory: NDArray[Any] = buffer[start : start + dtype.itemsize].view(dtype)
