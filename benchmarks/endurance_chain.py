@@ -31,7 +31,7 @@ from std_msgs.msg import UInt8MultiArray
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.nodes.catalogue import NODES
-from navigation_ekf.nodes.graph import Graph, Process, private_graph
+from navigation_ekf.nodes.demo.graph import Graph, Process, private_graph
 from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim import scenario
 from navigation_ekf.sim.emulators import Options, Rig, driver_parameters

@@ -21,7 +21,7 @@ from sensor_msgs.msg import NavSatFix
 from tf2_msgs.msg import TFMessage
 
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.nodes.graph import private_graph
+from navigation_ekf.nodes.demo.graph import private_graph
 from navigation_ekf.nodes.inbox import Unwatched
 from navigation_ekf.sim import Imu, simulate
 

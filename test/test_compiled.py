@@ -12,7 +12,7 @@ import pytest
 from navigation_ekf.core.compilation import cache, progress
 from navigation_ekf.core.compilation.fingerprint import Fingerprint
 from navigation_ekf.core.compiled import announcing_compilation
-from navigation_ekf.nodes.isolation import private_domain
+from navigation_ekf.nodes.demo.isolation import private_domain
 
 SOURCES = {
     "toy_layout": "BLOCKS = {'a': 3, 'b': 4}\nFIRST = list(BLOCKS.values())[0]\nTEXT = 'Hello'",

@@ -22,7 +22,7 @@ from build_messages import CHECKOUT, copy_checkout
 from install_libraries import dependencies
 from stand_ins import NAMES, StandIn, output_of, run
 
-from navigation_ekf.nodes.isolation import private_domain
+from navigation_ekf.nodes.demo.isolation import private_domain
 
 LOGS = [
     CHECKOUT.parent / "shared" / "data" / "logs" / name

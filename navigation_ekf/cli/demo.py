@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from navigation_ekf.errors import InputError
 
 if TYPE_CHECKING:
-    from navigation_ekf.nodes.chain import Flight
+    from navigation_ekf.nodes.demo.chain import Flight
 
 _SHORTEST_S, _LONGEST_S = 15, 600
 
@@ -30,8 +30,8 @@ def run(args: argparse.Namespace) -> int:
     import_rclpy()
     from navigation_ekf.cli.terminal import progress_bar
     from navigation_ekf.core.navigator import Navigator
-    from navigation_ekf.nodes.chain import ALIGNMENT_S, fly
-    from navigation_ekf.nodes.graph import private_graph
+    from navigation_ekf.nodes.demo.chain import ALIGNMENT_S, fly
+    from navigation_ekf.nodes.demo.graph import private_graph
 
     args.out.mkdir(parents=True, exist_ok=True)
     # If the filter has to be compiled, then here, where the user sees it said.

@@ -14,20 +14,26 @@ class Entry(NamedTuple):
     config_name: str
 
     def node(self) -> Any:
-        return resolve_name(f"navigation_ekf.nodes.{self.executable}:{self.node_class}")
+        return resolve_name(f"navigation_ekf.nodes.{self.node_class}")
 
     def settings(self) -> Any:
         return resolve_name(f"navigation_ekf.{self.settings_class}")
 
 
 NODES = {
-    "ekf": Entry("ekf_node", "EkfNode", "core.configuration:Settings", "ekf.yaml"),
-    "imu": Entry("imu_node", "ImuNode", "devices.settings:ImuSettings", "imu.yaml"),
+    "ekf": Entry("ekf_node", "ekf.node:EkfNode", "core.configuration:Settings", "ekf.yaml"),
+    "imu": Entry("imu_node", "drivers.imu:ImuNode", "devices.settings:ImuSettings", "imu.yaml"),
     "rover": Entry(
-        "novatel_rover_node", "RoverNode", "devices.settings:RoverSettings", "novatel_rover.yaml"
+        "novatel_rover_node",
+        "drivers.novatel_rover:RoverNode",
+        "devices.settings:RoverSettings",
+        "novatel_rover.yaml",
     ),
     "base": Entry(
-        "novatel_base_node", "BaseStationNode", "devices.settings:BaseSettings", "novatel_base.yaml"
+        "novatel_base_node",
+        "drivers.novatel_base:BaseStationNode",
+        "devices.settings:BaseSettings",
+        "novatel_base.yaml",
     ),
 }
 

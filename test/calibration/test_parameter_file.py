@@ -7,7 +7,7 @@ import pytest
 
 from navigation_ekf.calibration.parameter_file import parameter_file
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.nodes.isolation import private_domain
+from navigation_ekf.nodes.demo.isolation import private_domain
 from navigation_ekf.recordings.config import read_settings
 
 SETTINGS = {

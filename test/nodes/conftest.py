@@ -10,7 +10,7 @@ import pytest
 def graph():
     """A ROS domain of this test's own. What its processes printed is shown when it fails."""
     pytest.importorskip("rclpy")
-    from navigation_ekf.nodes.graph import private_graph
+    from navigation_ekf.nodes.demo.graph import private_graph
 
     with private_graph() as graph:
         yield graph

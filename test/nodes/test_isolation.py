@@ -1,6 +1,6 @@
 import contextlib
 
-from navigation_ekf.nodes.isolation import private_domain
+from navigation_ekf.nodes.demo.isolation import private_domain
 
 
 def test_domains_held_at_once_differ_and_stay_on_localhost():

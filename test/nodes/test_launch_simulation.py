@@ -18,7 +18,7 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from nav_msgs.msg import Odometry
 
 from launch import LaunchDescription
-from navigation_ekf.nodes.graph import private_graph
+from navigation_ekf.nodes.demo.graph import private_graph
 from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim.emulators import Options, truth_at
 

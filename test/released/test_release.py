@@ -44,7 +44,7 @@ def test_each_released_name_is_there(part):
 
 def test_the_nodes_keep_their_topics_and_services(tmp_path):
     pytest.importorskip("rclpy")
-    from navigation_ekf.nodes.graph import private_graph
+    from navigation_ekf.nodes.demo.graph import private_graph
 
     with private_graph() as graph:
         found = surface.topic(graph, tmp_path)

@@ -11,7 +11,7 @@ from navigation_ekf.devices.novatel.base import BaseDriver
 from navigation_ekf.devices.novatel.solutions import Place
 from navigation_ekf.devices.settings import BaseSettings
 from navigation_ekf.nodes.base import LATCHED
-from navigation_ekf.nodes.driver_node import QUEUE_DEPTH, DriverNode, fix_message
+from navigation_ekf.nodes.drivers.node import QUEUE_DEPTH, DriverNode, fix_message
 
 
 class BaseStationNode(DriverNode):

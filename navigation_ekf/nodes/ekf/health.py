@@ -7,7 +7,7 @@ from navigation_ekf.conversions.sensors import SENSOR_OF_AID
 from navigation_ekf.core.geometry.frames import enu_ned, flip
 from navigation_ekf.core.results import AidStatus, Mode, Status
 from navigation_ekf.nodes.base import ERROR, OK, WARN, Health
-from navigation_ekf.nodes.ekf_inputs import SensorInputs
+from navigation_ekf.nodes.ekf.inputs import SensorInputs
 
 SILENT_S = 2.0
 """A sensor with no sample for this long has stopped."""

@@ -7,7 +7,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from navigation_ekf.core.samples import ImuSample, MagSample, Vector
 from navigation_ekf.devices.microstrain.driver import imu_driver
 from navigation_ekf.devices.settings import ImuSettings
-from navigation_ekf.nodes.driver_node import QUEUE_DEPTH, DriverNode
+from navigation_ekf.nodes.drivers.node import QUEUE_DEPTH, DriverNode
 from navigation_ekf.nodes.stamps import to_stamp
 
 

@@ -20,7 +20,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from navigation_ekf.errors import NavigationError
-from navigation_ekf.nodes.isolation import private_domain
+from navigation_ekf.nodes.demo.isolation import private_domain
 
 _T = TypeVar("_T")
 _PR_SET_PDEATHSIG = 1

@@ -17,13 +17,13 @@ from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Mode, Status
 from navigation_ekf.core.samples import PositionSample, Vector
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.nodes import ekf_health
 from navigation_ekf.nodes.base import OK, WARN, Health, PackageNode, built_message
-from navigation_ekf.nodes.ekf_inputs import SensorInputs
-from navigation_ekf.nodes.ekf_installation import BaseStation, Mounting
-from navigation_ekf.nodes.ekf_outputs import PoseOutputs
-from navigation_ekf.nodes.ekf_services import Services
-from navigation_ekf.nodes.ekf_transforms import MapTransform, Transforms
+from navigation_ekf.nodes.ekf import health
+from navigation_ekf.nodes.ekf.inputs import SensorInputs
+from navigation_ekf.nodes.ekf.installation import BaseStation, Mounting
+from navigation_ekf.nodes.ekf.outputs import PoseOutputs
+from navigation_ekf.nodes.ekf.services import Services
+from navigation_ekf.nodes.ekf.transforms import MapTransform, Transforms
 from navigation_ekf.nodes.inbox import DEPTH, Unwatched
 
 _log = logging.getLogger(__name__)
@@ -92,9 +92,9 @@ class EkfNode(PackageNode):
     def diagnose(self) -> dict[str, Health]:
         status, estimate = self._status(), self._navigator.estimate()
         in_odom = self._navigator.odom_pose() is not None
-        parts = {"filter": ekf_health.filter_health(status, estimate, self._inputs, in_odom)}
+        parts = {"filter": health.filter_health(status, estimate, self._inputs, in_odom)}
         for name, aid in status.aids.items():
-            parts[f"aid {name}"] = ekf_health.aid_health(name, aid, self._poses.t)
+            parts[f"aid {name}"] = health.aid_health(name, aid, self._poses.t)
         parts["topics"] = self._topics_health()
         frames = {"origin": _in_degrees(self._navigator.origin)} | self._mounting.sources()
         parts["frames"] = _health(self._frame_problems(), "in order", frames)
@@ -204,9 +204,9 @@ class EkfNode(PackageNode):
             return
         status, message = self._status(), self._status_type()
         estimate = self._navigator.estimate()
-        ekf_health.fill_status(message, self._aid_type, status, estimate, self._poses.t)
+        health.fill_status(message, self._aid_type, status, estimate, self._poses.t)
         message.header.stamp, message.header.frame_id = self._stamp, self.settings["map_frame"]
-        message.waiting_for = ekf_health.waiting_for(status, self._inputs)
+        message.waiting_for = health.waiting_for(status, self._inputs)
         message.lost_messages = self._inputs.lost() if self._counts_losses() else _LOST_UNKNOWN
         message.warnings = [
             *status.warnings.values(),

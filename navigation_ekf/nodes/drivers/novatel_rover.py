@@ -14,7 +14,7 @@ from navigation_ekf.devices.novatel.gga import gga_sentence
 from navigation_ekf.devices.novatel.rover import Fix, Heading, RoverDriver, Velocity
 from navigation_ekf.devices.settings import RoverSettings
 from navigation_ekf.nodes.base import WARN, Health, built_message
-from navigation_ekf.nodes.driver_node import QUEUE_DEPTH, DriverNode, fix_message
+from navigation_ekf.nodes.drivers.node import QUEUE_DEPTH, DriverNode, fix_message
 from navigation_ekf.nodes.inbox import Inbox
 from navigation_ekf.nodes.interfaces import installed
 

@@ -1,0 +1,1 @@
+"""The nodes as processes in a private ROS domain, for the demo, tests and benchmarks."""

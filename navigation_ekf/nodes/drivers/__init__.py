@@ -1,0 +1,1 @@
+"""The nodes of the MicroStrain IMU, the NovAtel base and the rover."""

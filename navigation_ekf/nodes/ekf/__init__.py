@@ -1,0 +1,1 @@
+"""`ekf_node`: its inputs, outputs, services and diagnostics around one `Navigator`."""
