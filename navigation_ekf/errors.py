@@ -11,3 +11,10 @@ class SettingsError(NavigationError):
 
 class InputError(NavigationError):
     """A file or an array of samples cannot be used."""
+
+
+class WriteError(InputError, OSError):
+    """Files cannot be written. It has the `errno` and `strerror` of the cause."""
+
+    def __str__(self) -> str:
+        return f"{self.filename}: cannot write: {self.strerror}"

@@ -26,7 +26,7 @@ def run(args: argparse.Namespace) -> int:
     from navigation_ekf.analysis.check.live import check_with_filter
     from navigation_ekf.calibration.parameter_file import parameter_file
     from navigation_ekf.core.samples import Kind
-    from navigation_ekf.recordings.files import atomic_write, refuse_to_overwrite
+    from navigation_ekf.files import atomic_write, refuse_to_overwrite
 
     recording, settings = load_input(args)
     recording.require(Kind.IMU, Kind.POSITION)

@@ -66,7 +66,7 @@ def _plot(flight: "Flight", path: Path) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 
-    from navigation_ekf.recordings.files import atomic_write
+    from navigation_ekf.files import atomic_write
 
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     figure.suptitle("Emulated devices → drivers → ekf_node, against the truth")

@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.recordings.files import refuse_to_overwrite, staged
+    from navigation_ekf.files import refuse_to_overwrite, staged
 
     # Reading comes before the filter is imported, so that their needs of memory do not add up.
     recording, settings = load_input(args)

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
 
     from navigation_ekf.analysis.studies import STUDIES, comparison
     from navigation_ekf.core.samples import Kind
-    from navigation_ekf.recordings.files import staged
+    from navigation_ekf.files import staged
 
     with staged(args.out) as stage:
         if args.inputs:

@@ -14,6 +14,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from navigation_ekf.files import atomic_write
+
 INSTALLED = Path(__file__).parents[2] / "_compiled"
 """Where `navigation-ekf compile --portable` puts the code. As trusted as the source beside it."""
 
@@ -84,16 +86,9 @@ def install_used(cpu: str) -> None:
 
 def _write(path: Path, data: bytes) -> None:
     """Whole or not at all, also when a vehicle loses power; and for every user to read."""
-    temporary = path.with_name(f"{path.name}.{os.urandom(4).hex()}")
-    try:
-        with temporary.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.chmod(0o644)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    with atomic_write(path, "wb") as file:
+        file.write(data)
+        os.fchmod(file.fileno(), 0o644)
 
 
 def _trace(verb: str, path: Path) -> None:

@@ -11,6 +11,7 @@ import pymap3d
 
 from navigation_ekf.devices.novatel.solutions import Place, c_enu_ecef
 from navigation_ekf.errors import InputError
+from navigation_ekf.files import atomic_write
 
 FILE_VERSION = 1
 _MAX_FILE_BYTES = 65536
@@ -83,16 +84,8 @@ def save_position(path: Path, survey: Survey) -> None:
         "survey_duration_s": round(survey.duration_s, 1),
         "surveyed_at": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
     }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    unfinished = path.with_name(f".{path.name}.{os.getpid()}")
-    try:
-        with unfinished.open("w", encoding="utf-8") as file:
-            file.write(json.dumps(content, indent=2) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        unfinished.replace(path)
-    finally:
-        unfinished.unlink(missing_ok=True)
+    with atomic_write(path) as file:
+        file.write(json.dumps(content, indent=2) + "\n")
 
 
 def load_position(path: Path) -> Place | None:

@@ -19,7 +19,7 @@ from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.devices.microstrain import mip
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.files import atomic_write
+from navigation_ekf.files import atomic_write
 from navigation_ekf.sim import DualAntenna, Gnss, Imu, Magnetometer, Simulator, scenario
 from navigation_ekf.sim.emulators import gnss_solution
 from navigation_ekf.sim.emulators.gnss_solution import Epoch

@@ -1,7 +1,10 @@
+import subprocess
+import sys
+
 import pytest
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.files import atomic_write, refuse_to_overwrite, staged
+from navigation_ekf.files import atomic_write, refuse_to_overwrite, staged
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -55,3 +58,20 @@ def test_an_input_is_known_by_any_name(tmp_path):
         with pytest.raises(InputError, match="would overwrite the input"):
             refuse_to_overwrite([tmp_path / name], [source])
     refuse_to_overwrite([tmp_path / "bag/solution.csv"], [source])
+
+
+def test_the_next_write_clears_what_a_killed_run_left_but_not_a_running_ones_files(tmp_path):
+    program = (
+        "import sys; from navigation_ekf.files import atomic_write\n"
+        "with atomic_write(sys.argv[1]) as file: print('half', flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path / "a"], **pipes) as other:
+        other.stdout.readline()
+        with atomic_write(tmp_path / "b"):
+            pass
+        assert len(list(tmp_path.iterdir())) == 2
+        other.kill()
+    with atomic_write(tmp_path / "b"):
+        pass
+    assert list(tmp_path.iterdir()) == [tmp_path / "b"]
