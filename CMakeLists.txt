@@ -12,6 +12,10 @@ find_package(std_msgs REQUIRED)
 file(GLOB messages RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg)
 rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_interfaces std_msgs)
 
+# From Lyrical on, this installs the message generator's empty __init__.py. Ours must come after it.
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()
+
 # The message generator has already called ament_python_install_package for this name, and a
 # second call collides with it. So the sources go into the same folder as plain files.
 ament_get_python_install_dir(python_dir)
@@ -38,6 +42,3 @@ if(NAVIGATION_EKF_PREPARE)
         \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}/${PROJECT_NAME}\"
       COMMAND_ERROR_IS_FATAL ANY)")
 endif()
-
-ament_export_dependencies(rosidl_default_runtime)
-ament_package()

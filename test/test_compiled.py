@@ -12,6 +12,7 @@ import pytest
 from navigation_ekf.core.compilation import cache, progress
 from navigation_ekf.core.compilation.fingerprint import Fingerprint
 from navigation_ekf.core.compiled import announcing_compilation
+from navigation_ekf.errors import NavigationError
 from navigation_ekf.nodes.demo.isolation import private_domain
 
 SOURCES = {
@@ -81,11 +82,36 @@ def test_a_large_table_counts_by_every_element():
     assert first == same != other
 
 
-def test_a_damaged_file_is_compiled_again(start, tmp_path):
+def cut_off(data):
+    return data[:1000]
+
+
+def with_zeros_in_the_machine_code(data):
+    """They follow the object file's header, so that the file still unpickles."""
+    at = data.index(b"\x7fELF") + 64
+    return data[:at] + bytes(16) + data[at + 16 :]
+
+
+@pytest.mark.parametrize("damaged", [cut_off, with_zeros_in_the_machine_code])
+def test_a_damaged_file_is_compiled_again(start, tmp_path, damaged):
     start()
     (file,) = tmp_path.glob("navigation_ekf/*")
-    file.write_bytes(file.read_bytes()[:1000])
+    file.write_bytes(damaged(file.read_bytes()))
     assert [start(), start()] == [(30, True), (30, False)]
+
+
+@pytest.mark.parametrize(
+    "internal",
+    [
+        "numba.core.codegen.JITCodeLibrary.enable_object_caching",
+        "numba.core.compiler.CompileResult._reduce",
+    ],
+)
+def test_a_numba_whose_internals_have_changed_gets_one_line(start, monkeypatch, internal):
+    start()
+    monkeypatch.setattr(internal, None)
+    with pytest.raises(NavigationError, match=r"^Numba \S+ cannot compile .*colcon build.*$"):
+        start("offset=0", "offset=5")
 
 
 def test_the_installation_serves_a_user_with_no_cache_and_a_better_processor(start, tmp_path):

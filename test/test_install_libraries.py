@@ -58,6 +58,13 @@ def test_the_package_alone_gets_the_newest_library_that_goes_with_the_systems_nu
     assert seen("os") == [version("numpy"), systems]
 
 
+def test_a_release_that_is_newer_than_the_tested_one_is_not_fetched(wheels):
+    for name in ("numba", "rosbags"):
+        write_wheel(wheels, name, "99.0")
+        with pytest.raises(SystemExit, match=name):
+            TOOL["add_libraries"](wheels / "_libraries", [f"{name}>{version(name)}"])
+
+
 def test_without_a_network_the_build_says_what_to_do(wheels):
     with pytest.raises(SystemExit, match=r"(?s)tqdm>=90.*needs the network"):
         TOOL["add_libraries"](wheels / "_libraries", ["tqdm>=90"])

@@ -17,6 +17,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 PYPROJECT = Path(__file__).resolve().parents[1] / "pyproject.toml"
+TESTED = PYPROJECT.parent / "requirements" / "tested.txt"
 # A newer NumPy that someone installed with pip breaks these, and pip does not see it.
 BUILT_FOR_NUMPY = {"scipy": "scipy.linalg", "matplotlib": "matplotlib.figure"}
 
@@ -42,7 +43,7 @@ def add_libraries(folder: Path, requirements: Sequence[str]) -> None:
     python = private_python(folder)
     pip = [python, "-m", "pip", "install", "--disable-pip-version-check", "--prefer-binary"]
     pip += ["--quiet", "--no-warn-conflicts", "--no-warn-script-location"]
-    pip += [f"numpy=={numpy.__version__}"]
+    pip += ["--constraint", TESTED, f"numpy=={numpy.__version__}"]
     failure = (
         "pip could not fetch the libraries that the system lacks. The first build needs the "
         "network; --cmake-args -DNAVIGATION_EKF_PREPARE=OFF leaves them and the compiling to you"

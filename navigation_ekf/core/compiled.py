@@ -10,7 +10,11 @@ from typing import Any, TypeVar, cast
 from navigation_ekf.core.compilation import progress
 from navigation_ekf.core.compilation.cache import Cache
 from navigation_ekf.core.compilation.fingerprint import Fingerprint
-from navigation_ekf.core.compilation.toolchain import is_switched_off, toolchain
+from navigation_ekf.core.compilation.toolchain import (
+    is_switched_off,
+    naming_failure,
+    toolchain,
+)
 from navigation_ekf.errors import NavigationError
 
 _F = TypeVar("_F", bound=Callable[..., Any])
@@ -42,7 +46,7 @@ def entry_point(function: _F) -> _F:
     def call(*arguments: Any) -> Any:
         nonlocal run
         if run is None:
-            run = _dispatcher(function)
+            run = _machine_code(function, arguments)
         return run(*arguments)
 
     return cast(_F, call)
@@ -78,16 +82,25 @@ def announcing_compilation() -> Iterator[None]:
             _announce.reset(token)
 
 
-def _dispatcher(function: Any) -> Any:
-    problem, versions, cpus = toolchain()
-    if problem:
+def _machine_code(function: Any, arguments: tuple[Any, ...]) -> Any:
+    if problem := toolchain().problem:
         _warn_of_slowness(problem)
         return function
+    import numba
+
+    with naming_failure():
+        dispatcher = _dispatcher(function)
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+    return dispatcher
+
+
+def _dispatcher(function: Any) -> Any:
     import numba
     from numba.extending import register_jitable
 
     from navigation_ekf.core.compilation.pipeline import EntryCompiler, KernelCompiler
 
+    _, versions, cpus = toolchain()
     fingerprint = Fingerprint(function, _kernels)
 
     def before_compiling() -> None:

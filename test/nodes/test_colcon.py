@@ -1,5 +1,6 @@
 """The package as `colcon build` installs it."""
 
+import os
 import runpy
 import sys
 from pathlib import Path
@@ -28,7 +29,21 @@ def install(tmp_path_factory):
     tools = runpy.run_path(str(CHECKOUT / "tools" / "build_messages.py"))
     workspace = tmp_path_factory.mktemp("colcon")
     tools["copy_checkout"](workspace / "src")
+    with_lyricals_order(workspace / "src")
     return tools["colcon_build"](workspace)
+
+
+def with_lyricals_order(source):
+    """Its ament_cmake_python installs the messages' empty __init__.py in ament_package()."""
+    late = "install(FILES late/__init__.py DESTINATION ${PYTHON_INSTALL_DIR}/navigation_ekf)"
+    (source / "late").mkdir()
+    (source / "late" / "__init__.py").touch()
+    os.utime(source / "late" / "__init__.py", (1e9, 1e9))  # CMake skips a file of the same age
+    (source / "late" / "install.cmake").write_text(late)
+    hook = "set(late_DIR ${CMAKE_SOURCE_DIR}/late)\n"
+    hook += "ament_register_extension(ament_package late install.cmake)\n"
+    lists = source / "CMakeLists.txt"
+    lists.write_text(lists.read_text().replace("file(GLOB messages", f"{hook}file(GLOB messages"))
 
 
 def sourced(install, *command):

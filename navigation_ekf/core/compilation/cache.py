@@ -2,6 +2,7 @@
 
 Numba's own cache will not do: it notices a change only in the file of the cached function, is tied
 to that file's path and to one model of processor, and is not read where it cannot be written.
+Each file ends in the SHA-256 of the rest, since damaged machine code may load and then run wrongly.
 """
 
 import contextlib
@@ -19,6 +20,7 @@ from navigation_ekf.files import atomic_write
 INSTALLED = Path(__file__).parents[2] / "_compiled"
 """Where `navigation-ekf compile --portable` puts the code. As trusted as the source beside it."""
 
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 _used: dict[str, bytes] = {}
 _log = logging.getLogger(__name__)
 
@@ -46,7 +48,7 @@ class Cache:
                 # Whatever is wrong with a file, compiling again mends it.
                 with contextlib.suppress(Exception):
                     data = path.read_bytes()
-                    result = CompileResult._rebuild(context, *pickle.loads(data))
+                    result = CompileResult._rebuild(context, *pickle.loads(_verified(data)))
                     _used[path.name] = data
                     _trace("loaded from", path)
                     return result
@@ -60,7 +62,8 @@ class Cache:
             _log.warning("%s holds an address, as of a large array, and is not kept", self._name)
             return
         name = self._file_name(signature, self._cpus[0])
-        _used[name] = dumps(result._reduce())
+        code = dumps(result._reduce())
+        _used[name] = code + hashlib.sha256(code).digest()
         for folder in _own_folders():
             with contextlib.suppress(OSError):
                 _write(folder / name, _used[name])
@@ -82,6 +85,13 @@ def install_used(cpu: str) -> None:
             path.unlink()
     for name, data in _used.items():
         _write(INSTALLED / name, data)
+
+
+def _verified(data: bytes) -> bytes:
+    code, checksum = data[:-_CHECKSUM_BYTES], data[-_CHECKSUM_BYTES:]
+    if hashlib.sha256(code).digest() != checksum:
+        raise ValueError("the file is damaged")
+    return code
 
 
 def _write(path: Path, data: bytes) -> None:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from navigation_ekf.errors import NavigationError
+
 ANY_CPU = "generic"
 _AVX2_CPU = "x86-64-v3"
 _AVX2_FEATURES = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
@@ -44,6 +46,23 @@ def toolchain() -> Toolchain:
             return Toolchain(f"Numba is not installed; {_CURE}")
         cause = " ".join(f"{type(error).__name__}: {error}".split())
         return Toolchain(f"Numba fails on import ({cause}); {_CURE}")
+
+
+@contextlib.contextmanager
+def naming_failure() -> Iterator[None]:
+    """The cache and the pipeline use Numba's internals, which any release of it may change."""
+    import numba
+
+    try:
+        yield
+    except Exception as error:
+        if numba.config.FULL_TRACEBACKS:
+            raise
+        cause = f"{type(error).__name__}: {error}".splitlines()[0]
+        raise NavigationError(
+            f"Numba {numba.__version__} cannot compile the filter ({cause}); {_CURE}. "
+            "NUMBA_FULL_TRACEBACKS=1 shows the details"
+        ) from error
 
 
 def _load() -> Toolchain:
