@@ -9,7 +9,8 @@ from pathlib import Path
 
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import ardupilot, read_recording, ulog  # noqa: F401 (instrumented)
+from navigation_ekf.recordings import read_recording
+from navigation_ekf.recordings.autopilots import ardupilot, ulog  # noqa: F401 (instrumented)
 
 FOLDER = tempfile.TemporaryDirectory()
 PATH = Path(FOLDER.name) / "input.log"
@@ -25,7 +26,7 @@ def check(data: bytes) -> None:
 def seeds() -> Iterator[bytes]:
     sys.path.append(str(Path(__file__).parents[1] / "test"))
     from recordings import dataflash_maker as maker
-    from recordings.test_ulog import STAMPS, log_of
+    from recordings.autopilots.test_ulog import STAMPS, log_of
 
     for formats, records in (maker.OLD, maker.old_records), (maker.NEW, maker.new_records):
         yield maker.binary(formats, records())

@@ -11,8 +11,11 @@ import numpy as np
 
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import read_recording, table
-from navigation_ekf.recordings.tables import reader  # noqa: F401 (instrumented)
+from navigation_ekf.recordings import read_recording
+from navigation_ekf.recordings.tables import (
+    reader,  # noqa: F401 (instrumented)
+    table,
+)
 
 FOLDER = tempfile.TemporaryDirectory()
 PATH = Path(FOLDER.name) / "gnss.csv"

@@ -13,9 +13,14 @@ from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import Recording
-from navigation_ekf.recordings.columns import COLUMNS
-from navigation_ekf.recordings.header import MAX_LINES_ABOVE, bare_layout, named_layout
-from navigation_ekf.recordings.table import MAX_LINE_CHARACTERS, Table, read_bare_table, read_table
+from navigation_ekf.recordings.tables.columns import COLUMNS
+from navigation_ekf.recordings.tables.header import MAX_LINES_ABOVE, bare_layout, named_layout
+from navigation_ekf.recordings.tables.table import (
+    MAX_LINE_CHARACTERS,
+    Table,
+    read_bare_table,
+    read_table,
+)
 from navigation_ekf.recordings.text import open_text
 
 BARE = "bare columns"

@@ -21,8 +21,8 @@ from navigation_ekf.recordings.text import open_text, refuse_pointer
 _BAG, _ULOG, _ARDUPILOT, _TABLES = "a bag", "a ULog", "an ArduPilot log", "a table"
 _READERS = {
     _BAG: "bags.reader:read_bag",
-    _ULOG: "ulog:read_ulog",
-    _ARDUPILOT: "ardupilot:read_ardupilot",
+    _ULOG: "autopilots.ulog:read_ulog",
+    _ARDUPILOT: "autopilots.ardupilot:read_ardupilot",
     _TABLES: "tables.reader:read_tables",
 }
 _STARTS = {

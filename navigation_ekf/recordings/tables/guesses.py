@@ -7,8 +7,8 @@ import numpy as np
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import times, units
 from navigation_ekf.recordings.plausibility import in_radians
+from navigation_ekf.recordings.tables import times, units
 from navigation_ekf.recordings.tables.offers import ACCEL, GYRO, Offer, Part
 
 _FASTEST_TURN_RAD_S = 8.0

@@ -12,11 +12,11 @@ from navigation_ekf.conversions.declaration import Column, Sensor
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells, times
-from navigation_ekf.recordings.header import Header
-from navigation_ekf.recordings.names import TIME, Match, candidates, names_any, stated_factor
 from navigation_ekf.recordings.recording import Progress
-from navigation_ekf.recordings.table import read_layout
+from navigation_ekf.recordings.tables import cells, times
+from navigation_ekf.recordings.tables.header import Header
+from navigation_ekf.recordings.tables.names import TIME, Match, candidates, names_any, stated_factor
+from navigation_ekf.recordings.tables.table import read_layout
 from navigation_ekf.recordings.tables.wishes import Wish, wished
 
 

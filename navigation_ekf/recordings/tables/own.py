@@ -10,11 +10,11 @@ import numpy as np
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.columns import to_stream
-from navigation_ekf.recordings.header import Header
 from navigation_ekf.recordings.joining import in_sequence
 from navigation_ekf.recordings.recording import LEFT_OUT, Recording, Request, merge, share_of_files
 from navigation_ekf.recordings.tables import guesses
+from navigation_ekf.recordings.tables.columns import to_stream
+from navigation_ekf.recordings.tables.header import Header
 from navigation_ekf.recordings.tables.offers import (
     ACCEL,
     GYRO,

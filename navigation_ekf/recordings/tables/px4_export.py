@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings import cells, px4
-from navigation_ekf.recordings.header import Header
+from navigation_ekf.recordings.autopilots import px4
 from navigation_ekf.recordings.recording import Recording, Request, share_of_files
-from navigation_ekf.recordings.table import read_layout
+from navigation_ekf.recordings.tables import cells
+from navigation_ekf.recordings.tables.header import Header
+from navigation_ekf.recordings.tables.table import read_layout
 
 _TOPIC = "|".join(px4.WANTED)
 _FILE = re.compile(rf"(?:(.*)_)?({_TOPIC})_(\d+)")

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.columns import COLUMNS
-from navigation_ekf.recordings.header import Header, find_header, no_header
 from navigation_ekf.recordings.recording import Recording, Request
-from navigation_ekf.recordings.table import first_lines
 from navigation_ekf.recordings.tables import px4_export
 from navigation_ekf.recordings.tables.about import ABOUT, read_about
+from navigation_ekf.recordings.tables.columns import COLUMNS
+from navigation_ekf.recordings.tables.header import Header, find_header, no_header
 from navigation_ekf.recordings.tables.offers import is_known
 from navigation_ekf.recordings.tables.own import read_own_tables
+from navigation_ekf.recordings.tables.table import first_lines
 from navigation_ekf.recordings.tables.wishes import Wish, parse_wishes
 
 MAX_FILES = 1000

@@ -16,12 +16,12 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores
 
 from navigation_ekf.conversions.sensors import SENSORS
-from navigation_ekf.recordings import times
 from navigation_ekf.recordings.bags.reader import to_recording
 from navigation_ekf.recordings.bags.topics import Collector, Topic, typestore
-from navigation_ekf.recordings.header import Header
 from navigation_ekf.recordings.recording import Progress, Recording, Request, share_of_files
-from navigation_ekf.recordings.table import read_layout
+from navigation_ekf.recordings.tables import times
+from navigation_ekf.recordings.tables.header import Header
+from navigation_ekf.recordings.tables.table import read_layout
 
 _Path = tuple[str, ...]
 

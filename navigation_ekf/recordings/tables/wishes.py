@@ -7,9 +7,9 @@ from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells, units
-from navigation_ekf.recordings.header import Header
-from navigation_ekf.recordings.names import TIME, Match, stated_factor
+from navigation_ekf.recordings.tables import cells, units
+from navigation_ekf.recordings.tables.header import Header
+from navigation_ekf.recordings.tables.names import TIME, Match, stated_factor
 
 _NAMES = {
     name: None

@@ -8,8 +8,8 @@ from transforms3d.euler import euler2mat
 from navigation_ekf.analysis.check import check_installation, cures
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.recordings import read_recording
-from navigation_ekf.recordings.columns import COLUMNS
-from navigation_ekf.recordings.table import read_table
+from navigation_ekf.recordings.tables.columns import COLUMNS
+from navigation_ekf.recordings.tables.table import read_table
 
 
 def checked(samples, settings=None):

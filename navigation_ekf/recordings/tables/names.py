@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells, units
+from navigation_ekf.recordings.tables import cells, units
 
 TIME = Column(
     "t",

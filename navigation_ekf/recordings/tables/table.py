@@ -15,9 +15,14 @@ import numpy as np
 from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells, units
-from navigation_ekf.recordings.header import MAX_LINES_ABOVE, Layout, bare_layout, named_layout
 from navigation_ekf.recordings.recording import Progress
+from navigation_ekf.recordings.tables import cells, units
+from navigation_ekf.recordings.tables.header import (
+    MAX_LINES_ABOVE,
+    Layout,
+    bare_layout,
+    named_layout,
+)
 from navigation_ekf.recordings.text import open_text, refuse_pointer
 
 MAX_LINE_CHARACTERS = 200_000

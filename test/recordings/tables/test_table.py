@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.columns import COLUMNS
-from navigation_ekf.recordings.table import MAX_LINE_CHARACTERS, read_bare_table, read_table
+from navigation_ekf.recordings.tables.columns import COLUMNS
+from navigation_ekf.recordings.tables.table import MAX_LINE_CHARACTERS, read_bare_table, read_table
 
 CLEAN = "t,lat,lon,height,vn\n0.25,48.5,-11.125,1601.474,2e-06\n1.125,48.75,-11.5,1602.5,\n"
 EXPECTED = [[0.25, 48.5, -11.125, 1601.474, 2e-6], [1.125, 48.75, -11.5, 1602.5, np.nan]]

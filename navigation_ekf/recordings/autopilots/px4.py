@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings import autopilot
-from navigation_ekf.recordings.autopilot import Columns
+from navigation_ekf.recordings.autopilots import common
+from navigation_ekf.recordings.autopilots.common import Columns
 from navigation_ekf.recordings.recording import Recording, Request, merge, valid_settings
 
 Topics = Mapping[str, Columns]
@@ -49,13 +49,13 @@ def to_recording(
 ) -> Recording:
     """The sensors, and the antenna's place and delay from the autopilot's parameters."""
     files = [{name: _renamed(columns) for name, columns in topics.items()} for topics in files]
-    streams, sources, notes = autopilot.choose(request, [_offers(topics) for topics in files])
+    streams, sources, notes = common.choose(request, [_offers(topics) for topics in files])
     fix, heading = (
         next((topics[sources[sensor]] for topics in files if sources.get(sensor) in topics), {})
         for sensor in ("fix", "heading")
     )
     numbers = {name: value for name, value in parameters.items() if isinstance(value, int | float)}
-    values = autopilot.place("imu.position", [numbers.get(f"EKF2_IMU_POS_{a}", 0) for a in "XYZ"])
+    values = common.place("imu.position", [numbers.get(f"EKF2_IMU_POS_{a}", 0) for a in "XYZ"])
     values |= _antenna(sources.get("fix", ""), fix, numbers) | _baseline(heading, numbers)
     values |= _date(fix, notes)
     settings = valid_settings(request.path, values, warnings)
@@ -85,7 +85,7 @@ def _renamed(columns: Columns) -> Columns:
     return {_EARLIER_NAMES.get(name, name): values for name, values in plain.items()}
 
 
-def _offers(topics: Topics) -> autopilot.Offers:
+def _offers(topics: Topics) -> common.Offers:
     offers: dict[str, dict[str, Array]] = {sensor: {} for sensor in _TOPICS}
     for sensor, bases in _TOPICS.items():
         for name in (n for base in bases for n in sorted(topics) if n.partition(":")[0] == base):
@@ -193,12 +193,12 @@ def _antenna(topic: str, fix: Columns, parameters: Mapping[str, float]) -> dict[
     else:
         names = [(f"{receiver}_OFF{axis}", f"EKF2_GPS_POS_{axis}") for axis in "XYZ"]
         offset = [parameters.get(new, parameters.get(old, 0.0)) for new, old in names]
-    values = autopilot.place("lever_arm", offset)
+    values = common.place("lever_arm", offset)
     if "EKF2_GPS_DELAY" in parameters:
-        return values | autopilot.delays(parameters["EKF2_GPS_DELAY"] / 1e3)
+        return values | common.delays(parameters["EKF2_GPS_DELAY"] / 1e3)
     stamps_have_it = bool(fix) and np.mean(_stamps(fix) < fix["timestamp"] / 1e6) > 0.5
     if f"{receiver}_DELAY" in parameters and not stamps_have_it:
-        return values | autopilot.delays(parameters[f"{receiver}_DELAY"] / 1e3)
+        return values | common.delays(parameters[f"{receiver}_DELAY"] / 1e3)
     return values
 
 
@@ -224,5 +224,5 @@ def _date(fix: Columns, notes: list[str]) -> dict[str, Any]:
     t = np.clip(np.nan_to_num(fix["timestamp"] / 1e6), 0, 1e10)
     utc_s = fix.get("time_utc_usec", np.zeros(len(t))) / 1e6
     if (known := (utc_s > 1e9) & (utc_s < 1e10)).any():
-        return autopilot.dated(np.median(utc_s[known] - t[known]), np.median(t[known]), notes)
-    return autopilot.dated(0, np.median(t), notes) if np.median(t) > 1e9 else {}
+        return common.dated(np.median(utc_s[known] - t[known]), np.median(t[known]), notes)
+    return common.dated(0, np.median(t), notes) if np.median(t) > 1e9 else {}

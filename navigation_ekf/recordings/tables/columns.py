@@ -5,7 +5,7 @@ import numpy as np
 from navigation_ekf.conversions.declaration import Sensor
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.names import TIME
+from navigation_ekf.recordings.tables.names import TIME
 
 SENSORS_IN = {
     file: [sensor for sensor in SENSORS.values() if sensor.table.file == file]

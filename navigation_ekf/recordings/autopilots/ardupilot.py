@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings import autopilot
-from navigation_ekf.recordings.autopilot import Columns
-from navigation_ekf.recordings.dataflash import read_messages
+from navigation_ekf.recordings.autopilots import common
+from navigation_ekf.recordings.autopilots.common import Columns
+from navigation_ekf.recordings.autopilots.dataflash import read_messages
 from navigation_ekf.recordings.recording import (
     Recording,
     Request,
@@ -41,7 +41,7 @@ def read_ardupilot(request: Request) -> Recording:
     files, parameters = [_by_instance(log.topics) for log in logs], logs[0].parameters
     with np.errstate(all="ignore"):
         offers = [_offers(topics, parameters) for topics in files]
-    streams, sources, notes = autopilot.choose(request, offers)
+    streams, sources, notes = common.choose(request, offers)
     values = _installation(sources, parameters, notes)
     fix = next((topics[sources["fix"]] for topics in files if sources.get("fix") in topics), None)
     values |= _date(fix, notes) if fix else {}
@@ -89,7 +89,7 @@ def _accuracies(receiver: Columns, accuracy: Columns) -> dict[str, Array]:
     return {name: np.where(together, values[places], np.nan) for name, values in accuracy.items()}
 
 
-def _offers(topics: Mapping[str, Columns], parameters: Mapping[str, float]) -> autopilot.Offers:
+def _offers(topics: Mapping[str, Columns], parameters: Mapping[str, float]) -> common.Offers:
     offers: dict[str, dict[str, Array]] = {sensor: {} for sensor in _TYPES}
     for sensor, kind in _TYPES.items():
         names = [name for name in topics if name.partition(":")[0] == kind]
@@ -214,21 +214,19 @@ def _installation(
     sources: Mapping[str, str], parameters: Mapping[str, float], notes: list[str]
 ) -> dict[str, Any]:
     imu, gps = (_number(sources.get(sensor, "")) for sensor in ("imu", "fix"))
-    values = autopilot.place(
-        "imu.position", [parameters.get(f"INS_POS{imu}_{a}", 0) for a in "XYZ"]
-    )
+    values = common.place("imu.position", [parameters.get(f"INS_POS{imu}_{a}", 0) for a in "XYZ"])
     # The receivers' parameters were renamed in 4.6, and before 3.5 the delay was the filter's.
     names = [(f"GPS{gps}_POS_{axis}", f"GPS_POS{gps}_{axis}") for axis in "XYZ"]
     offset = [parameters.get(new, parameters.get(old, 0.0)) for new, old in names]
-    values |= autopilot.place("lever_arm", offset)
+    values |= common.place("lever_arm", offset)
     delays = (f"GPS{gps}_DELAY_MS", f"GPS_DELAY_MS{gps}".removesuffix("1"))
     for name in (*delays, "EK2_GPS_DELAY", "EKF_POS_DELAY"):
         if parameters.get(name):
-            return values | autopilot.delays(parameters[name] / 1e3)
+            return values | common.delays(parameters[name] / 1e3)
     if "fix" not in sources:
         return values
     notes.append(f"no delay in the parameters: {_USUAL_DELAY_S} s is taken; `check` measures it")
-    return values | autopilot.delays(_USUAL_DELAY_S)
+    return values | common.delays(_USUAL_DELAY_S)
 
 
 def _date(fix: Columns, notes: list[str]) -> dict[str, Any]:
@@ -240,4 +238,4 @@ def _date(fix: Columns, notes: list[str]) -> dict[str, Any]:
     if not known.any():
         return {}
     unix_s = _GPS_EPOCH_S - _LEAP_S + week[known] * _WEEK_S + week_ms[known] / 1e3
-    return autopilot.dated(np.median(unix_s - t[known]), np.median(t[known]), notes)
+    return common.dated(np.median(unix_s - t[known]), np.median(t[known]), notes)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells, times, units
-from navigation_ekf.recordings.names import Match, match_column
+from navigation_ekf.recordings.tables import cells, times, units
+from navigation_ekf.recordings.tables.names import Match, match_column
 
 MAX_LINES_ABOVE = 200
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings import cells
+from navigation_ekf.recordings.tables import cells
 
 _DEG = math.pi / 180
 _FACTORS = {

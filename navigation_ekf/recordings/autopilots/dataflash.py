@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import cells
-from navigation_ekf.recordings.autopilot import Columns
+from navigation_ekf.recordings.autopilots.common import Columns
 from navigation_ekf.recordings.recording import Progress
-from navigation_ekf.recordings.table import MAX_LINE_CHARACTERS
+from navigation_ekf.recordings.tables import cells
+from navigation_ekf.recordings.tables.table import MAX_LINE_CHARACTERS
 from navigation_ekf.recordings.text import open_text
 
 _SYNC = b"\xa3\x95"

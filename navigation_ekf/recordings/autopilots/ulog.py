@@ -10,7 +10,7 @@ import numpy as np
 from pyulog import ULog
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings import px4
+from navigation_ekf.recordings.autopilots import px4
 from navigation_ekf.recordings.recording import Recording, Request
 
 _FILE_HEADER_BYTES = 16
