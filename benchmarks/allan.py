@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from navigation_ekf.core.samples import Samples
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 
 COUNT, RATE_HZ = 1_000_000, 100.0
 

@@ -20,7 +20,7 @@ from pyins.util import ACCEL_COLS, GYRO_COLS, LLA_COLS, TRAJECTORY_COLS, VEL_COL
 from navigation_ekf.cli.main import main as command_line
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Kind
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.sim import Imu, Simulation, simulate
 
 

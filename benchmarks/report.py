@@ -6,10 +6,10 @@ import tracemalloc
 import numpy as np
 
 from navigation_ekf.analysis.check import check_installation
+from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.report import Report
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Samples
-from navigation_ekf.recordings.listener import Listener
 from navigation_ekf.sim import Imu, Simulator
 
 CHUNK = 50_000

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.errors import SettingsError
+from navigation_ekf.parameters.reading import read_settings
 from navigation_ekf.recordings import read_recording
-from navigation_ekf.recordings.config import read_settings
 from navigation_ekf.recordings.tables import reader  # noqa: F401 (instrumented)
 
 FOLDER = tempfile.TemporaryDirectory()

@@ -13,7 +13,7 @@ import pytest
 
 import navigation_ekf
 from navigation_ekf.nodes.catalogue import NODES
-from navigation_ekf.recordings.config import read_parameter_file
+from navigation_ekf.parameters.reading import read_parameter_file
 from navigation_ekf.resources import config_file
 
 CHECKOUT = Path(__file__).resolve().parents[1]

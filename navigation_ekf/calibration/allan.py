@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
-from navigation_ekf.calibration.parameter_file import within_range
 from navigation_ekf.calibration.rest import Rest
 from navigation_ekf.calibration.result import Calibration
 from navigation_ekf.core.samples import Array
+from navigation_ekf.parameters.writing import within_range
 
 TERMS = ("quantisation", "noise_density", "bias_instability", "bias_walk", "rate_ramp")
 UNITS = {"gyro": "rad/s", "accel": "m/s²"}

@@ -21,7 +21,7 @@ from navigation_ekf.recordings.tables.table import (
     read_bare_table,
     read_table,
 )
-from navigation_ekf.recordings.text import open_text
+from navigation_ekf.text import open_text
 
 BARE = "bare columns"
 """The source of a magnetometer whose file tells neither its axes nor its unit."""

@@ -19,7 +19,6 @@ from navigation_ekf.calibration.mounting import (
     square_mounting,
     urdf_rpy,
 )
-from navigation_ekf.calibration.parameter_file import within_range
 from navigation_ekf.calibration.rest import Rest, at_rest
 from navigation_ekf.calibration.result import Calibration
 from navigation_ekf.calibration.units import (
@@ -35,6 +34,7 @@ from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.core.structs import new
 from navigation_ekf.errors import InputError
+from navigation_ekf.parameters.writing import within_range
 
 Tilt = Literal["mounting", "bias", "ground"]
 

@@ -63,8 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.calibration.parameter_file import parameter_file
     from navigation_ekf.files import atomic_write, refuse_to_overwrite
+    from navigation_ekf.parameters.writing import parameter_file
 
     plot = _plot_path(args)
     recording, settings = _read(args)

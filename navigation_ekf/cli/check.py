@@ -24,9 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from navigation_ekf.analysis.check import cures
     from navigation_ekf.analysis.check.live import check_with_filter
-    from navigation_ekf.calibration.parameter_file import parameter_file
     from navigation_ekf.core.samples import Kind
     from navigation_ekf.files import atomic_write, refuse_to_overwrite
+    from navigation_ekf.parameters.writing import parameter_file
 
     recording, settings = load_input(args)
     recording.require(Kind.IMU, Kind.POSITION)
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _as_text(findings: list[Finding]) -> str:
     from navigation_ekf.analysis.check import cures, verdict
-    from navigation_ekf.calibration.parameter_file import parameter_file
+    from navigation_ekf.parameters.writing import parameter_file
 
     parts = [*map(str, findings), "", verdict(findings)]
     if settings := cures(findings):

@@ -53,7 +53,7 @@ def _use_each_entry_point() -> None:
     """One is compiled when it is first called, so each is given a little work."""
     from navigation_ekf.core.navigator import Navigator
     from navigation_ekf.core.smoother import smooth
-    from navigation_ekf.recordings.number_text import write_rows
+    from navigation_ekf.recordings.outputs.rows import write_rows
     from navigation_ekf.sim import simulate
 
     drive = simulate("car", 10.0)

@@ -72,7 +72,7 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
 def load_settings(args: argparse.Namespace) -> Settings:
     """The settings that the user gave."""
     from navigation_ekf.devices.settings import BaseSettings, ImuSettings, RoverSettings
-    from navigation_ekf.recordings.config import read_settings
+    from navigation_ekf.parameters.reading import read_settings
 
     drivers = (ImuSettings, RoverSettings, BaseSettings)
     names = {parameter.name for driver in drivers for parameter in driver.declared}

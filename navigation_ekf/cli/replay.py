@@ -63,9 +63,9 @@ def _write_all(
     folder: Path, recording: Recording, settings: Settings, args: argparse.Namespace
 ) -> tuple[dict[str, Any], list[Finding]]:
     """Write each file that was asked for. Returns the summary, and the report's findings."""
+    from navigation_ekf.analysis.replay.run import Replay
     from navigation_ekf.recordings.outputs import folder as files
     from navigation_ekf.recordings.outputs.summary import Summary, to_json
-    from navigation_ekf.recordings.replay import Replay
 
     replay, summary = Replay(recording, settings), Summary(recording, settings)
     title, report = recording.path.resolve().name, None
@@ -112,9 +112,9 @@ def _write_smoothed(
 ) -> None:
     import numpy as np
 
+    from navigation_ekf.analysis.replay.run import CHUNK_ROWS
     from navigation_ekf.core.smoother import smooth
     from navigation_ekf.recordings.outputs.folder import SMOOTHED, solution_files
-    from navigation_ekf.recordings.replay import CHUNK_ROWS
 
     with progress_bar("smoothing"), solution_files(folder, SMOOTHED, exports, title) as write:
         estimates = smooth(recording.samples, settings)

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     from navigation_ekf.core.geometry.frames import flip
     from navigation_ekf.core.settings.parameters import Parameter
     from navigation_ekf.errors import InputError
-    from navigation_ekf.recordings.csv_writer import write_recording
+    from navigation_ekf.recordings.outputs.csv_recording import write_recording
     from navigation_ekf.sim.thesis import MANOEUVRES
 
     known = ("velocity", *sim.OPTIONAL_SENSORS, "none")

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.recordings.config import applies_to, read_parameter_file
-from navigation_ekf.recordings.yaml_file import parse_yaml
+from navigation_ekf.parameters.reading import applies_to, read_parameter_file
+from navigation_ekf.parameters.yaml_file import parse_yaml
 
 
 class Arguments:

@@ -1,4 +1,4 @@
-"""Files in and out: CSV folders, bags and ULogs to samples; parameter files; solutions."""
+"""Logs in and solutions out: tables, bags and autopilots' logs to samples, and the exports."""
 
 from navigation_ekf.recordings.formats import read_recording
 from navigation_ekf.recordings.recording import Recording

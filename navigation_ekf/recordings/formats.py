@@ -15,7 +15,7 @@ from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.plausibility import coverage_warnings
 from navigation_ekf.recordings.recording import Progress, Recording, Request
-from navigation_ekf.recordings.text import open_text, refuse_pointer
+from navigation_ekf.text import open_text, refuse_pointer
 
 # Each reader is imported on demand: a node that writes a file needs none of their libraries.
 _BAG, _ULOG, _ARDUPILOT, _TABLES = "a bag", "a ULog", "an ArduPilot log", "a table"

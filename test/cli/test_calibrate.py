@@ -7,8 +7,8 @@ from PIL import Image
 from navigation_ekf.cli.main import main
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.recordings.config import read_settings
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.parameters.reading import read_settings
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.sim import Imu, Magnetometer, Trajectory, scenarios, simulate
 
 DISTORTED = Magnetometer(

@@ -5,8 +5,8 @@ import pytest
 
 from navigation_ekf.cli.main import main
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.recordings.config import read_settings
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.parameters.reading import read_settings
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.sim import Gnss, Imu, simulate
 
 

@@ -20,7 +20,7 @@ from navigation_ekf.cli.main import main
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.recordings import read_recording
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.resources import config_file
 from navigation_ekf.sim import Gnss, Imu, simulate
 

@@ -17,13 +17,13 @@ from rclpy.serialization import serialize_message
 from rosbags.rosbag2 import Writer
 from rosbags.typesys import Stores
 
+from navigation_ekf.analysis.replay.run import Replay
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.nodes.interfaces import name_of
 from navigation_ekf.recordings.bags.topics import typestore
 from navigation_ekf.recordings.formats import read_recording
-from navigation_ekf.recordings.replay import Replay
 from navigation_ekf.sim import Barometer, DualAntenna, Gnss, Imu, Magnetometer, simulate
 
 NMEA = {"fix": "/fix", "velocity": "/vel", "heading": "/heading"}

@@ -16,8 +16,8 @@ from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.devices.novatel.survey import load_position
 from navigation_ekf.nodes.catalogue import NODES
+from navigation_ekf.parameters.reading import read_parameter_file, read_settings
 from navigation_ekf.recordings import read_recording
-from navigation_ekf.recordings.config import read_parameter_file, read_settings
 
 HERE = Path(__file__).parent
 TOPICS = "imu_topic fix_topic velocity_topic mag_topic heading_topic wheel_topic"

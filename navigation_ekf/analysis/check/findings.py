@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Any
 
-from navigation_ekf.calibration.parameter_file import parameter_lines
+from navigation_ekf.parameters.writing import parameter_lines
 
 
 class Level(str, Enum):

@@ -7,12 +7,12 @@ import numpy as np
 
 from navigation_ekf.analysis.check.findings import Finding, Level, cures, worst_first
 from navigation_ekf.analysis.check.installation import check_installation, first_obstacle
+from navigation_ekf.analysis.replay.listener import Listener
+from navigation_ekf.analysis.replay.run import CHUNK_ROWS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Mode
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.recordings.listener import Listener
-from navigation_ekf.recordings.replay import CHUNK_ROWS
 
 _OF_THE_FIT = ("gnss.position_delay", "gnss.velocity_delay", "lever_arm", "imu.mounting_yaw")
 _OF_IMU_AND_FIXES = (*_OF_THE_FIT, "imu.gyro_unit", "imu.axes", "mag.field")

@@ -13,12 +13,12 @@ import numpy as np
 from navigation_ekf import __version__
 from navigation_ekf.analysis.check import Finding, Level, cures, verdict
 from navigation_ekf.analysis.check.live import check_with_filter
+from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.report.history import History
-from navigation_ekf.calibration.parameter_file import parameter_file, parameter_lines
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Solution, Status
 from navigation_ekf.core.samples import Samples
-from navigation_ekf.recordings.listener import Listener
+from navigation_ekf.parameters.writing import parameter_file, parameter_lines
 
 _log = logging.getLogger(__name__)
 _MOST_NOTES, _LONGEST_TEXT = 200, 2000

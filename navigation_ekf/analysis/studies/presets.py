@@ -8,7 +8,7 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.recordings.config import read_settings
+from navigation_ekf.parameters.reading import read_settings
 from navigation_ekf.resources import config_file
 from navigation_ekf.sim import Errors, Gnss, Imu, scenarios, simulate
 from navigation_ekf.sim.thesis import EDMONTON, LEVER_ARM_FRD_M

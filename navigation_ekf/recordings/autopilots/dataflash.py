@@ -16,7 +16,7 @@ from navigation_ekf.recordings.autopilots.common import Columns
 from navigation_ekf.recordings.recording import Progress
 from navigation_ekf.recordings.tables import cells
 from navigation_ekf.recordings.tables.table import MAX_LINE_CHARACTERS
-from navigation_ekf.recordings.text import open_text
+from navigation_ekf.text import open_text
 
 _SYNC = b"\xa3\x95"
 _PADDING_BYTES = 528

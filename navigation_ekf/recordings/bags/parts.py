@@ -6,11 +6,11 @@ import tempfile
 from pathlib import Path
 
 from navigation_ekf.errors import InputError, SettingsError
+from navigation_ekf.parameters.yaml_file import read_yaml
 from navigation_ekf.recordings.bags import mcap, ros1, sqlite
 from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, LimitError, Sink, zstd
 from navigation_ekf.recordings.recording import Progress
-from navigation_ekf.recordings.text import refuse_pointer
-from navigation_ekf.recordings.yaml_file import read_yaml
+from navigation_ekf.text import refuse_pointer
 
 METADATA = "metadata.yaml"
 

@@ -7,7 +7,7 @@ import numpy as np
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.results import ESTIMATE, Records
 from navigation_ekf.core.samples import Vector
-from navigation_ekf.recordings.number_text import write_rows
+from navigation_ekf.recordings.outputs.rows import write_rows
 from navigation_ekf.recordings.outputs.writer import Writer
 
 _DEGREES = 180 / np.pi

@@ -6,7 +6,7 @@ from typing import Any
 
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.recordings.yaml_file import read_yaml
+from navigation_ekf.parameters.yaml_file import read_yaml
 
 ABOUT = "about.yaml"
 

@@ -23,7 +23,7 @@ from navigation_ekf.recordings.tables.header import (
     bare_layout,
     named_layout,
 )
-from navigation_ekf.recordings.text import open_text, refuse_pointer
+from navigation_ekf.text import open_text, refuse_pointer
 
 MAX_LINE_CHARACTERS = 200_000
 

@@ -10,7 +10,7 @@ import pytest
 from navigation_ekf.analysis.check.live import check_with_filter
 from navigation_ekf.cli.main import main
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.sim import simulate
 
 

@@ -6,14 +6,14 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from navigation_ekf import AID_NAMES
+from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.report import Report
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.cli.main import main
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Outcome
 from navigation_ekf.core.samples import Kind, Samples
-from navigation_ekf.recordings.csv_writer import write_recording
-from navigation_ekf.recordings.listener import Listener
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.sim import Gnss, Imu, simulate
 
 MARKUP = "<img src=x onerror=alert(1)> $title &amp; <script>alert(2)<"

@@ -10,7 +10,7 @@ from rosbags.highlevel import AnyReader
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.cli.main import main
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 from navigation_ekf.sim import Gnss, Imu, Site, scenarios, simulate
 
 ORIGIN = 40.001, -105.251, 1590.0

@@ -9,7 +9,7 @@ import pytest
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import read_recording
-from navigation_ekf.recordings.csv_writer import write_recording
+from navigation_ekf.recordings.outputs.csv_recording import write_recording
 
 START_S = 1_715_990_398  # two seconds before midnight
 T = np.arange(200) / 50

@@ -1,7 +1,7 @@
 import pytest
 
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.recordings.yaml_file import MAX_CHARACTERS, parse_yaml, read_yaml
+from navigation_ekf.parameters.yaml_file import MAX_CHARACTERS, parse_yaml, read_yaml
 
 DOUBLING = "a0: &a0 [x, x]\n" + "".join(
     f"a{n}: &a{n} [*a{n - 1}, *a{n - 1}, *a{n - 1}]\n" for n in range(1, 25)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from navigation_ekf.recordings.number_text import write_rows
+from navigation_ekf.recordings.outputs.rows import write_rows
 
 
 def text_of(rows, decimals):

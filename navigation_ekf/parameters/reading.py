@@ -14,7 +14,7 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.core.settings.published_frames import FRAME_PARAMETERS
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.recordings.yaml_file import parse_yaml, read_yaml
+from navigation_ekf.parameters.yaml_file import parse_yaml, read_yaml
 
 FILTER_NODE = "ekf_node"
 

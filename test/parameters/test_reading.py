@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.recordings.config import in_force, read_parameter_file, read_settings
+from navigation_ekf.parameters.reading import in_force, read_parameter_file, read_settings
 
 
 def section(name, **values):

@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
-from navigation_ekf.calibration.parameter_file import parameter_file
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes.demo.isolation import private_domain
-from navigation_ekf.recordings.config import read_settings
+from navigation_ekf.parameters.reading import read_settings
+from navigation_ekf.parameters.writing import parameter_file
 
 SETTINGS = {
     "imu.gyro_bias": [0, 1e-5, -0.25],

@@ -11,7 +11,7 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.files import staged
-from navigation_ekf.recordings.number_text import write_rows
+from navigation_ekf.recordings.outputs.rows import write_rows
 from navigation_ekf.recordings.tables.columns import COLUMNS, SENSORS_IN, from_stream
 
 _SIGNATURE = "# Written by navigation-ekf.\n"

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import yaml
 
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.recordings.text import open_text
+from navigation_ekf.text import open_text
 
 MAX_CHARACTERS = 1 << 20
 MAX_DEPTH = 32

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Solution
 from navigation_ekf.core.samples import Kind, Vector
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.listener import Listener
 from navigation_ekf.recordings.recording import Progress, Recording, usable_fixes
 
 CHUNK_ROWS = 16384

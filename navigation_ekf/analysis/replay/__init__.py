@@ -1,0 +1,1 @@
+"""Running the filter over a recording, and judging the result."""
