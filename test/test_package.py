@@ -49,7 +49,7 @@ def test_the_wheel_holds_every_source_and_data_file(tmp_path):
 def test_every_imported_library_is_declared():
     project = pytest.importorskip("tomllib").loads((CHECKOUT / "pyproject.toml").read_text())
     extras = project["project"]["optional-dependencies"]
-    lines = project["project"]["dependencies"] + extras["igrf"] + extras["ardupilot"]
+    lines = project["project"]["dependencies"] + extras["igrf"]
     # llvmlite comes with Numba, and compression with Python 3.14.
     declared = {re.match(r"\w+", line)[0].lower() for line in lines} | {"llvmlite", "compression"}
     declared |= {"serial", "yaml"} if {"pyserial", "pyyaml"} <= declared else set()

@@ -6,13 +6,12 @@ import numpy as np
 
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.recordings.recording import usable_fixes
+from navigation_ekf.recordings.recording import track_m, usable_fixes
 
 _UNUSED_S = 10.0
 """Recorders do not start and stop their sensors together."""
 _NULL_ISLAND_DEG = 0.05
 """Simulators with no datum drive about latitude and longitude zero."""
-_EARTH_RADIUS_M = 6.371e6
 _MOVING_M_S = 0.5
 
 
@@ -57,9 +56,9 @@ def is_in_body_axes(velocity: Array, fixes: Array) -> bool:
         return False
     t = velocity[:, 0]
     t, east, north = velocity[(t > fixes[0, 0] + 1) & (t < fixes[-1, 0] - 1)][:, [0, 2, 1]].T
-    place = np.unwrap(fixes[:, 2]) * np.cos(fixes[0, 1]) + 1j * fixes[:, 1]
+    place = track_m(fixes, fixes[0])
     after, before = (np.interp(t + shift_s, fixes[:, 0], place) for shift_s in (1, -1))
-    track = (after - before) * _EARTH_RADIUS_M / 2
+    track = (after - before) / 2
     moving = np.abs(east + 1j * north) > _MOVING_M_S
     if moving.sum() < 10:
         return False

@@ -1,5 +1,6 @@
 """What every reader is asked for, and what it hands back."""
 
+import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,6 +18,8 @@ Progress = Callable[[float], None]
 
 LEFT_OUT = "none"
 """In place of a topic, this leaves the sensor out."""
+
+_EARTH_RADIUS_M = 6.371e6
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,17 @@ def usable_fixes(position: Array, *, need_height: bool = False) -> np.ndarray:
     lat_rad, lon_rad = np.abs(position[:, 1:3].T)
     on_earth = (lat_rad <= np.pi / 2) & (lon_rad <= 2 * np.pi) & ((lat_rad > 0) | (lon_rad > 0))
     return on_earth & np.isfinite(position[:, : 3 + need_height]).all(axis=1)
+
+
+def track_m(position: Array, origin: Array) -> np.ndarray:
+    """Roughly the metres from one such row to each of these, as east + j north."""
+    east_rad = (position[:, 2] - origin[2] + np.pi) % (2 * np.pi) - np.pi
+    return (east_rad * np.cos(origin[1]) + 1j * (position[:, 1] - origin[1])) * _EARTH_RADIUS_M
+
+
+def option(flag: str, value: str) -> str:
+    """As the user can paste it into a shell."""
+    return f"{flag} {shlex.quote(value)}"
 
 
 def share_of_files(files: Sequence[Path], progress: Progress) -> Iterator[Progress]:

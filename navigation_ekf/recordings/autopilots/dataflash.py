@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.autopilots.common import Columns
 from navigation_ekf.recordings.recording import Progress
 from navigation_ekf.recordings.tables import cells
@@ -69,13 +68,7 @@ def _binary(path: Path, wanted: set[str], progress: Progress) -> Messages:
 
 def _records(path: Path) -> Iterator[tuple[Any, int]]:
     """Each whole message, with the place of its end."""
-    try:
-        from pymavlink.DFReader import DFReader_binary
-    except ImportError:
-        raise InputError(
-            f"{path}: an ArduPilot log needs pymavlink; install that with pip, or this package "
-            "with its extra `ardupilot`"
-        ) from None
+    from pymavlink.DFReader import DFReader_binary  # slow to import
 
     class FrontToBack(DFReader_binary):
         """Without the index, which ends at an unknown type and loops on a length of zero."""

@@ -1,5 +1,6 @@
 """Which topic is which sensor, and the sentence that tells the user so."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,6 +13,7 @@ from navigation_ekf.conversions.sensors import COMPASS_NUMBERS, SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import Topic, full_name
+from navigation_ekf.recordings.receivers import on_the_vehicle
 from navigation_ekf.recordings.recording import LEFT_OUT, usable_fixes
 
 _NOT_THE_VEHICLES_SENSOR = re.compile(
@@ -30,13 +32,20 @@ def choose(
     # Only a GPSFix holds several sensors.
     asked = {full_name(name) for name in named.values()}
     taken = {t.name for t in topics if t.name in asked and t.type not in gps_msgs.TYPES}
+    elsewhere: list[str] = []
     for sensor in SENSORS:
         if named.get(sensor) == LEFT_OUT:
             continue
         fitting = [t for t in topics if t.type in SENSORS[sensor].types and t.name not in taken]
+        usable = [t for t in fitting if _may_be(sensor, t, chosen.get("fix"))]
+        if sensor == "fix":
+            elsewhere = _other_receivers(path, usable, chosen.get("imu"), named.get("fix"))
+            usable = [topic for topic in usable if topic.name not in elsewhere]
+        elif sensor in ("velocity", "heading") and "fix" in chosen:
+            usable = _of_receiver(usable, chosen["fix"].name, elsewhere)
         if sensor in named:
             chosen[sensor] = _named(path, sensor, full_name(named[sensor]), topics)
-        elif best := _best(sensor, fitting, chosen.get("fix")):
+        elif best := _best(sensor, usable, chosen.get("fix")):
             chosen[sensor] = best
         others = [t for t in fitting if t.messages and t not in chosen.values()]
         if sensor in chosen:
@@ -71,14 +80,40 @@ def _named(path: Path, sensor: str, name: str, topics: Sequence[Topic]) -> Topic
     raise InputError(f"{path}: --topic {sensor}={name}: {cause}")
 
 
+def _other_receivers(
+    path: Path, topics: Sequence[Topic], imu: Topic | None, named: str | None
+) -> list[str]:
+    """Those of a base station or of another vehicle; if the user has named one, all others."""
+    if named:
+        return [topic.name for topic in topics if topic.name != full_name(named)]
+    fixes = {topic.name: topic.rows("fix") for topic in topics}
+    for topic in topics:
+        if (recorded_t := topic.recorded_t()).any():
+            fixes[topic.name][:, 0] = recorded_t
+    ours = on_the_vehicle(path, fixes, imu.rows("imu") if imu else np.zeros((0, 7)))
+    return [name for name in fixes if name not in ours]
+
+
+def _of_receiver(topics: Sequence[Topic], fix: str, others: Sequence[str]) -> list[Topic]:
+    """Without those whose name starts more like another receiver's."""
+
+    def shared(topic: Topic, receiver: str) -> int:
+        return len(os.path.commonprefix([topic.name, receiver]))  # noqa: RUF071
+
+    return [t for t in topics if all(shared(t, fix) >= shared(t, other) for other in others)]
+
+
 def _best(sensor: str, topics: Sequence[Topic], fix: Topic | None) -> Topic | None:
-    good = {topic: _good_samples(sensor, topic) for topic in topics if _may_be(sensor, topic, fix)}
+    good = {topic: _good_samples(sensor, topic) for topic in topics}
     most = max(good.values(), default=0)
+    duration_s = max((np.ptp(topic.recorded_t()) for topic in topics), default=0.0)
+    enough = min(SENSORS[sensor].least_rate_hz * duration_s, most / 2)
 
     def rank(topic: Topic) -> tuple[bool | int | str, ...]:
         return (
             not good[topic],
             sensor == "imu" and not feels_gravity(topic.rows(sensor)[:, 4:]),
+            good[topic] < enough,
             # Its height may be above sea level, and its velocity has one sigma at most.
             topic.type in gps_msgs.TYPES,
             sensor == "velocity" and not _shares_frame(topic, fix),

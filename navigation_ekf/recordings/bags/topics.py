@@ -131,8 +131,9 @@ class Collector:
         self.skipped_chunks += 1
 
     def _may_be(self, sensor: str, name: str) -> bool:
-        if sensor in self._chosen:
-            return name == self._chosen[sensor] or (sensor == "fix" and name.endswith(BASE_FIX))
+        # Other receivers give the origin, and tell whose a velocity is.
+        if sensor in self._chosen and sensor != "fix":
+            return name == self._chosen[sensor]
         return bool(re.search(SENSORS[sensor].name_has, name.lower()))
 
     def _take_transforms(self, encoding: str, recorded_ns: int, data: bytes) -> None:

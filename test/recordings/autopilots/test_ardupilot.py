@@ -1,4 +1,4 @@
-import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,10 +82,9 @@ def test_a_log_without_the_imu_says_what_it_has(read):
         recording.require(Kind.IMU)
 
 
-def test_without_pymavlink_the_extra_is_named(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pymavlink.DFReader", None)
-    with pytest.raises(InputError, match="its extra `ardupilot`"):
-        read(binary(NEW, new_records()))
+def test_a_plain_install_brings_the_library_that_reads_them():
+    project = (Path(__file__).parents[3] / "pyproject.toml").read_text()
+    assert "pymavlink" in project.partition("[project.optional-dependencies]")[0]
 
 
 def test_a_real_log(shared):
