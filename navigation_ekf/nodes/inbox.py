@@ -9,13 +9,13 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 
 from navigation_ekf.nodes.interfaces import installed, name_of
+from navigation_ekf.nodes.wire import Unwatched
 
 DEPTH = 400
 """How many messages of a topic may wait. Beyond that the middleware drops the oldest."""
@@ -25,13 +25,6 @@ _ANY_PUBLISHER = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFO
 _MAX_PUBLISHERS = 16
 _TURN_S = 0.05
 """How long a stream keeps the thread from timers and services; twice that, should it pause."""
-
-
-class Unwatched(MutuallyExclusiveCallbackGroup):
-    """A group whose entities, QoS events included, the executor leaves out of its wait."""
-
-    def can_execute(self, entity: Any) -> bool:
-        return False
 
 
 class Inbox:
