@@ -1,9 +1,10 @@
-"""Writing files so that each appears whole or not at all, and never in place of an input."""
+"""Writing files so that each appears whole or not at all, and never in place of a user's own."""
 
 import contextlib
 import errno
 import fcntl
 import os
+import re
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
@@ -13,6 +14,10 @@ from typing import IO, Any
 
 from navigation_ekf.errors import InputError, WriteError
 
+PICTURE_MARK = "Drawn by navigation-ekf"
+"""In a picture's metadata, it tells a later run that the file may be replaced."""
+
+_SIGNED_BYTES = 1 << 16
 _UNFINISHED = ".navigation_ekf-unfinished-"
 
 
@@ -23,6 +28,26 @@ def refuse_to_overwrite(outputs: Iterable[Path], inputs: Iterable[Path]) -> None
         for output in existing:
             if any(output.samefile(place) for place in (source, *source.parents)):
                 raise InputError(f"{output}: would overwrite the input; choose another --out")
+
+
+def refuse_foreign(path: Path, signature: bytes) -> None:
+    """Raise an InputError if something is at `path` that the regular expression does not know.
+
+    The expression is searched for in the start and the end of the file.
+    """
+    if not os.path.lexists(path) or is_stream(path):
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(_SIGNED_BYTES)
+            file.seek(max(path.stat().st_size - _SIGNED_BYTES, file.tell()))
+            if re.search(signature, start + file.read(), re.DOTALL):
+                return
+    raise in_the_way(path)
+
+
+def in_the_way(path: Path, reason: str = "it is not from an earlier run") -> InputError:
+    return InputError(f"{path} is in the way: {reason}; choose another name, or give --force")
 
 
 @contextmanager

@@ -43,3 +43,8 @@ def _encoding(start: bytes) -> str:
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8-sig"
+
+
+def printable(text: str) -> str:
+    """The text on one line, with control characters spelt out so that a log cannot send any."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from matplotlib.figure import Figure
 
 from navigation_ekf.calibration.allan import UNITS, AllanFit
+from navigation_ekf.files import PICTURE_MARK
 
 _TITLES = {"gyro": "Gyros", "accel": "Accelerometers"}
 
@@ -30,5 +31,5 @@ def allan_plot(fits: Mapping[str, AllanFit], file_format: str) -> bytes:
         if axes.lines:
             axes.legend(title="Noise density")
     file = io.BytesIO()
-    figure.savefig(file, format=file_format, dpi=120)
+    figure.savefig(file, format=file_format, dpi=120, metadata={"Creator": PICTURE_MARK})
     return file.getvalue()

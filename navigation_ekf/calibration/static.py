@@ -46,7 +46,7 @@ _TAKEN_AS = {
 }
 
 
-def calibrate_static(samples: Samples, settings: Settings, tilt: Tilt = "mounting") -> Calibration:
+def calibrate_static(samples: Samples, settings: Settings, tilt: Tilt = "ground") -> Calibration:
     """Raises an InputError if the run moved. The result replaces any earlier calibration."""
     rest = at_rest(samples, settings)
     result = Calibration(dict(rest.units), warnings=list(rest.warnings))
@@ -108,6 +108,12 @@ def _settle_tilt(result: Calibration, up_imu: Array, c_body_imu: Array, tilt: Ti
                 "in imu.rotation is a guess; `navigation-ekf check` finds it from a drive"
             )
         result.settings["imu.rotation"] = urdf_rpy(levelled(c_body_imu, up_imu))
+    elif tilt_rad > LARGEST_TILT_RAD:
+        result.warnings.append(
+            f"the IMU is {np.degrees(tilt_rad):.0f}° from its configured mounting, which is hardly "
+            "a slope; unless /tf_static gives the mounting, stand the vehicle level and use "
+            "--tilt mounting"
+        )
     return up_imu
 
 

@@ -10,7 +10,12 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from navigation_ekf.cli.options import add_input_arguments, load_input, load_settings
+from navigation_ekf.cli.options import (
+    add_force_argument,
+    add_input_arguments,
+    load_input,
+    load_settings,
+)
 from navigation_ekf.errors import InputError, NavigationError
 
 if TYPE_CHECKING:
@@ -34,15 +39,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for subparser in parsers.values():
         add = subparser.add_argument
         add_input_arguments(subparser)
-        add("--out", metavar="FILE", type=Path, help="write the parameter file here as well")
+        add("--out", metavar="FILE", type=Path, help="a parameter file to write, or to merge into")
+        add_force_argument(subparser)
         add("--json", action="store_true", help="print JSON in place of the parameter file")
         add("--start", metavar="S", type=float, default=0.0, help="skip the first S seconds")
         add("--end", metavar="S", type=float, default=math.inf, help="stop S seconds into the log")
     parsers["static"].add_argument(
         "--tilt",
         choices=("mounting", "bias", "ground"),
-        default="mounting",
-        help="what a tilt is put down to, since one pose cannot tell (default: mounting)",
+        default="ground",
+        help="what a tilt is put down to, since one pose cannot tell (default: ground)",
     )
     parsers["allan"].add_argument(
         "--plot",
@@ -63,26 +69,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.files import atomic_write, refuse_to_overwrite
+    from navigation_ekf.files import PICTURE_MARK, atomic_write, refuse_foreign, refuse_to_overwrite
+    from navigation_ekf.parameters.merging import ParameterFile
     from navigation_ekf.parameters.writing import parameter_file
 
     plot = _plot_path(args)
+    out = args.out and ParameterFile(args.out, args.node, force=args.force)
+    if plot and not args.force:
+        refuse_foreign(plot, PICTURE_MARK.encode())
     recording, settings = _read(args)
-    outputs = [path for path in (args.out, plot) if path]
-    refuse_to_overwrite(outputs, [*args.inputs, *recording.files, *args.config])
+    refuse_to_overwrite(filter(None, (args.out, plot)), [*args.inputs, *recording.files])
     title = f"From `navigation-ekf calibrate {args.kind}` of {args.inputs[0].resolve().name}."
     try:
         result, picture = _calibrate(args, recording, settings, plot)
         warnings = [f"Warning: {warning}." for warning in result.warnings]
         if not result.settings:
             raise InputError(result.warnings[-1])
-        text = parameter_file(result.settings, [title, *result.summary, *warnings])
+        comments = [title, *result.summary, *warnings]
+        text = parameter_file(result.settings, comments, args.node)
     except NavigationError as error:
         raise InputError(f"{args.inputs[0]}: {error}") from None
     with ExitStack() as files:
-        for path, content in (args.out, text.encode()), (plot, picture):
-            if path:
-                files.enter_context(atomic_write(path, "wb")).write(content)
+        if plot:
+            files.enter_context(atomic_write(plot, "wb")).write(picture)
+        if out:
+            out.save(result.settings, comments)
     for warning in result.warnings:
         _log.warning("%s", warning)
     if args.kind == "allan":

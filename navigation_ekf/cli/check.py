@@ -7,7 +7,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from navigation_ekf.cli.options import add_input_arguments, load_input
+from navigation_ekf.cli.options import add_force_argument, add_input_arguments, load_input
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.check import Finding
@@ -16,8 +16,9 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
     parser.add_argument(
-        "--out", metavar="FILE", type=Path, help="write the lines to paste as a parameter file"
+        "--out", metavar="FILE", type=Path, help="a parameter file to write, or to merge into"
     )
+    add_force_argument(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of text")
 
 
@@ -25,19 +26,19 @@ def run(args: argparse.Namespace) -> int:
     from navigation_ekf.analysis.check import cures
     from navigation_ekf.analysis.check.live import check_with_filter
     from navigation_ekf.core.samples import Kind
-    from navigation_ekf.files import atomic_write, refuse_to_overwrite
-    from navigation_ekf.parameters.writing import parameter_file
+    from navigation_ekf.files import refuse_to_overwrite
+    from navigation_ekf.parameters.merging import ParameterFile
 
+    out = args.out and ParameterFile(args.out, args.node, force=args.force)
     recording, settings = load_input(args)
     recording.require(Kind.IMU, Kind.POSITION)
-    if args.out:
-        refuse_to_overwrite([args.out], [*args.inputs, *recording.files, *args.config])
+    if out:
+        refuse_to_overwrite([args.out], [*args.inputs, *recording.files])
     findings = check_with_filter(recording.samples, settings)
-    if args.out:
+    if out:
         titles = [f"{f.title}." for f in findings if f.is_problem and f.settings]
-        comments = [f"From `navigation-ekf check` of {args.inputs[0].resolve().name}.", *titles]
-        with atomic_write(args.out) as file:
-            file.write(parameter_file(cures(findings), comments))
+        source = f"From `navigation-ekf check` of {args.inputs[0].resolve().name}."
+        out.save(cures(findings), [source, *titles])
     print(json.dumps(_as_json(findings), indent=2) if args.json else _as_text(findings))
     return 0
 

@@ -1,7 +1,6 @@
 """`navigation-ekf compile`: fill the cache of compiled code, so that no later start has to."""
 
 import argparse
-import io
 import logging
 import os
 import subprocess
@@ -53,10 +52,8 @@ def _use_each_entry_point() -> None:
     """One is compiled when it is first called, so each is given a little work."""
     from navigation_ekf.core.navigator import Navigator
     from navigation_ekf.core.smoother import smooth
-    from navigation_ekf.recordings.outputs.rows import write_rows
     from navigation_ekf.sim import simulate
 
     drive = simulate("car", 10.0)
     Navigator(drive.settings).run(drive.samples)
     smooth(drive.samples, drive.settings)
-    write_rows(io.BytesIO(), drive.samples.table[:1, :1], [0])

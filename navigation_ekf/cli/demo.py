@@ -4,7 +4,9 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from navigation_ekf.cli.options import add_force_argument
 from navigation_ekf.errors import InputError
+from navigation_ekf.files import PICTURE_MARK, atomic_write, refuse_foreign
 
 if TYPE_CHECKING:
     from navigation_ekf.nodes.demo.chain import Flight
@@ -20,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--protocol", choices=("mip", "gx1"), default="mip", help=f"of the IMU{default}")
     add("--corrections", choices=("topic", "radio"), default="topic", help=f"their route{default}")
     add("--duration", type=float, default=40, metavar="SECONDS", help=f"with an RTK fix{default}")
+    add_force_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,6 +30,8 @@ def run(args: argparse.Namespace) -> int:
 
     if not _SHORTEST_S <= args.duration <= _LONGEST_S:
         raise InputError(f"--duration: expected {_SHORTEST_S} to {_LONGEST_S} seconds")
+    if not args.force:
+        refuse_foreign(args.out / "demo.png", PICTURE_MARK.encode())
     import_rclpy()
     from navigation_ekf.cli.terminal import progress_bar
     from navigation_ekf.core.navigator import Navigator
@@ -66,8 +71,6 @@ def _plot(flight: "Flight", path: Path) -> None:
     import numpy as np
     from matplotlib.figure import Figure
 
-    from navigation_ekf.files import atomic_write
-
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     figure.suptitle("Emulated devices → drivers → ekf_node, against the truth")
     axes = figure.subplot_mosaic([["track", "position"], ["track", "attitude"]])
@@ -92,4 +95,4 @@ def _plot(flight: "Flight", path: Path) -> None:
         axes[name].legend(ncol=3, loc="upper right")
     axes["attitude"].set_xlabel("time since the first RTK fix [s]; dotted: the filter's own 3σ")
     with atomic_write(path, "wb") as file:
-        figure.savefig(file, format="png", dpi=110)
+        figure.savefig(file, format="png", dpi=110, metadata={"Creator": PICTURE_MARK})

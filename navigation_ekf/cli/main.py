@@ -13,8 +13,9 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from navigation_ekf import __version__
-from navigation_ekf.cli.terminal import MessageHandler, printable
+from navigation_ekf.cli.terminal import MessageHandler
 from navigation_ekf.errors import NavigationError
+from navigation_ekf.text import printable
 
 PROGRAM = "navigation-ekf"
 BAD_INPUT = 2
@@ -49,6 +50,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status
     except NavigationError as error:
         return _fail(str(error))
+    except MemoryError:
+        return _fail("out of memory; use a shorter log, or leave sensors out with --topic")
     except BrokenPipeError:
         # Python flushes once more as it exits, and would complain again.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

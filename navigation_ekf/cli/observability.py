@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from navigation_ekf.cli.numbers import add_lever_arm
 from navigation_ekf.cli.options import add_input_arguments, load_input, load_settings
-from navigation_ekf.cli.terminal import printable
 from navigation_ekf.errors import InputError
+from navigation_ekf.text import printable
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.observability import Observability, Stretch, System

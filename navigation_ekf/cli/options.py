@@ -69,6 +69,12 @@ def add_settings_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_force_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--force", action="store_true", help="replace files in the way, even if they are not ours"
+    )
+
+
 def load_settings(args: argparse.Namespace) -> Settings:
     """The settings that the user gave."""
     from navigation_ekf.devices.settings import BaseSettings, ImuSettings, RoverSettings

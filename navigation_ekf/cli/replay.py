@@ -7,8 +7,9 @@ import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from navigation_ekf.cli.options import add_input_arguments, load_input
-from navigation_ekf.cli.terminal import printable, progress_bar
+from navigation_ekf.cli.options import add_force_argument, add_input_arguments, load_input
+from navigation_ekf.cli.terminal import progress_bar
+from navigation_ekf.text import printable
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.check import Finding
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"also write any of {','.join(EXPORTS)}",
     )
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    add_force_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -45,10 +47,12 @@ def run(args: argparse.Namespace) -> int:
 
     # Reading comes before the filter is imported, so that their needs of memory do not add up.
     recording, settings = load_input(args)
-    from navigation_ekf.recordings.outputs.folder import file_names, left_over
+    from navigation_ekf.recordings.outputs.folder import file_names, left_over, refuse_foreign_files
 
     names = file_names(args.export, smooth=args.smooth, report=not args.no_report)
     refuse_to_overwrite([args.out / name for name in names], [*recording.files, *args.config])
+    if not args.force:
+        refuse_foreign_files(args.out, names)
     with staged(args.out) as folder:
         summary, findings = _write_all(folder, recording, settings, args)
     if stale := left_over(args.out, names):

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from navigation_ekf.cli.numbers import add_lever_arm, within
+from navigation_ekf.cli.options import add_force_argument
 
 SCENARIO_NAMES = (
     "rest, hover, spin, car, car-backwards, car-sideways, straight, multirotor, fixed-wing, "
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=within(0, 2**63, int), default=0, help="of noise and biases (default: 0)")
     add("--imu-rate", metavar="HZ", type=within(1, 2000), default=100.0, help="default: 100")
     add_lever_arm(parser)
+    add_force_argument(parser)
     add("--gnss-delay", metavar="SECONDS", type=within(0, 1), default=0.0, help="default: 0")
     add(
         "--site",
@@ -50,7 +52,7 @@ def run(args: argparse.Namespace) -> int:
     from navigation_ekf.core.geometry.frames import flip
     from navigation_ekf.core.settings.parameters import Parameter
     from navigation_ekf.errors import InputError
-    from navigation_ekf.recordings.outputs.csv_recording import write_recording
+    from navigation_ekf.recordings.outputs.csv_recording import refuse_real_data, write_recording
     from navigation_ekf.sim.thesis import MANOEUVRES
 
     known = ("velocity", *sim.OPTIONAL_SENSORS, "none")
@@ -66,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             f"--duration: {args.scenario} at {args.imu_rate:g} Hz can last at most {longest_s:g} s"
         )
+    if not args.force:
+        refuse_real_data(args.out)
     gnss = sim.Gnss(
         lever_arm_frd_m=tuple(flip(args.lever_arm or (0, 0, 0))),
         delay_s=args.gnss_delay,
@@ -89,6 +93,7 @@ def run(args: argparse.Namespace) -> int:
         simulation.samples,
         truth=np.column_stack([truth.t, *place, truth.velocity_ned_m_s, truth.rpy_rad]),
         settings=simulation.settings,
+        force=args.force,
         about={
             "source": {"scenario": args.scenario, "seed": args.seed},
             "reference": "the exact truth of the simulation",

@@ -4,7 +4,7 @@ import argparse
 import logging
 from pathlib import Path
 
-from navigation_ekf.cli.options import add_input_arguments, load_input
+from navigation_ekf.cli.options import add_force_argument, add_input_arguments, load_input
 from navigation_ekf.errors import InputError
 
 STUDY_NAMES = {
@@ -13,6 +13,7 @@ STUDY_NAMES = {
     "hover": "the three filters, started 30° wrong",
     "comparison": "GPS alone against the aided filters, in simulation or on INPUT",
 }
+_SECOND_FIGURES = {"error-growth": "error-growth-filter", "hover": "hover-states"}
 
 _log = logging.getLogger(__name__)
 
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", type=Path, required=True, help="folder for the plots and the table"
     )
     add_input_arguments(parser, optional=True)
+    add_force_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -38,6 +40,8 @@ def run(args: argparse.Namespace) -> int:
     from navigation_ekf.core.samples import Kind
     from navigation_ekf.files import staged
 
+    if not args.force:
+        _refuse_foreign_files(args.out, args.name)
     with staged(args.out) as stage:
         if args.inputs:
             recording, settings = load_input(args)
@@ -52,3 +56,16 @@ def run(args: argparse.Namespace) -> int:
     files = [*(f"{stem}.png" for stem in study.figures), f"{args.name}.csv"]
     _log.info("wrote %s in %s", ", ".join(files), args.out)
     return 0
+
+
+def _refuse_foreign_files(folder: Path, name: str) -> None:
+    from navigation_ekf.files import PICTURE_MARK, in_the_way, refuse_foreign
+
+    for stem in name, _SECOND_FIGURES.get(name, name):
+        refuse_foreign(folder / f"{stem}.png", PICTURE_MARK.encode())
+    # A table bears no mark, so it counts as ours only with its headings and beside our picture.
+    refuse_foreign(
+        table := folder / f"{name}.csv", rb"\A(filter|direction|motion),[a-z0-9_%,]+\r\n"
+    )
+    if table.exists() and not (folder / f"{name}.png").exists():
+        raise in_the_way(table)

@@ -5,12 +5,9 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from navigation_ekf.text import printable
+
 _CLEAR_LINE = "\r\x1b[K"
-
-
-def printable(text: str) -> str:
-    """The text on one line, with control characters spelt out so that a log cannot send any."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 class MessageHandler(logging.Handler):

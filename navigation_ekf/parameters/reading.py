@@ -14,12 +14,12 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.core.settings.published_frames import FRAME_PARAMETERS
 from navigation_ekf.errors import SettingsError
-from navigation_ekf.parameters.yaml_file import parse_yaml, read_yaml
+from navigation_ekf.parameters.yaml_file import Entry, parse_yaml, read_yaml
 
 FILTER_NODE = "ekf_node"
+MARKER = "ros__parameters"
 
 _log = logging.getLogger(__name__)
-_MARKER = "ros__parameters"
 _MAX_FILTERS = 100
 _DECLARED = {parameter.name: parameter for parameter in Settings.declared}
 _DISTINCTIVE = _DECLARED.keys() - {parameter.name for parameter in FRAME_PARAMETERS}
@@ -66,20 +66,39 @@ def read_settings(
 
 def read_parameter_file(path: Path) -> list[Assignment]:
     """All parameters of a file, for whichever node, with dotted names."""
-    entries = read_yaml(path)
+    return assignments_of(read_yaml(path))
+
+
+def assignments_of(entries: Iterable[Entry]) -> list[Assignment]:
+    """Raises a SettingsError if they are not those of a parameter file."""
     assignments = []
     for keys, value, place in entries:
-        if _MARKER not in keys[1:] or (keys[-1] == _MARKER and value is not None):
+        if MARKER not in keys[1:] or (keys[-1] == MARKER and value is not None):
             raise SettingsError(
                 f"{place}: {'.'.join(keys) or value!r:.80} is not a parameter of a node; a ROS "
-                f"parameter file has `/**:` or `{FILTER_NODE}:`, under it `{_MARKER}:`, and "
+                f"parameter file has `/**:` or `{FILTER_NODE}:`, under it `{MARKER}:`, and "
                 "under that lines such as `vehicle: multirotor`"
             )
-        split = keys.index(_MARKER, 1)
-        section = "/".join(key.rstrip("/") for key in keys[:split]).replace("//", "/")
+        split = keys.index(MARKER, 1)
+        section = section_name(keys[:split])
         if keys[split + 1 :]:
             assignments.append(Assignment(section, ".".join(keys[split + 1 :]), value, place))
     return assignments
+
+
+def section_name(keys: Iterable[str]) -> str:
+    """A namespace may be written as a key above the node's."""
+    return "/".join(key.rstrip("/") for key in keys).replace("//", "/")
+
+
+def filter_named_by(assignments: Sequence[Assignment], node: str | None, source: str) -> str:
+    """The full name of the filter for which a file is to get settings."""
+    if node:
+        return "/" + node.strip("/")
+    node = _only_filter(assignments)
+    distinctive = [a for a in assignments if a.name in _DISTINCTIVE]
+    _require_section(Path(source), distinctive, node, may_lack=True)
+    return node
 
 
 def in_force(assignments: Sequence[Assignment], node: str) -> list[Assignment]:
@@ -125,7 +144,9 @@ def _only_filter(assignments: Sequence[Assignment]) -> str:
     )
 
 
-def _require_section(path: Path, assignments: Sequence[Assignment], node: str) -> None:
+def _require_section(
+    path: Path, assignments: Sequence[Assignment], node: str, *, may_lack: bool = False
+) -> None:
     sections = {assignment.section for assignment in assignments}
     own = [a for a in assignments if applies_to(a.section, node)]
     if any(a.name in _DECLARED for a in own):
@@ -139,7 +160,7 @@ def _require_section(path: Path, assignments: Sequence[Assignment], node: str) -
             f"{path}: no settings for {node}, only for {', '.join(others):.200}; if the filter "
             "runs under such a name, give it with --node"
         )
-    if not own:
+    if not own and not may_lack:
         _log.warning("%s has no settings for the filter", path)
 
 

@@ -18,7 +18,7 @@ MAX_CHARACTERS = 1 << 20
 MAX_DEPTH = 32
 MAX_VALUES = 100_000
 
-_LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+LOADER: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _FLAGS = {
     spelling: flag
     for flag, words in ((True, "y yes true on"), (False, "n no false off"))
@@ -49,13 +49,18 @@ class Entry(NamedTuple):
 
 def read_yaml(path: Path) -> list[Entry]:
     """The entries of a file, in its order."""
+    return parse_yaml(read_yaml_text(path), str(path))
+
+
+def read_yaml_text(path: Path) -> str:
+    """No more of the file than `parse_yaml` needs to see that it is over the limit."""
     try:
         with open_text(path) as file:
             text = file.read(MAX_CHARACTERS + 1)
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}") from None
     # Two bytes of a legacy code page can pass for UTF-8 of a control character, which YAML bars.
-    return parse_yaml(re.sub("[\x80-\x9f]", "\ufffd", text), str(path))
+    return re.sub("[\x80-\x9f]", "\ufffd", text)
 
 
 def parse_yaml(text: str, source: str) -> list[Entry]:
@@ -64,7 +69,7 @@ def parse_yaml(text: str, source: str) -> list[Entry]:
         raise SettingsError(f"{source}: larger than the limit of 1 MiB for YAML")
     try:
         _check_size(text, source)
-        documents = list(yaml.compose_all(text, _LOADER))
+        documents = list(yaml.compose_all(text, LOADER))
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         nearby = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
@@ -82,7 +87,7 @@ def _check_size(text: str, source: str) -> None:
     anchors: dict[str | None, tuple[int, int]] = {}  # the number of values, and their depth
     unclosed: list[tuple[str | None, int, int]] = []  # anchor, `count` and `deepest` before it
     count = deepest = 0
-    for event in yaml.parse(text, _LOADER):
+    for event in yaml.parse(text, LOADER):
         place = f"{source}, line {event.start_mark.line + 1 if event.start_mark else 1}"
         if isinstance(event, yaml.CollectionStartEvent):
             anchors.pop(event.anchor, None)

@@ -59,9 +59,10 @@ def test_the_offset_is_in_the_unit_and_axes_of_a_bare_file(tmp_path, capsys):
 def test_static_levels_the_filter_and_leaves_it_no_bias(tmp_path):
     imu = Imu(mounting_rpy_rad=(0.06, -0.04, 0), accel_bias_m_s2=(0, 0, 0.3), gyro_bias_rad_s=0.02)
     write_recording(tmp_path / "run", simulate("rest", 60, imu=imu).samples)
-    assert calibrate("static", tmp_path / "run", "--out", tmp_path / "static.yaml") == 0
+    out = tmp_path / "static.yaml"
+    assert calibrate("static", tmp_path / "run", "--tilt", "mounting", "--out", out) == 0
     run = simulate("car", 60, seed=1, imu=imu)
-    settings = read_settings([tmp_path / "static.yaml"], ["date=2025-06-01"])
+    settings = read_settings([out], ["date=2025-06-01"])
     estimates = Navigator(settings).run(run.samples).estimates
     assert np.degrees(run.errors(estimates).between(20).tilt_rad.max()) < 0.5
     assert estimates.gyro_bias_frd_rad_s[-1] == pytest.approx([0, 0, 0], abs=1e-3)
@@ -76,6 +77,13 @@ def test_allan_of_a_lone_imu_file_writes_settings_a_plot_and_json(tmp_path, caps
     for name, truth in ("gyro", Imu.gyro_noise_density), ("accel", Imu.accel_noise_density):
         assert result[name]["noise_density"] == pytest.approx(truth, rel=0.05)
         assert settings[f"imu.{name}_noise_density"] == pytest.approx(truth, rel=0.05)
+    assert Image.open(tmp_path / "noise.png").width > 1000
+    assert calibrate("allan", source, "--out", out) == 0
+
+    Image.new("RGB", (8, 8)).save(tmp_path / "noise.png")
+    assert calibrate("allan", source, "--out", out) == 2
+    assert Image.open(tmp_path / "noise.png").width == 8
+    assert calibrate("allan", source, "--out", out, "--force") == 0
     assert Image.open(tmp_path / "noise.png").width > 1000
 
 
@@ -98,3 +106,27 @@ def test_the_input_is_never_overwritten_and_a_missing_sensor_is_named(tmp_path, 
     assert (tmp_path / "imu.csv").read_bytes() == before
     assert calibrate("mag", tmp_path) == 2
     assert "no magnetometer data" in capsys.readouterr().err
+
+
+def test_a_slope_does_not_become_the_mounting(tmp_path):
+    slope = scenarios.rest(rpy_rad=(0, np.radians(5), 0))
+    write_recording(tmp_path / "run", simulate(slope, 30, imu=IMU).samples)
+    assert calibrate("static", tmp_path / "run", "--out", tmp_path / "static.yaml") == 0
+    run = simulate("car", 60, seed=1, imu=IMU)
+    estimates = Navigator(read_settings([tmp_path / "static.yaml"])).run(run.samples).estimates
+    assert np.degrees(run.errors(estimates).between(20).tilt_rad.max()) < 0.5
+
+
+def test_calibrations_add_up_in_a_hand_written_file(tmp_path):
+    write_recording(tmp_path / "tumble", simulate(TUMBLE, 60, mag=DISTORTED).samples)
+    write_recording(tmp_path / "rest", simulate("rest", 10).samples)
+    mine = tmp_path / "my.yaml"
+    lines = ["# Robot 7", "/**:", "  ros__parameters:", "    lever_arm: [0.4, 0.0, 1.2]  # taped"]
+    mine.write_text("\n".join(lines))
+    for kind, log in ("mag", "tumble"), ("static", "rest"), ("static", "rest"):
+        assert calibrate(kind, tmp_path / log, "--config", mine, "--out", mine) == 0
+    settings = read_settings([mine])
+    assert settings["mag.hard_iron"] == pytest.approx([14e-6, 22e-6, -9e-6], abs=1e-7)
+    assert {"lever_arm", "imu.gyro_bias"} <= settings.given.keys()
+    assert set(lines) <= set(mine.read_text().splitlines())
+    assert mine.read_text().count("imu.gyro_bias:") == 1

@@ -44,3 +44,11 @@ def test_the_text_has_the_evidence_and_the_line(faulty, capsys):
 def test_a_log_with_no_fix_is_refused(faulty, capsys):
     assert main(["check", faulty[0], "--topic", "fix=none"]) == 2
     assert "no usable GNSS fix" in capsys.readouterr().err
+
+
+def test_a_log_that_the_shell_made_the_output_is_kept(faulty, tmp_path, capsys):
+    log, content = tmp_path / "a.ulg", b"ULog\x01\x12\x35\x01" + bytes(range(256))
+    log.write_bytes(content)
+    assert main(["check", "--out", str(log), faulty[0]]) == 2
+    assert "a.ulg is in the way" in capsys.readouterr().err
+    assert log.read_bytes() == content

@@ -4,12 +4,14 @@ import fcntl
 import json
 import os
 import pty
+import shutil
 import signal
 import struct
 import subprocess
 import sys
 import termios
 import time
+from pathlib import Path
 
 import numpy as np
 import pymap3d
@@ -192,11 +194,31 @@ def test_a_run_that_fails_late_leaves_the_earlier_results(tmp_path, capsys):
     samples = simulate("rest", 5).samples
     samples.table[samples.table[:, 0] == Kind.IMU, 1] += 1000
     write_recording(tmp_path, samples)
-    (tmp_path / "solution.csv").write_text("earlier")
+    shutil.copy(Path(__file__).parents[1] / "released/solution.csv", tmp_path)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert replay(tmp_path, tmp_path) == 2
     assert "no usable fix falls within the IMU's time" in capsys.readouterr().err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_only_the_files_of_an_earlier_run_are_replaced(tmp_path, capsys):
+    write_recording(tmp_path / "log", simulate("rest", 3).samples)
+    out = tmp_path / "out"
+    command = ["replay", str(tmp_path / "log"), "--out", str(out), "--export=tum,geojson,kml,bag"]
+    assert main(command) == 0
+    files = {path: path.read_bytes() for path in out.rglob("*.*")}
+    assert len(files) == 8
+    for path, content in files.items():
+        path.write_text("1.0 2.0 3.0 4.0 0.0 0.0 0.0 1.0\n")
+        assert main(command) == 2
+        assert f"{path} is in the way" in capsys.readouterr().err
+        assert path.read_text().startswith("1.0 2.0")
+        path.write_bytes(content)
+    (out / "report.html").write_text("<h1>Mine</h1>")
+    assert main([*command, "--no-report"]) == 0
+    assert "earlier run" not in capsys.readouterr().err
+    assert main([*command, "--force"]) == 0
+    assert main(command) == 0
 
 
 def test_output_never_overwrites_input(tmp_path, capsys):

@@ -62,6 +62,7 @@ def test_a_short_recording_without_a_magnetometer_still_compares_what_it_can(tmp
     rows = study(tmp_path / "out", "comparison", tmp_path)
     assert [(row["filter"], row["drift_m"]) for row in rows] == [("GPS alone", ""), ("default", "")]
     assert "no magnetometer" in capsys.readouterr().err
+    assert study(tmp_path / "out", "comparison", tmp_path) == rows
 
 
 @pytest.mark.parametrize(
@@ -76,6 +77,13 @@ def test_bad_input_is_refused_and_nothing_is_written(tmp_path, capsys, words, ca
     assert main(["study", *words.split(), "--out", str(tmp_path / "out")]) == 2
     assert cause in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["hover.csv", "hover.png", "hover-states.png"])
+def test_a_users_file_is_kept(tmp_path, name):
+    (tmp_path / name).write_text("mine")
+    assert main(["study", "hover", "--out", str(tmp_path)]) == 2
+    assert (tmp_path / name).read_text() == "mine"
 
 
 def test_the_help_names_every_study():

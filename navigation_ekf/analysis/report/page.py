@@ -19,6 +19,7 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Solution, Status
 from navigation_ekf.core.samples import Samples
 from navigation_ekf.parameters.writing import parameter_file, parameter_lines
+from navigation_ekf.text import printable
 
 _log = logging.getLogger(__name__)
 _MOST_NOTES, _LONGEST_TEXT = 200, 2000
@@ -114,8 +115,7 @@ class Report:
 
 
 def _text(text: str) -> str:
-    shown = (c if c.isprintable() or c == "\n" else "\ufffd" for c in text[: 10 * _LONGEST_TEXT])
-    return html.escape("".join(shown))
+    return html.escape("\n".join(map(printable, text[: 10 * _LONGEST_TEXT].split("\n"))))
 
 
 def _span(seconds: float) -> str:

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from navigation_ekf.files import PICTURE_MARK
+
 Row = dict[str, str | float]
 
 _DOTS_PER_INCH = 100
@@ -22,7 +24,8 @@ class Study:
     def write(self, folder: Path, name: str) -> None:
         """Write a PNG for each figure, and the table as `name`.csv."""
         for stem, figure in self.figures.items():
-            figure.savefig(folder / f"{stem}.png", dpi=_DOTS_PER_INCH)
+            mark = {"Creator": PICTURE_MARK}
+            figure.savefig(folder / f"{stem}.png", dpi=_DOTS_PER_INCH, metadata=mark)
         with (folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
             csv.writer(file).writerows(self._cells())
 

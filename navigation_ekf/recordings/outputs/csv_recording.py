@@ -1,5 +1,6 @@
 """Writing samples as a CSV recording, which `read_recording` reads back."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,12 +10,12 @@ import yaml
 
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Samples
-from navigation_ekf.errors import InputError
-from navigation_ekf.files import staged
+from navigation_ekf.files import in_the_way, staged
 from navigation_ekf.recordings.outputs.rows import write_rows
 from navigation_ekf.recordings.tables.columns import COLUMNS, SENSORS_IN, from_stream
 
 _SIGNATURE = "# Written by navigation-ekf.\n"
+_CHECKSUM = " has the CRC-32 "
 _REFERENCE = ("t", "lat", "lon", "height", "vn", "ve", "vd", "roll", "pitch", "yaw")
 _DECIMALS = {
     file: (6, *(column.decimals for sensor in sensors for column in sensor.table.columns))
@@ -31,6 +32,7 @@ def write_recording(
     truth: Array | None = None,
     settings: Mapping[str, Any] | None = None,
     about: Mapping[str, Any] | None = None,
+    force: bool = False,
 ) -> None:
     """Write a file for each sensor that has samples, and `about.yaml`.
 
@@ -38,7 +40,7 @@ def write_recording(
     north, east and down, roll, pitch and yaw, with angles in radians. Of `settings`, the date, the
     lever arm and the GNSS delays go into `about.yaml`, after the free keys of `about`.
 
-    An earlier recording in the folder is replaced only if this function wrote it.
+    Without `force`, files in the folder are replaced only if this function wrote them.
     """
     folder = Path(folder)
     tables = {
@@ -47,7 +49,8 @@ def write_recording(
     } | {
         "reference.csv": np.empty(0) if truth is None else _in_degrees(truth, [1, 2, 7, 8, 9]),
     }
-    _refuse_to_replace_real_data(folder)
+    if not force:
+        refuse_real_data(folder)
     with staged(folder) as stage:
         for name, rows in tables.items():
             if len(rows):
@@ -57,17 +60,27 @@ def write_recording(
                     write_rows(file, rows, _DECIMALS[name])
         keys = {**(about or {}), **_about_keys(Settings(settings))}
         text = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
-        (stage / "about.yaml").write_text(_SIGNATURE + text, encoding="utf-8")
+        marks = "".join(_mark(path) for path in sorted(stage.iterdir()))
+        (stage / "about.yaml").write_text(_SIGNATURE + marks + text, encoding="utf-8")
     for name, rows in tables.items():
         if not len(rows):
             (folder / name).unlink(missing_ok=True)
 
 
-def _refuse_to_replace_real_data(folder: Path) -> None:
+def refuse_real_data(folder: Path) -> None:
+    """Raise an InputError if the folder has a recording's file that was not written here."""
     about = folder / "about.yaml"
-    ours = about.is_file() and about.read_bytes().startswith(_SIGNATURE.encode())
-    if not ours and any((folder / name).exists() for name in (*_DECIMALS, about.name)):
-        raise InputError(f"{folder}: holds another recording; choose an empty folder")
+    text = about.read_text("utf-8", errors="replace") if about.is_file() else ""
+    for path in (folder / name for name in (*_DECIMALS, about.name)):
+        if path.exists() and not text.startswith(_SIGNATURE):
+            raise in_the_way(path, "the folder holds another recording")
+        if path.is_file() and path != about and _CHECKSUM in text and _mark(path) not in text:
+            raise in_the_way(path)
+
+
+def _mark(path: Path) -> str:
+    """Our tables look like anyone's, so `about.yaml` lists them."""
+    return f"# {path.name}{_CHECKSUM}{zlib.crc32(path.read_bytes()):08x}\n"
 
 
 def _in_degrees(rows: Array, columns: Sequence[int]) -> Array:

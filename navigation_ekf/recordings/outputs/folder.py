@@ -6,6 +6,8 @@ from pathlib import Path
 
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Vector
+from navigation_ekf.errors import InputError
+from navigation_ekf.files import refuse_foreign
 from navigation_ekf.recordings.outputs.tables import CsvWriter, TumWriter
 from navigation_ekf.recordings.outputs.tracks import GeoJsonWriter, KmlWriter
 from navigation_ekf.recordings.outputs.writer import Writer
@@ -21,6 +23,15 @@ WRITERS: dict[str, type[Writer]] = {
 }
 """By the ending of the file."""
 
+_NOTHING = rb"(?!)"
+_SIGNATURES = {
+    SUMMARY: rb'\A{\s*"format": \d+,\s*"version": "[^"]*",\s*"input": ',
+    REPORT: rb"navigation-ekf</title>\n<style>",
+    BAG: _NOTHING,
+    f"{BAG}.mcap": rb"\A\x89MCAP.{,40}rosbags.*/gnss/filtered",
+    "metadata.yaml": rf"\b{BAG}\.mcap".encode(),
+}
+
 
 def file_names(exports: Iterable[str], *, smooth: bool, report: bool) -> list[str]:
     """What a run writes into its folder."""
@@ -30,10 +41,27 @@ def file_names(exports: Iterable[str], *, smooth: bool, report: bool) -> list[st
     return [*names, *[BAG] * ("bag" in exports), SUMMARY, *[REPORT] * report]
 
 
+def refuse_foreign_files(folder: Path, names: Iterable[str]) -> None:
+    """Raise an InputError if one of the names is taken by a file that replay did not write."""
+    for name in names:
+        if name == BAG and (folder / name).is_dir():
+            for part in sorted((folder / name).iterdir()):
+                refuse_foreign(part, _SIGNATURES.get(part.name, _NOTHING))
+        else:
+            writer = WRITERS.get(name.rpartition(".")[2])
+            refuse_foreign(folder / name, writer.signature if writer else _SIGNATURES[name])
+
+
 def left_over(folder: Path, written: Iterable[str]) -> list[str]:
     """The files of an earlier run that this one did not replace."""
     every = file_names([*WRITERS, "bag"], smooth=True, report=True)
-    return [name for name in every if name not in written and (folder / name).exists()]
+    stale = []
+    for name in every:
+        if name not in written and (folder / name).exists():
+            with contextlib.suppress(InputError, OSError):
+                refuse_foreign_files(folder, [name])
+                stale.append(name)
+    return stale
 
 
 @contextlib.contextmanager

@@ -3,8 +3,10 @@
 from typing import IO
 
 import numpy as np
+import pymap3d
 
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
+from navigation_ekf.core.geometry.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, Records
 from navigation_ekf.core.samples import Vector
 from navigation_ekf.recordings.outputs.rows import write_rows
@@ -42,6 +44,9 @@ _HEADINGS, _SOURCES, _FACTORS, _DECIMALS = zip(
 class CsvWriter(Writer):
     """One row for each estimate, with angles in degrees."""
 
+    # Later versions may add columns.
+    signature = rb"\A" + ",".join(_HEADINGS[: _HEADINGS.index("mode")]).encode()
+
     def __init__(self, file: IO[bytes], title: str) -> None:
         super().__init__(file, title)
         file.write(f"{','.join(_HEADINGS)}\n".encode())
@@ -56,14 +61,16 @@ class CsvWriter(Writer):
 class TumWriter(Writer):
     """`t x y z qx qy qz qw`: the pose of `base_link` in `map`, as the node publishes it."""
 
+    signature = rb"\A-?\d+\.\d{6}( -?\d+\.\d{4}){3}( -?[01]\.\d{8}){4}\n"
+
     def add(self, estimates: Records, origin: Vector) -> None:
-        # These take longer to import than a short replay takes.
-        import pymap3d
+        # This takes longer to import than a short replay takes.
         from scipy.spatial.transform import Rotation
 
         place = estimates.lat_rad, estimates.lon_rad, estimates.height_m
         position_enu_m = pymap3d.geodetic2enu(*place, *origin, deg=False)
-        enu_ned, frd_flu = Rotation.from_matrix(C_NED_ENU), Rotation.from_matrix(C_FRD_FLU)
-        enu_flu = enu_ned * Rotation.from_euler("xyz", estimates.rpy_rad) * frd_flu
-        rows = np.column_stack([estimates.t, *position_enu_m, enu_flu.as_quat()])
-        write_rows(self._file, rows, (6, 4, 4, 4, 8, 8, 8, 8), separator=" ")
+        c_map_local = MapFrame(origin).c_map_local(estimates.lat_rad, estimates.lon_rad)
+        c_local_frd = Rotation.from_euler("xyz", estimates.rpy_rad).as_matrix()
+        map_flu = Rotation.from_matrix(C_NED_ENU @ c_map_local @ c_local_frd @ C_FRD_FLU)
+        rows = np.column_stack([estimates.t, *position_enu_m, map_flu.as_quat()])
+        np.savetxt(self._file, rows + 0.0, "%.6f" + " %.4f" * 3 + " %.8f" * 4)

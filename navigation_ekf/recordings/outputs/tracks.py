@@ -9,6 +9,7 @@ import numpy as np
 from navigation_ekf.core.results import Mode, Records
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.recordings.outputs.writer import Writer
+from navigation_ekf.text import printable
 
 STEP_S = 0.2
 """Viewers are slow with a point for each IMU sample, so one is kept in each such interval."""
@@ -64,6 +65,8 @@ class _TrackWriter(Writer):
 class GeoJsonWriter(_TrackWriter):
     """A collection of LineStrings (RFC 7946)."""
 
+    signature = rb'\A{"type":"FeatureCollection","name":.*"features":\[(]|.*"start_t":.*"stroke":)'
+
     def finish(self) -> None:
         features = [
             {
@@ -85,12 +88,13 @@ class GeoJsonWriter(_TrackWriter):
 class KmlWriter(_TrackWriter):
     """Lines on the ground: KML's heights count from sea level, and ours from the ellipsoid."""
 
+    signature = rb"<Document>\n<name>[^<]*</name>\n(</Doc|<Placemark>[^\n]*\n<description>t = )"
+
     def finish(self) -> None:
-        title = "".join(c if c.isprintable() else "?" for c in self._title)
         parts = [
             '<?xml version="1.0" encoding="UTF-8"?>',
             '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>',
-            f"<name>{escape(title)}</name>",
+            f"<name>{escape(printable(self._title))}</name>",
         ]
         for line in self._lines():
             blue_green_red = bytes.fromhex(_COLOURS[line.mode])[::-1].hex()

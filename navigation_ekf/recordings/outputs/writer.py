@@ -10,6 +10,9 @@ from navigation_ekf.core.samples import Vector
 class Writer(ABC):
     """Writes one format into an open file."""
 
+    signature: bytes
+    """A regular expression that tells a file of this writer from a user's own."""
+
     def __init__(self, file: IO[bytes], title: str) -> None:
         self._file, self._title = file, title
 

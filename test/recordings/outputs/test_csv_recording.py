@@ -33,6 +33,10 @@ def test_its_own_recording_is_replaced_whole_and_any_other_is_kept(tmp_path):
     write_recording(tmp_path, simulate("rest", 1).samples)
     write_recording(tmp_path, simulate("rest", 1, mag=None).samples)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["about.yaml", "gnss.csv", "imu.csv"]
+    for name in "wheel.csv", "imu.csv":
+        (tmp_path / name).write_text("t,speed\n0,1\n")
+        with pytest.raises(InputError, match=f"{name} is in the way"):
+            write_recording(tmp_path, simulate("rest", 1).samples)
     (tmp_path / "about.yaml").unlink()
     with pytest.raises(InputError, match="holds another recording"):
         write_recording(tmp_path, simulate("rest", 1).samples)

@@ -134,3 +134,21 @@ def test_no_line_goes_round_the_world_at_the_date_line(tmp_path):
     longitudes = [np.array(feature["geometry"]["coordinates"])[:, 0] for feature in features]
     assert longitudes[0][0] > 0 > longitudes[-1][-1]
     assert max(np.ptp(line) for line in longitudes) < 1
+
+
+@pytest.fixture(scope="module")
+def far_out(tmp_path_factory):
+    """Level and facing east, one degree north of the origin, whose up axis is another."""
+    run = simulate(scenarios.rest(rpy_rad=(0, 0, np.pi / 2)), 3, imu=Imu(accel_bias_m_s2=0.0))
+    origin = np.degrees(run.truth.lat_rad[0]) - 1, np.degrees(run.truth.lon_rad[0]), 0
+    words = "--export=tum,bag", "--set", "origin={},{},{}".format(*origin), "--smooth"
+    return export(run, tmp_path_factory.mktemp("far"), *words)
+
+
+def assert_leans_north(attitude):
+    east, north, _ = np.degrees(attitude.apply([0, 0, 1]))
+    assert (east, north) == pytest.approx((0, 1), abs=0.3)
+
+
+def test_the_tum_attitude_is_in_the_maps_axes(far_out):
+    assert_leans_north(Rotation.from_quat(np.loadtxt(far_out / "solution.tum")[-1, 4:]))
