@@ -10,7 +10,7 @@
     # position: [53.52595, -113.528049, 670.8]
 
     # Without a position, the first start averages fixes for this many seconds and saves the result
-    # in ~/.ros/navigation_ekf/base_position.json. Delete that file when the antenna has moved.
+    # in ~/.ros/navigation_ekf/base_position.json. A base that finds itself moved surveys again.
     survey:
       duration: 180.0
 

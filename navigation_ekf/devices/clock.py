@@ -3,9 +3,11 @@
 A message cannot arrive before it was stamped, and whatever happens on the way (USB buffers, a busy
 host) only delays it. So arrival minus device time is never below the true offset, and its smallest
 recent value is the best estimate of that offset. The window is short enough to follow the drift
-of a crystal to about a millisecond.
+of a crystal to about a millisecond. A lag that grows faster than clocks drift is a queue on the
+line, and is not followed.
 """
 
+import math
 import statistics
 import time
 from collections import deque
@@ -13,6 +15,9 @@ from collections.abc import Iterable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
+
+MAX_DRIFT = 500e-6
+"""Several times a crystal's error, and the most by which NTP slews the host's clock."""
 
 _JUMP_S = 0.5
 _WARM_UP_S = 0.3
@@ -40,15 +45,19 @@ class WallClock:
 class DeviceClock:
     """The offset between a device's clock and the host's, from arrival times."""
 
-    def __init__(self, window_s: float = 10.0) -> None:
+    def __init__(self, window_s: float = 10.0, max_drift: float = MAX_DRIFT) -> None:
+        self.late_s = 0.0
+        """How much longer than the quickest the last message took."""
         self._window_s = window_s
+        self._max_drift = max_drift
+        self._quickest = (-math.inf, math.inf)
         # Device time and lag of each message that may yet be the quickest in the window.
         self._candidates: deque[tuple[float, float]] = deque()
 
     @property
     def offset_s(self) -> float:
         """Host time minus device time. Needs one observation."""
-        return self._candidates[0][1]
+        return self._quickest[1]
 
     def jumps(self, device_s: float, arrival_s: float) -> bool:
         """Whether the device's clock has been set, so that earlier messages no longer count."""
@@ -61,6 +70,7 @@ class DeviceClock:
         """Take note of a message with that stamp, sent no later than `arrival_s`."""
         if self.jumps(device_s, arrival_s):
             self._candidates.clear()
+            self._quickest = (-math.inf, math.inf)
         lag_s = arrival_s - device_s
         while self._candidates and self._candidates[-1][1] >= lag_s:
             self._candidates.pop()
@@ -68,6 +78,10 @@ class DeviceClock:
             self._candidates.append((device_s, lag_s))
         while self._candidates[0][0] < device_s - self._window_s:
             self._candidates.popleft()
+        (then_s, offset_s), (now_s, least_s) = self._quickest, self._candidates[0]
+        if least_s <= offset_s or least_s - offset_s <= self._max_drift * (now_s - then_s):
+            self._quickest = self._candidates[0]
+        self.late_s = lag_s - self.offset_s
 
 
 class Stamper(Generic[T]):
@@ -76,18 +90,19 @@ class Stamper(Generic[T]):
     The first samples are held back until the offset is known; none is dropped.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, max_drift: float = MAX_DRIFT) -> None:
         self.clock_steps = 0
+        self._max_drift = max_drift
         self._start()
 
     def stamp(self, samples: Iterable[tuple[float, float, T]]) -> list[tuple[float, T]]:
         """Take all (device time, arrival, item) of one read; give (host time, item) in order."""
         stamped = []
         for device_s, arrival_s, item in samples:
-            if self._clock.jumps(device_s, arrival_s):
+            if self.clock.jumps(device_s, arrival_s):
                 self.clock_steps += 1
                 stamped += self.restart()
-            self._clock.observe(device_s, arrival_s)
+            self.clock.observe(device_s, arrival_s)
             self._held.append((device_s, item))
         warm = self._held and self._held[-1][0] - self._held[0][0] >= _WARM_UP_S
         if warm or self._previous or len(self._held) > _MAX_HELD:
@@ -101,7 +116,7 @@ class Stamper(Generic[T]):
         return stamped
 
     def _start(self) -> None:
-        self._clock = DeviceClock()
+        self.clock = DeviceClock(max_drift=self._max_drift)
         self._held: list[tuple[float, T]] = []
         self._previous: tuple[float, float] | None = None
 
@@ -117,12 +132,12 @@ class Stamper(Generic[T]):
 
     def _slewed_offset_s(self, device_s: float) -> float:
         if self._previous is None:
-            return self._clock.offset_s
+            return self.clock.offset_s
         previous_s, offset_s = self._previous
-        error_s = self._clock.offset_s - offset_s
+        error_s = self.clock.offset_s - offset_s
         if abs(error_s) > _STEP_S:
             self.clock_steps += 1
-            return self._clock.offset_s
+            return self.clock.offset_s
         limit_s = min(_SLEW_RATE * abs(device_s - previous_s), _MAX_SLEW_S)
         return offset_s + max(-limit_s, min(error_s, limit_s))
 

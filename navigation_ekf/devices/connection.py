@@ -38,6 +38,7 @@ class Connection(ABC):
         self.connections = 0
         self._link: SerialLink
         self._problem: str | None = f"connecting to {port}"
+        self._refusal: str | None = None
         self._warnings: dict[str, tuple[str, float]] = {}
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=port, daemon=True)
@@ -54,7 +55,7 @@ class Connection(ABC):
     def report(self) -> Report:
         """The error if there is one, else the warnings, else what the device is doing."""
         values = {"port": self.port, "connections": self.connections} | self._values()
-        if problem := self._problem:
+        if problem := self._problem or self._refusal:
             return Report("error", problem, values)
         now_s = time.monotonic()
         warnings = [text for text, until_s in self._warnings.copy().values() if now_s < until_s]
@@ -87,6 +88,12 @@ class Connection(ABC):
             _log.error(problem)
         else:
             _log.info("%s is working", self.port)
+
+    def _refuse(self, reason: str | None) -> None:
+        """Show why the driver does not do its work, though the device does."""
+        if reason and not self._refusal:
+            _log.error("%s: %s", self.port, reason)
+        self._refusal = reason
 
     def _warn(self, topic: str, text: str, lasting_s: float = math.inf) -> None:
         """Show a warning until it is cleared or its time is up. It is logged when it begins."""

@@ -1,15 +1,23 @@
 """Passing corrections between a receiver's second port and the host, whatever their format."""
 
+import itertools
+import threading
 import time
 from abc import abstractmethod
 from collections import deque
 from collections.abc import Callable
 
 from navigation_ekf.devices.connection import Connection
+from navigation_ekf.devices.driver import WARNING_LASTS_S
+from navigation_ekf.devices.framing import Framer
+from navigation_ekf.devices.link import BITS_PER_BYTE
+from navigation_ekf.devices.rtcm import RTCM3
 
 _POLL_S = 0.05
 _QUIET_S = 5.0
-_MAX_WAITING_BYTES = 16384
+_MAX_WAIT_S = 1.0
+_EPOCH_BYTES = 2048
+"""Room for the corrections of one epoch, however slow the line."""
 
 
 class _Relay(Connection):
@@ -62,29 +70,91 @@ class CorrectionReader(_Relay):
         return len(data)
 
 
+class _Backlog:
+    """The newest corrections that fit, in pieces that may be dropped.
+
+    A piece is an RTCM 3 frame, however the messages cut it. Other formats stay cut as they came.
+    """
+
+    def __init__(self, room_bytes: float) -> None:
+        self.dropped_bytes = 0
+        self._room_bytes = room_bytes
+        self._pieces: deque[bytes] = deque()
+        self._bytes = 0
+        self._framer = Framer((RTCM3,))
+        self._unfinished = b""
+        self._lock = threading.Lock()
+
+    def add(self, data: bytes) -> None:
+        """Append, and drop the oldest pieces for which there is then no room."""
+        with self._lock:
+            stream = self._unfinished + data
+            start = self._framer.received_bytes - len(self._unfinished)
+            spans = [(f.offset - start, len(f.data)) for f in self._framer.feed(data)]
+            end = len(stream) - self._framer.pending_bytes
+            cuts = {0, end} | {cut for at, size in spans for cut in (at, at + size)}
+            self._pieces += (stream[a:b] for a, b in itertools.pairwise(sorted(cuts)))
+            self._bytes += end
+            self._unfinished = stream[end:]
+            while self._bytes > self._room_bytes and len(self._pieces) > 1:
+                self.dropped_bytes += len(self._pop())
+
+    def take(self) -> bytes:
+        """The oldest piece, or nothing."""
+        with self._lock:
+            return self._pop() if self._pieces else b""
+
+    def _pop(self) -> bytes:
+        self._bytes -= len(self._pieces[0])
+        return self._pieces.popleft()
+
+
 class CorrectionWriter(_Relay):
-    """Writes corrections to a rover's port for them."""
+    """Writes corrections to a rover's port for them.
+
+    It writes no faster than the line carries, so that a backlog stays here and can be dropped.
+    """
 
     quiet_warning = "no corrections arrive on gnss/corrections or rtcm"
 
     def __init__(self, port: str, baud: int) -> None:
         super().__init__(port, baud)
-        self.dropped_bytes = 0
-        self._waiting: deque[bytes] = deque()
+        self._bytes_per_s = baud / BITS_PER_BYTE
+        self._backlog = _Backlog(max(self._bytes_per_s * _MAX_WAIT_S, _EPOCH_BYTES))
+        self._refused_bytes = 0
+        self._unsent = b""
+        self._line_free_s = 0.0
 
     def send(self, data: bytes) -> None:
         """Queue bytes, from any one thread. Old corrections are useless, so none wait for long."""
-        if self._problem or sum(map(len, self._waiting.copy())) + len(data) > _MAX_WAITING_BYTES:
-            self.dropped_bytes += len(data)
-        elif data:
-            self._waiting.append(data)
+        if self._problem:
+            self._refused_bytes += len(data)
+            return
+        dropped_bytes = self._backlog.dropped_bytes
+        self._backlog.add(data)
+        if self._backlog.dropped_bytes > dropped_bytes:
+            text = f"more corrections come than {self.baud} baud carries, so the oldest are dropped"
+            self._warn("backlog", text, WARNING_LASTS_S)
+
+    def _session(self) -> None:
+        self._unsent = b""
+        while stale := self._backlog.take():
+            self._refused_bytes += len(stale)
+        super()._session()
 
     def _pass_on(self) -> int:
         self._read(_POLL_S)  # Only reading shows that the device has gone.
-        data = b"".join(self._waiting.popleft() for _ in range(len(self._waiting)))
-        if data:
-            self._link.write(data)
-        return len(data)
+        now_s, passed = time.monotonic(), 0
+        while self._line_free_s < now_s + 2 * _POLL_S:
+            self._unsent = self._unsent or self._backlog.take()
+            count = self._link.write_some(self._unsent) if self._unsent else 0
+            if not count:
+                break
+            self._unsent = self._unsent[count:]
+            self._line_free_s = max(self._line_free_s, now_s) + count / self._bytes_per_s
+            passed += count
+        return passed
 
     def _values(self) -> dict[str, object]:
-        return super()._values() | {"bytes dropped": self.dropped_bytes}
+        dropped_bytes = self._refused_bytes + self._backlog.dropped_bytes
+        return super()._values() | {"bytes dropped": dropped_bytes}

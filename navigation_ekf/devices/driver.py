@@ -1,5 +1,6 @@
 """What the drivers of all devices share: configure, read frames, and explain a silence."""
 
+import math
 import time
 from abc import abstractmethod
 from collections.abc import Callable
@@ -14,6 +15,8 @@ T = TypeVar("T")
 WARNING_LASTS_S = 10.0
 _POLL_S = 0.1
 _ANSWER_LIMIT_S = 1.0
+_PROMPT_S = 0.1
+_QUEUE_SHOWS_S, _QUEUE_DRAINED_S = 2.0, 60.0
 
 
 class Driver(Connection):
@@ -34,6 +37,7 @@ class Driver(Connection):
         self._framer = framer
         self._arrival_s = 0.0
         self._configured = False
+        self._late_since_s = math.inf
         self._mark_time()
 
     def receive(self, data: bytes, arrival_s: float) -> None:
@@ -58,6 +62,7 @@ class Driver(Connection):
     def _session(self) -> None:
         self.byte_time_s = self._link.byte_time_s
         self._configured = False
+        self._late_since_s = math.inf
         self._framer.discard_pending()
         self._start_session()
         self._mark_time()
@@ -94,6 +99,19 @@ class Driver(Connection):
                 f"{self.baud} baud cannot carry {bytes_per_s:.0f} bytes a second: lower "
                 f"`{remedy}`, or set the device and `baud` to a higher rate"
             )
+
+    def _watch_line(self, late_s: float) -> None:
+        """Take note of how late a message came. On a line that keeps up, some come promptly."""
+        prompt = late_s < _PROMPT_S
+        self._late_since_s = math.inf if prompt else min(self._late_since_s, self._arrival_s)
+        queued_for_s = self._arrival_s - self._late_since_s
+        if queued_for_s < _QUEUE_SHOWS_S:
+            return
+        text = f"the line is too slow, and data come {late_s:.1f} s late: lower the device's rate"
+        self._warn("slow", text, WARNING_LASTS_S)
+        # Behind a queue the clocks drift apart unseen. Configuring again lets it drain.
+        if self.configure and queued_for_s > _QUEUE_DRAINED_S:
+            raise DeviceError(f"{self.port}: {text}")
 
     def _data_arrived(self) -> None:
         if not self._configured:

@@ -12,7 +12,7 @@ from serial.tools import list_ports, list_ports_linux
 
 from navigation_ekf.errors import NavigationError
 
-_BITS_PER_BYTE = 10
+BITS_PER_BYTE = 10
 _NOVATEL_USB_VENDOR = 0x09D7
 _WRITE_LIMIT_S = 1.0
 
@@ -33,7 +33,7 @@ class SerialLink:
         # FTDI adapters otherwise hold bytes back for 16 ms. Other ports refuse this.
         with contextlib.suppress(ValueError):
             self._serial.set_low_latency_mode(True)
-        self.byte_time_s = _BITS_PER_BYTE / baud if _has_a_wire(port) else 0.0
+        self.byte_time_s = BITS_PER_BYTE / baud if _has_a_wire(port) else 0.0
 
     def read(self, timeout_s: float) -> bytes:
         """What has arrived, as soon as there is anything; nothing after the time-out."""
@@ -54,6 +54,15 @@ class SerialLink:
             self._serial.write(data)
         except serial.SerialTimeoutException:
             raise DeviceError(f"{self._port} takes no more data: is its baud too low?") from None
+        except OSError:
+            raise self._unplugged() from None
+
+    def write_some(self, data: bytes) -> int:
+        """Hand over what the port takes without waiting, and return how much that was."""
+        try:
+            return os.write(self._serial.fileno(), data)
+        except BlockingIOError:
+            return 0
         except OSError:
             raise self._unplugged() from None
 

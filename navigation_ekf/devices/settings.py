@@ -1,13 +1,15 @@
 """The parameters of the three drivers."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from navigation_ekf.core.settings.parameters import Parameter as P
-from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.core.settings.parameters import Values, flatten
 from navigation_ekf.errors import SettingsError
 
 _BAUD_RANGE = (300, 4_000_000)
+_NETWORK_ADDRESS = re.compile(r"://|^[^/].*@")
 
 
 # fmt: off
@@ -72,7 +74,7 @@ _BASE = (
       "Latitude, longitude and ellipsoidal height of the antenna. Unset: the saved position, "
       "else a survey.", -1000, 10000),
     P("position_file", "text", "", "",
-      "Where a surveyed position is kept; delete the file to survey again. Empty: "
+      "Where a surveyed position is kept; without the file the base surveys again. Empty: "
       "`navigation_ekf/base_position.json` in `$ROS_HOME` or `~/.ros`."),
     P("survey.duration", "number", 180.0, "s", "How long fixes are averaged.", 1, 86400),
     P("survey.satellites", "integer", 6, "", "A fix with fewer satellites is left out.", 6, 40),
@@ -86,13 +88,26 @@ class ImuSettings(Values):
     declared = _IMU
 
 
-class RoverSettings(Values):
+class _ReceiverSettings(Values):
+    def __init__(self, values: Mapping[str, Any] | None = None) -> None:
+        # An address may hold a password, so it is refused before any message can quote it.
+        for name, value in flatten(values or {}).items():
+            if name != "position_file" and _NETWORK_ADDRESS.search(str(value)):
+                raise SettingsError(
+                    f"{name}: takes no network address. For NTRIP, run a client that publishes "
+                    "`rtcm`, and give `corrections.port` the serial device that leads to the "
+                    "receiver's port for corrections"
+                )
+        super().__init__(values)
+
+
+class RoverSettings(_ReceiverSettings):
     """The parameters of `novatel_rover_node`."""
 
     declared = _ROVER
 
 
-class BaseSettings(Values):
+class BaseSettings(_ReceiverSettings):
     """The parameters of `novatel_base_node`."""
 
     declared = _BASE

@@ -4,6 +4,8 @@ import json
 import random
 import time
 
+import pymap3d
+
 from navigation_ekf.devices.novatel import frames, logs
 from navigation_ekf.devices.novatel.codes import MESSAGE_ID
 
@@ -57,3 +59,16 @@ def position(**fields):
 def log_frame(name, body, milliseconds=1000, week=2369):
     header = frames.Header(MESSAGE_ID.number(name), 180, week, milliseconds)
     return frames.encode_binary(header, logs.LAYOUTS[name].pack(body))
+
+
+def save_base(path, rig, offset_enu_m):
+    """Write a surveyed position that far from the rig's base antenna, and return the text."""
+    place = pymap3d.enu2geodetic(*offset_enu_m, *rig.options.base_position)
+    keys = ("latitude_deg", "longitude_deg", "ellipsoidal_height_m")
+    content = {
+        "version": 1,
+        "sigma_east_north_up_m": [1, 1, 1],
+        **dict(zip(keys, place, strict=True)),
+    }
+    path.write_text(json.dumps(content))
+    return path.read_text()

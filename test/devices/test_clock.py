@@ -6,9 +6,9 @@ import pytest
 from navigation_ekf.devices.clock import DeviceClock, GapCounter, Stamper, WallClock
 
 
-def stamped(device_s, arrival_s):
+def stamped(device_s, arrival_s, **options):
     """Samples with the same arrival come in one read."""
-    stamper, out = Stamper(), []
+    stamper, out = Stamper(**options), []
     for read in np.split(np.arange(len(device_s)), np.flatnonzero(np.diff(arrival_s)) + 1):
         out += stamper.stamp((device_s[k], arrival_s[k], k) for k in read)
     stamps, order = np.array(out + stamper.restart()).T
@@ -52,7 +52,7 @@ def test_a_device_clock_that_is_set_is_followed_and_counted(jump_s):
 
 def test_a_counter_at_the_wrong_pace_is_counted():
     true_s = np.arange(0, 30, 0.01)
-    assert stamped(true_s * 0.65536, true_s)[1].clock_steps > 10
+    assert stamped(true_s * 0.65536, true_s, max_drift=np.inf)[1].clock_steps > 10
 
 
 def test_a_device_clock_that_stands_still_holds_nothing_back_for_ever():
@@ -63,10 +63,18 @@ def test_a_device_clock_that_stands_still_holds_nothing_back_for_ever():
 def test_the_quickest_message_sets_the_offset_until_it_is_old():
     clock = DeviceClock(window_s=10)
     clock.observe(0.0, 100.001)
-    clock.observe(9.0, 109.03)
+    clock.observe(9.0, 109.003)
     assert clock.offset_s == pytest.approx(100.001)
-    clock.observe(11.0, 111.04)
-    assert clock.offset_s == pytest.approx(100.03)
+    clock.observe(11.0, 111.004)
+    assert clock.offset_s == pytest.approx(100.003)
+
+
+@pytest.mark.parametrize("overload", [0.002, 0.16])
+def test_a_queue_that_grows_and_stays_full_is_not_taken_for_drift(overload):
+    true_s = np.arange(0, 120, 0.1)
+    queue_s = np.clip((true_s - 10) * overload, 0, 4)
+    stamps, _ = stamped(true_s + 77, true_s + queue_s)
+    assert stamps == pytest.approx(true_s, abs=1e-3)
 
 
 def test_lost_samples_are_counted_also_across_a_restart_of_the_device():

@@ -63,6 +63,7 @@ def test_from_no_fix_to_rtk_fixed_with_corrections_on_the_topic(graph, tmp_path)
         truth(twists[-1]).velocity_ned_m_s[0],
     )
     assert (linear.x, linear.y, linear.z) == pytest.approx((east, north, -down), abs=0.15)
+    assert twists[-1].header.frame_id == "gnss_antenna_enu"
     assert twists[-1].twist.covariance[[0, 7, 14]] == pytest.approx(0.03**2)
 
     heading = headings[-1]
@@ -95,6 +96,15 @@ def test_an_ntrip_client_gets_gga_and_its_corrections_give_rtk(graph, neighbours
     assert (last.lat, last.lon) == pytest.approx((fix.latitude, fix.longitude), abs=1e-7)
     assert last.alt + last.sep == pytest.approx(fix.altitude, abs=0.01)
     assert np.diff([to_seconds(s.header.stamp) for s in sentences]).min() > 0.9
+
+
+def test_the_password_of_an_ntrip_address_stays_out_of_the_logs(graph):
+    node = graph.start(
+        "rover", {"corrections.port": "ntrip://me:s3cret@localhost:2101/MOUNT"}, limit_s=60
+    )
+    assert node.wait() == 2
+    assert "s3cret" not in node.output()
+    assert "corrections.port: takes no network address" in node.output()
 
 
 def test_the_message_numbers_the_kinds_of_fix_as_the_driver_does():

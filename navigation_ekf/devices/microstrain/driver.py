@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 
 from navigation_ekf.core.samples import ImuSample, MagSample
-from navigation_ekf.devices.clock import GapCounter, Stamper, WallClock
+from navigation_ekf.devices.clock import MAX_DRIFT, GapCounter, Stamper, WallClock
 from navigation_ekf.devices.driver import WARNING_LASTS_S, Driver
 from navigation_ekf.devices.framing import Frame, Framer
 from navigation_ekf.devices.link import DeviceError
@@ -33,10 +33,15 @@ class ImuDriver(Driver):
         self._publish = publish
         self._decoder: gx1.Decoder | mip.Decoder
         self._replies: deque[bytes] = deque(maxlen=1000)
-        self._stamper: Stamper[Reading] = Stamper()
+        # The length of a 3DM-GX1's tick cannot be read while only listening, and may be far off.
+        paced = self.configure or settings["protocol"] != "gx1"
+        self._stamper: Stamper[Reading] = Stamper(MAX_DRIFT if paced else math.inf)
         self._gaps = GapCounter()
         self._wall_clock = WallClock()
         self._device_s: float | None = None
+        self._inertial_s: float | None = None
+        self._timed_at_s = -math.inf
+        self._period_s: float | None = None
         self._last_s: dict[type, float] = {}
         self._force_m_s2 = math.nan
 
@@ -47,7 +52,7 @@ class ImuDriver(Driver):
 
     def _start_session(self) -> None:
         self._publish_stamped(self._stamper.restart())
-        self._device_s = None
+        self._device_s = self._inertial_s = None
 
     def _attend(self) -> None:
         if time.monotonic() - self._arrival_s > _HOLD_LIMIT_S:
@@ -57,25 +62,54 @@ class ImuDriver(Driver):
         if self.configure and not self._configured:
             self._replies.extend(frame.data for frame in frames)
             return
-        timed = []
-        for found in frames:
-            for frame, reading in self._decoder.readings(found):
-                self._data_arrived()
-                inertial = reading.gyro_frd_rad_s or reading.accel_frd_m_s2
-                if reading.device_s is not None or inertial:
-                    self._device_s = reading.device_s
-                # The magnetometer may come alone and untimed, between two timed packets.
-                if self._device_s is not None:
-                    timed.append((self._device_s, self._sent_s(frame), reading))
-                    continue
-                if inertial:
-                    text = "the IMU sends no time field, so its stamps are only arrival times"
-                    self._warn("untimed", text, WARNING_LASTS_S)
-                self._publish_stamped([(self._sent_s(frame), reading)])
+        timed: list[tuple[float, float, Reading]] = []
         steps = self._stamper.clock_steps
-        self._publish_stamped(self._stamper.stamp(timed))
+        try:
+            for found in frames:
+                for frame, reading in self._decoder.readings(found):
+                    timed += self._timed(reading, self._sent_s(frame))
+        finally:
+            self._publish_stamped(self._stamper.stamp(timed))
         if self._stamper.clock_steps > steps:
             self._warn("clock", "the IMU's clock jumped or runs at a wrong pace", WARNING_LASTS_S)
+        if timed:
+            self._watch_line(self._stamper.clock.late_s)
+
+    def _timed(self, reading: Reading, sent_s: float) -> list[tuple[float, float, Reading]]:
+        """The reading with its device time and arrival. One that has no time goes out at once."""
+        inertial = reading.gyro_frd_rad_s or reading.accel_frd_m_s2
+        timed = reading.device_s is not None
+        if not self.configure:
+            self._data_arrived()
+        elif inertial or timed:
+            self._require_our_stream(reading.device_s, sent_s, bool(inertial))
+        # The magnetometer may come alone and untimed, between two timed packets.
+        if inertial or timed:
+            self._device_s, self._timed_at_s = reading.device_s, sent_s
+        if self._device_s is not None and sent_s - self._timed_at_s < _HOLD_LIMIT_S:
+            return [(self._device_s, sent_s, reading)]
+        if not self.configure:
+            if inertial:
+                text = "the IMU sends no time field, so its stamps are only arrival times"
+                self._warn("untimed", text, WARNING_LASTS_S)
+            self._publish_stamped([(sent_s, reading)])
+        return []
+
+    def _require_our_stream(self, device_s: float | None, sent_s: float, inertial: bool) -> None:
+        """An IMU that restarts takes up what was saved in it: another rate, perhaps other axes."""
+        last_s = self._inertial_s
+        if (
+            device_s is None
+            or self._stamper.clock.jumps(device_s, sent_s)
+            or (inertial and last_s is not None and device_s < last_s)
+        ):
+            raise DeviceError(f"the IMU on {self.port} has restarted, and is configured again")
+        if not inertial:
+            return
+        self._inertial_s = device_s
+        # Samples at another rate count as silence.
+        if last_s is None or not self._period_s or round((device_s - last_s) / self._period_s) == 1:
+            self._data_arrived()
 
     def _publish_stamped(self, readings: list[tuple[float, Reading]]) -> None:
         for monotonic_s, (device_s, gyro, accel, field) in readings:
@@ -172,6 +206,19 @@ class MipDriver(ImuDriver):
     def __init__(self, settings: ImuSettings, publish: Publish) -> None:
         super().__init__(settings, publish, Framer(mip.FORMATS))
         self._decoder = mip.Decoder()
+        self._series = mip.SERIES_7
+        self._stopped_sets: set[int] = set()
+
+    def _handle(self, frames: list[Frame]) -> None:
+        super()._handle(frames)
+        if not (self.configure and self._configured):
+            return
+        data_sets = {frame.data[2] for frame in frames if frame.data[2] > mip.IMU_SET}
+        for data_set in data_sets - self._stopped_sets:
+            self._link.write(self._series.set_stream(False, data_set).encode())
+            self._stopped_sets.add(data_set)
+            text = f"a stream that was saved in the IMU ({data_set:#x}) is stopped for this run"
+            self._warn("stream", text, WARNING_LASTS_S)
 
     def _configure(self) -> None:
         self._command("idle", mip.command(mip.BASE_SET, mip.IDLE))
@@ -182,6 +229,8 @@ class MipDriver(ImuDriver):
                 self._set_up(mip.SERIES_5)
             except _Refused as second:
                 raise (second if refusal.code == mip.UNKNOWN_COMMAND else refusal) from None
+        self._clear_mounting()
+        self._stopped_sets = set()
         self._command("resume", mip.command(mip.BASE_SET, mip.RESUME))
 
     def _set_up(self, series: mip.Series) -> None:
@@ -200,6 +249,23 @@ class MipDriver(ImuDriver):
         except _Refused:  # Not every model has a magnetometer.
             self._command("message format", series.message_format(inertial))
         self._command("stream on", series.set_stream(True))
+        self._series, self._period_s = series, 1 / rate_hz
+
+    def _clear_mounting(self) -> None:
+        """Which of the two commands a model has, if any, does not follow from its series."""
+        for mounting in (mip.SERIES_7.mounting, mip.SERIES_5.mounting):
+            try:
+                angles_rad = mounting.angles_rad(self._command("read mounting", mounting.read()))
+            except _Refused:
+                continue
+            if any(angles_rad):
+                self._command("clear sensor-to-vehicle transform", mounting.clear())
+                angles = ", ".join(f"{math.degrees(angle_rad):.1f}°" for angle_rad in angles_rad)
+                self._warn(
+                    "mounting",
+                    f"the IMU's sensor-to-vehicle transform ({angles}) is set aside for this run: "
+                    "give the mounting as `imu.rotation` or in /tf_static, and clear it in the IMU",
+                )
 
     def _command(self, name: str, command: mip.Packet) -> mip.Packet:
         def answers(frame: bytes) -> bool:

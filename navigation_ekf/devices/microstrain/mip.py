@@ -11,11 +11,12 @@ from navigation_ekf.devices.microstrain.reading import TESLA_PER_GAUSS, Reading,
 GRAVITY_M_S2 = 9.80665
 WEEK_S = 604_800
 
-BASE_SET, CONFIG_SET, IMU_SET = 0x01, 0x0C, 0x80
+BASE_SET, CONFIG_SET, FILTER_COMMAND_SET = 0x01, 0x0C, 0x0D
+IMU_SET, FILTER_SET = 0x80, 0x82
 PING, IDLE, RESUME, STREAM, ACK = 0x01, 0x02, 0x06, 0x11, 0xF1
 ACCEL, GYRO, MAG = 0x04, 0x05, 0x06
 GPS_TIME, SHARED_GPS_TIME, REFERENCE_TIME = 0x12, 0xD3, 0xD5
-APPLY = 0x01
+APPLY, READ = 0x01, 0x02
 
 OK, UNKNOWN_COMMAND, BAD_PARAMETER = 0, 1, 3
 REFUSALS = {1: "unknown command", 2: "bad checksum", 3: "bad parameter", 4: "failed", 5: "time-out"}
@@ -50,6 +51,27 @@ def command(descriptor_set: int, descriptor: int, data: bytes = b"") -> Packet:
     return Packet(descriptor_set, ((descriptor, data),))
 
 
+class Mounting(NamedTuple):
+    """A command for the roll, pitch and yaw by which the IMU turns all its vectors."""
+
+    descriptor_set: int
+    descriptor: int
+    reply: int
+
+    def read(self) -> Packet:
+        """Ask for the angles."""
+        return command(self.descriptor_set, self.descriptor, bytes((READ,)))
+
+    def clear(self) -> Packet:
+        """Make them zero, until the power goes off."""
+        return command(self.descriptor_set, self.descriptor, bytes((APPLY, *bytes(_VECTOR.size))))
+
+    def angles_rad(self, reply: Packet) -> tuple[float, ...]:
+        """What the reply to `read` says; NaN if it is silent."""
+        data = dict(reply.fields).get(self.reply, b"")
+        return _VECTOR.unpack(data) if len(data) == _VECTOR.size else (math.nan,) * 3
+
+
 class Series(NamedTuple):
     """What differs between the generations: the newer commands name the data set."""
 
@@ -59,6 +81,7 @@ class Series(NamedTuple):
     selector: bytes
     stream: int
     time_field: int
+    mounting: Mounting
 
     def base_rate(self) -> Packet:
         """Ask for the rate that decimations divide."""
@@ -70,13 +93,15 @@ class Series(NamedTuple):
         data = bytes((APPLY, *self.selector, len(decimations))) + pairs
         return command(CONFIG_SET, self.format_descriptor, data)
 
-    def set_stream(self, on: bool) -> Packet:
-        """Switch the IMU's stream."""
-        return command(CONFIG_SET, STREAM, bytes((APPLY, self.stream, on)))
+    def set_stream(self, on: bool, data_set: int = IMU_SET) -> Packet:
+        """Switch a stream. The 5-series numbers them from 1, in the order of their data sets."""
+        return command(CONFIG_SET, STREAM, bytes((APPLY, self.stream + data_set - IMU_SET, on)))
 
 
-SERIES_5 = Series(0x06, 0x83, 0x08, b"", 0x01, GPS_TIME)
-SERIES_7 = Series(0x0E, 0x8E, 0x0F, bytes((IMU_SET,)), IMU_SET, REFERENCE_TIME)
+SERIES_5 = Series(0x06, 0x83, 0x08, b"", 0x01, GPS_TIME, Mounting(FILTER_COMMAND_SET, 0x11, 0x81))
+SERIES_7 = Series(
+    0x0E, 0x8E, 0x0F, bytes((IMU_SET,)), IMU_SET, REFERENCE_TIME, Mounting(CONFIG_SET, 0x31, 0xB1)
+)
 
 
 def _checksum(data: bytes) -> bytes:

@@ -48,12 +48,14 @@ TIME_STATUS = Codes(
 MESSAGE_ID = Codes(
     LOG=1, INTERFACEMODE=3, COM=4, UNLOG=36, UNLOGALL=38, FIX=44, SERIALCONFIG=1246,
     BESTPOS=42, RXSTATUS=93, BESTVEL=99, TIME=101, RTKPOS=141, RTKVEL=216, BESTXYZ=241, RTKXYZ=244,
-    HEADING=971, HEADING2=1335, DUALANTENNAHEADING=2042,
+    BESTGNSSPOS=1429, BESTGNSSVEL=1430, BESTGPSPOS=423, BESTGPSVEL=506,
+    UNDULATION=214, HEADINGOFFSET=1082, HEADING=971, HEADING2=1335, DUALANTENNAHEADING=2042,
     RTCAOBS=6, RTCA1=10, RTCAREF=11, RTCAEPHEM=347, RTCM1005=765, RTCM1006=768, RTCM1004=770,
 )
 # fmt: on
 DATUM = Codes(WGS84=61, USER=63)
 CLOCK_STATUS = Codes(VALID=0, CONVERGING=1, ITERATING=2, INVALID=3)
+GEOID = Codes(TABLE=0, USER=1, OSU89B=2, EGM96=3)
 UTC_STATUS = Codes(INVALID=0, VALID=1, WARNING=2)
 
 
@@ -70,14 +72,13 @@ class Quality(IntEnum):
 
 
 _TYPES_OF = {
-    # A fixed position is what somebody typed in, not a measurement.
-    Quality.NO_FIX: "NONE FIXEDPOS",
-    Quality.SBAS: "WAAS INS_SBAS OMNISTAR CDGPS",
-    Quality.DIFFERENTIAL: "PSRDIFF INS_PSRDIFF",
-    Quality.PPP: "PPP PPP_CONVERGING INS_PPP INS_PPP_CONVERGING OMNISTAR_HP OMNISTAR_XP "
-    "PPP_BASIC PPP_BASIC_CONVERGING INS_PPP_BASIC INS_PPP_BASIC_CONVERGING",
-    Quality.RTK_FLOAT: "L1_FLOAT IONOFREE_FLOAT NARROW_FLOAT INS_RTKFLOAT",
-    Quality.RTK_FIXED: "L1_INT WIDE_INT NARROW_INT RTK_DIRECT_INS INS_RTKFIXED",
+    # None of these is a measurement: a fixed position was typed in, a propagated one is predicted.
+    Quality.NO_FIX: "NONE FIXEDPOS PROPAGATED",
+    Quality.SBAS: "WAAS OMNISTAR CDGPS",
+    Quality.DIFFERENTIAL: "PSRDIFF",
+    Quality.PPP: "PPP PPP_CONVERGING OMNISTAR_HP OMNISTAR_XP PPP_BASIC PPP_BASIC_CONVERGING",
+    Quality.RTK_FLOAT: "L1_FLOAT IONOFREE_FLOAT NARROW_FLOAT",
+    Quality.RTK_FIXED: "L1_INT WIDE_INT NARROW_INT RTK_DIRECT_INS",
 }
 _QUALITY = {
     SOLUTION_TYPE.number(word): quality
@@ -86,11 +87,16 @@ _QUALITY = {
 }
 
 
+def is_inertial(solution_type: int) -> bool:
+    """Whether it is the solution of a SPAN receiver's own filter, which goes on without GNSS."""
+    return SOLUTION_TYPE.word(solution_type).startswith("INS_")
+
+
 def quality(status: int, solution_type: int) -> Quality:
     """The kind of fix. A computed solution of an unknown type counts as the poorest kind.
 
     So do OPERATIONAL, WARNING and OUT_OF_BOUNDS, which give the user's accuracy level in its place.
     """
-    if SOLUTION_STATUS.word(status) != "SOL_COMPUTED":
+    if SOLUTION_STATUS.word(status) != "SOL_COMPUTED" or is_inertial(solution_type):
         return Quality.NO_FIX
     return _QUALITY.get(solution_type, Quality.SINGLE)

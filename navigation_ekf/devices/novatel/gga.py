@@ -19,7 +19,7 @@ def gga_sentence(fix: Fix) -> str:
     caster may refuse an empty one, so it is 1.
     """
     assert fix.place is not None
-    utc_s = fix.gps_time.unix_s() if fix.gps_time else fix.stamp_s
+    utc_s = fix.gps_time.unix_s(fix.leap_seconds) if fix.gps_time else fix.stamp_s
     seconds, hundredths = divmod(round(utc_s * 100), 100)
     fields = (
         "GPGGA",

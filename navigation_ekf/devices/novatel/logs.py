@@ -96,7 +96,22 @@ class Time(NamedTuple):
     utc_status: int
 
 
-Body = Position | Velocity | Cartesian | Baseline | Time
+class Undulation(NamedTuple):
+    """The setting UNDULATION: the geoid model, or the user's own value."""
+
+    geoid: int
+    user_m: float
+
+
+class HeadingOffset(NamedTuple):
+    """The setting HEADINGOFFSET, which the receiver adds to the heading logs."""
+
+    heading_deg: float
+    pitch_deg: float
+
+
+Setting = Undulation | HeadingOffset
+Body = Position | Velocity | Cartesian | Baseline | Time | Setting
 
 _CODES_OF_FIELD = {
     "status": codes.SOLUTION_STATUS,
@@ -104,6 +119,7 @@ _CODES_OF_FIELD = {
     "type": codes.SOLUTION_TYPE,
     "velocity_type": codes.SOLUTION_TYPE,
     "datum": codes.DATUM,
+    "geoid": codes.GEOID,
     "clock_status": codes.CLOCK_STATUS,
     "utc_status": codes.UTC_STATUS,
 }
@@ -150,8 +166,12 @@ _ONE_RECEIVER_BASELINE = Layout(Baseline, "<II6f12x", 17)
 
 LAYOUTS = {
     "BESTPOS": _POSITION,
+    "BESTGNSSPOS": _POSITION,
+    "BESTGPSPOS": _POSITION,
     "RTKPOS": _POSITION,
     "BESTVEL": _VELOCITY,
+    "BESTGNSSVEL": _VELOCITY,
+    "BESTGPSVEL": _VELOCITY,
     "RTKVEL": _VELOCITY,
     "BESTXYZ": _CARTESIAN,
     "RTKXYZ": _CARTESIAN,
@@ -159,4 +179,6 @@ LAYOUTS = {
     "HEADING": _ONE_RECEIVER_BASELINE,
     "DUALANTENNAHEADING": _ONE_RECEIVER_BASELINE,
     "TIME": Layout(Time, "<IdddI4BII", 11),
+    "UNDULATION": Layout(Undulation, "<If", 2),
+    "HEADINGOFFSET": Layout(HeadingOffset, "<ff", 2),
 }

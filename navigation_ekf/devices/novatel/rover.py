@@ -25,6 +25,7 @@ from navigation_ekf.devices.settings import RoverSettings
 
 _CLOCK_PROBE = commands.encode_binary("log thisport rxstatusb once")
 _PROBE_PERIOD_S = 0.5
+_CLOCK_WINDOW_S = 20.0
 _BYTES_PER_EPOCH, _HEADING_BYTES, _OTHER_BYTES_PER_S = 248, 80, 350
 _OLD_CORRECTIONS_S = 10.0
 _MAX_HOST_CLOCK_ERROR_S = 0.25
@@ -43,6 +44,7 @@ class Fix(NamedTuple):
     correction_age_s: float
     base_id: str
     gps_time: GpsTime | None
+    leap_seconds: int = LEAP_SECONDS
 
 
 class Velocity(NamedTuple):
@@ -70,7 +72,7 @@ class RoverDriver(Receiver):
         super().__init__(settings)
         self.fixes = 0
         self._publish = publish
-        self._clock = DeviceClock(window_s=20.0)
+        self._clock = DeviceClock(_CLOCK_WINDOW_S)
         self._wall_clock = WallClock()
         self._leap_seconds = LEAP_SECONDS
         self._host_minus_utc_s = math.nan
@@ -83,18 +85,37 @@ class RoverDriver(Receiver):
         epoch_bytes = _BYTES_PER_EPOCH + dual_antenna * _HEADING_BYTES
         self._require_capacity(rate_hz * epoch_bytes + _OTHER_BYTES_PER_S, "rate")
         self._take_over()
-        # Probes between the commands set the clock before the first fix needs it.
+        # The line is now empty. Probes between the commands set the clock before a fix needs it.
+        self._clock = DeviceClock(_CLOCK_WINDOW_S)
         self._link.write(_CLOCK_PROBE)
         self._set_up_corrections_port(INTERFACE_MODES[self.settings["corrections.format"]], "none")
         self._link.write(_CLOCK_PROBE)
-        self._try("log timeb ontime 10")
+        for trigger in ("once", "ontime 10"):
+            self._try(f"log timeb {trigger}")
         if dual_antenna:
+            self._clear_heading_offset()
             self._command("log heading2b onnew")
+        self._ask_for_solutions()
+
+    def _clear_heading_offset(self) -> None:
+        found = self._setting("HEADINGOFFSET")
+        if not (isinstance(found, logs.HeadingOffset) and any(found)):
+            self._try("headingoffset 0 0")
+            return
+        self._command("headingoffset 0 0")
+        self._warn(
+            "offset",
+            f"the receiver's HEADINGOFFSET of {found.heading_deg:g}° is set aside for this run: "
+            f"add {math.radians(found.heading_deg):.4f} to the filter's `heading.baseline_yaw`, "
+            "and save `headingoffset 0 0` in the receiver",
+        )
+
+    def _ask_for_solutions(self) -> None:
         # BESTPOS has the sigmas in local axes, and only BESTXYZ has one for velocity.
-        self._command(f"log bestposb ontime {1 / rate_hz:.4g}")
-        self._command(f"log bestxyzb ontime {1 / rate_hz:.4g}")
+        self._log_solutions(1 / self.settings["rate"], "bestxyzb")
 
     def _attend(self) -> None:
+        super()._attend()
         if self.configure and time.monotonic() - self._probe_s >= _PROBE_PERIOD_S:
             self._probe_s = time.monotonic()
             self._link.write(_CLOCK_PROBE)
@@ -104,8 +125,14 @@ class RoverDriver(Receiver):
             self._stamp(response.header, frame)
 
     def _on_log(self, log: Log, frame: Frame) -> None:
-        stamp_s, gps_time = self._stamp(log.header, frame)
         body = log.body
+        if isinstance(body, logs.Time):
+            known = codes.UTC_STATUS.word(body.utc_status) == "VALID"
+            if known and abs(body.utc_offset_s) < 100:
+                self._leap_seconds = round(-body.utc_offset_s)
+        if self.configure and not self._configured:
+            return  # It was asked for earlier, and may be late or have a saved offset.
+        stamp_s, gps_time = self._stamp(log.header, frame)
         if isinstance(body, logs.Position | logs.Cartesian):
             self._data_arrived()
             self._on_position(log, body, stamp_s, gps_time)
@@ -117,10 +144,6 @@ class RoverDriver(Receiver):
                 self._publish_once(log.header, Heading(stamp_s, *heading))
             else:
                 self._warn("heading", "no heading from the two antennas", WARNING_LASTS_S)
-        if isinstance(body, logs.Time):
-            known = codes.UTC_STATUS.word(body.utc_status) == "VALID"
-            if known and abs(body.utc_offset_s) < 100:
-                self._leap_seconds = round(-body.utc_offset_s)
 
     def _stamp(self, header: Header, frame: Frame) -> tuple[float, GpsTime | None]:
         """The header's time on the host's clock, which the frame's arrival helps to know."""
@@ -129,6 +152,7 @@ class RoverDriver(Receiver):
         if gps_time is None:
             return self._wall_clock.unix_s(sent_s), None
         self._clock.observe(gps_time.total_s, sent_s)
+        self._watch_line(self._clock.late_s)
         stamp_s = self._wall_clock.unix_s(gps_time.total_s + self._clock.offset_s)
         utc_s = gps_time.unix_s(self._leap_seconds)
         self._host_minus_utc_s = stamp_s - utc_s
@@ -170,6 +194,7 @@ class RoverDriver(Receiver):
             body.correction_age_s if corrected else math.nan,
             body.base_id if corrected else "",
             gps_time,
+            self._leap_seconds,
         )
         self.fixes += 1
         self._publish_once(log.header, self._fix)
@@ -203,7 +228,8 @@ def _doubt(fix: Fix, body: logs.Position | logs.Cartesian) -> str | None:
     if fix.place is None and codes.quality(body.status, body.type) != Quality.NO_FIX:
         return "the receiver's position is not on WGS84: send it `datum wgs84`"
     if fix.place is None:
-        return f"no fix ({fix.solution_status}, {fix.satellites_tracked} satellites tracked)"
+        cause = fix.position_type if fix.solution_status == "SOL_COMPUTED" else fix.solution_status
+        return f"no fix ({cause}, {fix.satellites_tracked} satellites tracked)"
     if fix.quality >= Quality.RTK_FLOAT and fix.correction_age_s > _OLD_CORRECTIONS_S:
         return f"the last corrections are {fix.correction_age_s:.0f} s old"
     return None

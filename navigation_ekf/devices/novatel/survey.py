@@ -4,11 +4,13 @@ import datetime
 import json
 import math
 import os
+from collections import deque
 from pathlib import Path
 
 import numpy as np
 import pymap3d
 
+from navigation_ekf.core.samples import Array
 from navigation_ekf.devices.novatel.solutions import Place, c_enu_ecef
 from navigation_ekf.errors import InputError
 from navigation_ekf.files import atomic_write
@@ -17,6 +19,8 @@ FILE_VERSION = 1
 _MAX_FILE_BYTES = 65536
 _MAX_FIX_INTERVAL_S = 1.5
 _LEAST_MOVE_M = 0.5
+BRIEF_FIXES = 10
+"""Enough fixes to average out their white noise."""
 
 
 class Survey:
@@ -33,6 +37,7 @@ class Survey:
         self._first_ecef_m = np.zeros(3)
         self._c_enu_ecef = np.eye(3)
         self._sums = np.zeros((3, 3))
+        self._latest: deque[Array] = deque(maxlen=BRIEF_FIXES)
 
     def add(self, time_s: float, place: Place) -> None:
         """Take a fix. Time without fixes does not count towards the duration."""
@@ -44,7 +49,18 @@ class Survey:
         self._last_s = time_s
         self.fixes += 1
         offset_enu_m = self._c_enu_ecef @ (place.ecef_m - self._first_ecef_m)
-        self._sums += (offset_enu_m, offset_enu_m**2, np.diag(place.covariance_enu_m2))
+        terms = np.array([offset_enu_m, offset_enu_m**2, np.diag(place.covariance_enu_m2)])
+        self._sums += terms
+        self._latest.append(terms)
+
+    def strays(self) -> bool:
+        """Whether the latest fixes are over three sigmas from the mean, level or in height."""
+        if not self.fixes:
+            return False
+        mean, latest = self._sums / self.fixes, np.mean(self._latest, axis=0)
+        limits_m2 = 9 * np.maximum(mean[2], latest[2]) + _LEAST_MOVE_M**2
+        east_m2, north_m2, up_m2 = (latest[0] - mean[0]) ** 2 - limits_m2
+        return bool(east_m2 + north_m2 > 0 or up_m2 > 0)
 
     def result(self) -> Place:
         """The mean so far. Needs one fix."""
@@ -55,13 +71,16 @@ class Survey:
         return Place(lat_deg, lon_deg, height_m, np.diag(variances_m2))
 
 
-def distance_moved_m(before: Place, now: Place) -> float | None:
-    """The distance between two places, if it is over three sigmas, level or in height."""
-    offset_enu_m = c_enu_ecef(before.lat_deg, before.lon_deg) @ (now.ecef_m - before.ecef_m)
-    limits_m2 = 9 * np.diag(before.covariance_enu_m2 + now.covariance_enu_m2) + _LEAST_MOVE_M**2
-    excess_m2 = offset_enu_m**2 - limits_m2
-    moved = excess_m2[0] + excess_m2[1] > 0 or excess_m2[2] > 0
-    return float(np.linalg.norm(offset_enu_m)) if moved else None
+def distance_m(first: Place, second: Place) -> float:
+    """The straight line between two places."""
+    return float(np.linalg.norm(first.ecef_m - second.ecef_m))
+
+
+def widened(place: Place, measured: Place) -> Place:
+    """The place, with no sigma smaller than its distance from the measured one on that axis."""
+    offset_enu_m = c_enu_ecef(place.lat_deg, place.lon_deg) @ (measured.ecef_m - place.ecef_m)
+    variances_m2 = np.maximum(np.diag(place.covariance_enu_m2), offset_enu_m**2)
+    return place._replace(covariance_enu_m2=np.diag(variances_m2))
 
 
 def position_path(setting: str) -> Path:
@@ -73,7 +92,11 @@ def position_path(setting: str) -> Path:
 
 
 def save_position(path: Path, survey: Survey) -> None:
-    """Write the result, whole or not at all; raises OSError."""
+    """Write the result, and keep an earlier file beside it under a dated name; raises OSError."""
+    now = datetime.datetime.now(datetime.timezone.utc)
+    if path.is_file():
+        with atomic_write(path.with_stem(f"{path.stem}.until-{now:%Y%m%dT%H%M%SZ}"), "wb") as file:
+            file.write(path.read_bytes())
     place = survey.result()
     content = {
         "version": FILE_VERSION,
@@ -82,7 +105,7 @@ def save_position(path: Path, survey: Survey) -> None:
         "ellipsoidal_height_m": place.height_m,
         "sigma_east_north_up_m": np.sqrt(np.diag(place.covariance_enu_m2)).tolist(),
         "survey_duration_s": round(survey.duration_s, 1),
-        "surveyed_at": datetime.datetime.now(datetime.timezone.utc).isoformat(timespec="seconds"),
+        "surveyed_at": now.isoformat(timespec="seconds"),
     }
     with atomic_write(path) as file:
         file.write(json.dumps(content, indent=2) + "\n")

@@ -126,6 +126,8 @@ class RoverNode(DriverNode):
 
     def _publish_velocity(self, velocity: Velocity) -> None:
         message = TwistWithCovarianceStamped(header=self.header(velocity.stamp_s))
+        # In the antenna's frame, other filters would take east for forward.
+        message.header.frame_id += "_enu"
         linear = message.twist.twist.linear
         linear.x, linear.y, linear.z = velocity.velocity_enu_m_s.tolist()
         covariance = message.twist.covariance.reshape(6, 6)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pymap3d
 
-from navigation_ekf.core.samples import Array
+from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.devices.novatel import logs
 from navigation_ekf.devices.novatel.codes import DATUM, SOLUTION_STATUS, SOLUTION_TYPE
 from navigation_ekf.devices.novatel.solutions import c_enu_ecef
@@ -21,10 +21,12 @@ SIGMAS_ENU_M = {
     "NARROW_FLOAT": (0.25, 0.25, 0.4),
     "NARROW_INT": (0.015, 0.015, 0.025),
     "FIXEDPOS": (0.0, 0.0, 0.0),
+    "INS_PSRSP": (0.5, 0.5, 0.8),
 }
 # Far shorter than a real receiver's, to keep demonstrations and tests short.
 TIME_TO_FIX_S = 1.5
 CORRECTION_TIMEOUT_S = 5.0
+_INTEGRITY_LIMIT_M = 35.0
 
 
 class Epoch(NamedTuple):
@@ -44,13 +46,14 @@ class Solution(NamedTuple):
     ecef_m: Array
     correction_age_s: float
     satellites: int
+    status: str = "SOL_COMPUTED"
 
-    def body(self, log: str) -> logs.Body:
+    def body(self, log: str, undulation_m: float) -> logs.Body:
         """The body of a position, velocity or heading log."""
         solved = self.type != "NONE" and (self.type != "SINGLE" or not log.startswith("RTK"))
         kind = self.type if solved else "NONE"
         state = (
-            SOLUTION_STATUS.number("SOL_COMPUTED" if solved else "INSUFFICIENT_OBS"),
+            SOLUTION_STATUS.number(self.status if solved else "INSUFFICIENT_OBS"),
             SOLUTION_TYPE.number(kind),
         )
         sigmas_m = SIGMAS_ENU_M.get(kind, (0.0, 0.0, 0.0))
@@ -63,7 +66,7 @@ class Solution(NamedTuple):
             return logs.Velocity(*state, VELOCITY_LATENCY_S, self.correction_age_s, *motion)
         lat_deg, lon_deg, height_m = pymap3d.ecef2geodetic(*self.ecef_m) if solved else (0, 0, 0)
         if log.endswith("POS"):
-            place = (lat_deg, lon_deg, height_m - UNDULATION_M, UNDULATION_M, DATUM.number("WGS84"))
+            place = (lat_deg, lon_deg, height_m - undulation_m, undulation_m, DATUM.number("WGS84"))
             sigmas_neu_m = (sigmas_m[1], sigmas_m[0], sigmas_m[2])
             return logs.Position._make((*state, *place, *sigmas_neu_m, base_id, *ages_and_counts))
         rotation = c_enu_ecef(lat_deg, lon_deg)
@@ -99,10 +102,15 @@ class Solver:
                 self._corrected_since_s = t
             self._corrected_s = t
 
-    def solve(self, epoch: Epoch, satellites: int) -> Solution:
-        """The solution with that many satellites in view."""
+    def solve(self, epoch: Epoch, satellites: int, single_error_enu_m: Vector) -> Solution:
+        """The solution with that many satellites in view.
+
+        Without corrections it has that lasting error, and white noise for the rest of its sigmas.
+        """
         if self.fixed_ecef_m is not None:
-            return Solution(epoch, "FIXEDPOS", self.fixed_ecef_m, 0.0, satellites)
+            far = np.linalg.norm(self.fixed_ecef_m - epoch.ecef_m) > _INTEGRITY_LIMIT_M
+            status = "PENDING" if satellites < 3 else "INTEGRITY_WARNING" if far else "SOL_COMPUTED"
+            return Solution(epoch, "FIXEDPOS", self.fixed_ecef_m, 0.0, satellites, status)
         if satellites < 4:
             return Solution(epoch, "NONE", np.zeros(3), 0.0, satellites)
         kind, ecef_m, age_s = "SINGLE", epoch.ecef_m, max(0.0, epoch.t - self._corrected_s)
@@ -111,7 +119,10 @@ class Solver:
             kind = "NARROW_INT" if settled else "NARROW_FLOAT"
             ecef_m = ecef_m + self._base_ecef_m - self._true_base_ecef_m
         lat_deg, lon_deg, _ = pymap3d.ecef2geodetic(*ecef_m)
-        noise_m = self._random.normal(0, SIGMAS_ENU_M[kind]) @ c_enu_ecef(lat_deg, lon_deg)
+        lasting_m = np.multiply(single_error_enu_m, kind == "SINGLE")
+        variances_m2 = np.square(SIGMAS_ENU_M[kind])
+        white_m = np.sqrt(np.maximum(variances_m2 - lasting_m**2, variances_m2 / 100))
+        noise_m = self._random.normal(lasting_m, white_m) @ c_enu_ecef(lat_deg, lon_deg)
         return Solution(
             epoch, kind, ecef_m + noise_m, 0.0 if kind == "SINGLE" else age_s, satellites
         )

@@ -1,7 +1,9 @@
-"""MicroStrain IMUs as their protocols describe them. Neither has an attitude filter."""
+"""MicroStrain IMUs as their protocols describe them. Neither works out an attitude."""
 
 import struct
 from collections.abc import Callable, Sequence
+
+from scipy.spatial.transform import Rotation
 
 from navigation_ekf.devices.framing import Framer
 from navigation_ekf.devices.microstrain import gx1, mip
@@ -14,6 +16,8 @@ _GX1_GAINS = (10000, 8500, 1800)
 _GX1_ARGUMENT_BYTES = {gx1.STREAM: 2, gx1.READ_EEPROM: 2, 0x08: 1, 0x09: 3, 0x29: 6}
 _GX1_WRITES = (0x09, 0x29)
 _MIP_SAVE = 3
+_FILTER_PACKET = mip.Packet(mip.FILTER_SET, ((0x03, struct.pack(">4fH", 1, 0, 0, 0, 0)),)).encode()
+"""An attitude that is marked as not valid."""
 
 
 class Gx1Emulator:
@@ -25,13 +29,14 @@ class Gx1Emulator:
         self.eeprom = dict(zip(addresses, (*_GX1_GAINS, *tick_values), strict=True))
         self.rate_hz = 1 / gx1.tick_s(list(tick_values))
         self.eeprom_writes = 0
+        self.streams_at_power_on = False
         self._send = send
         self._words = [0] * 9
         self.power_on()
 
     def power_on(self) -> None:
-        """Back to polled mode."""
-        self._streaming = False
+        """Back to the mode that is saved."""
+        self._streaming = self.streams_at_power_on
         self._ticks = -round(3 * self.rate_hz)
         self._input = b""
 
@@ -70,44 +75,63 @@ class Gx1Emulator:
 
 
 class MipEmulator:
-    """An IMU of the 7-series, or of the 5-series, whose base rate is the simulator's."""
+    """An IMU of the 7-series, or of the 5-series, whose base rate is the simulator's.
+
+    What a user has saved in it takes effect at power-on: `saved_stream` gives the decimation of
+    each field, `saved_mounting_rad` the roll, pitch and yaw of its sensor-to-vehicle transform, and
+    `saved_filter_stream` adds the filter's packets. It then takes `boot_s` to start.
+    """
 
     def __init__(self, send: Send, rate_hz: float, series: mip.Series) -> None:
         self.rate_hz = round(rate_hz)
         self.eeprom_writes = 0
         self.fields = {mip.ACCEL, mip.GYRO, mip.MAG, series.time_field}
+        self.saved_stream: dict[int, int] = {}
+        self.saved_mounting_rad = (0.0, 0.0, 0.0)
+        self.saved_filter_stream = False
+        self.boot_s = 0.0
         self._send = send
         self._series = series
         self.power_on()
 
     def power_on(self) -> None:
-        """Back to no message format and no stream."""
+        """Back to what is saved."""
         self._framer = Framer(mip.FORMATS)
-        self._decimations: dict[int, int] = {}
-        self._idle = self._streaming = False
-        self._count = 0
+        self._decimations = dict(self.saved_stream)
+        self._mounting_rad = self.saved_mounting_rad
+        self._idle, self._streaming = False, bool(self.saved_stream)
+        self.filter_streams = self.saved_filter_stream
+        self._count = -round(self.boot_s * self.rate_hz)
 
     def receive(self, data: bytes) -> None:
         """Obey commands, and acknowledge or refuse each."""
-        for frame in self._framer.feed(data):
+        series = self._series
+        for frame in self._framer.feed(data if self._count >= 0 else b""):
             packet = mip.decode(frame.data)
             fields: list[tuple[int, bytes]] = []
             for descriptor, argument in packet.fields:
                 code = self._obey(packet.descriptor_set, descriptor, argument)
                 fields.append((mip.ACK, bytes((descriptor, code))))
-                if (
-                    mip.command(packet.descriptor_set, descriptor, argument)
-                    == self._series.base_rate()
-                ):
-                    rate = self._series.selector + self.rate_hz.to_bytes(2, "big")
-                    fields.append((self._series.base_rate_reply, rate))
+                command = mip.command(packet.descriptor_set, descriptor, argument)
+                if command == series.base_rate():
+                    rate = series.selector + self.rate_hz.to_bytes(2, "big")
+                    fields.append((series.base_rate_reply, rate))
+                elif command == series.mounting.read():
+                    fields.append((series.mounting.reply, struct.pack(">3f", *self._mounting_rad)))
             self._send(mip.Packet(packet.descriptor_set, tuple(fields[:30])).encode())
 
     def sample(self, gyro: Sequence[float], accel: Sequence[float], field: Sequence[float]) -> None:
         """One step of the base rate, with values in SI units and FRD axes."""
         self._count += 1
-        if self._idle or not self._streaming:
+        if self._idle or self._count <= 0:
             return
+        if self.filter_streams:
+            self._send(_FILTER_PACKET)
+        if not self._streaming:
+            return
+        if any(self._mounting_rad):
+            turn = Rotation.from_euler("xyz", self._mounting_rad)
+            gyro, accel, field = turn.apply([gyro, accel, field])
         time_s = self._count / self.rate_hz
         data = {
             mip.ACCEL: struct.pack(">3f", *(value / mip.GRAVITY_M_S2 for value in accel)),
@@ -126,19 +150,36 @@ class MipEmulator:
             self._idle = self._idle if descriptor == mip.PING else descriptor == mip.IDLE
             return mip.OK
         known = (series.base_rate_descriptor, series.format_descriptor, mip.STREAM)
-        if descriptor_set != mip.CONFIG_SET or descriptor not in known:
+        mounts = (descriptor_set, descriptor) == series.mounting[:2]
+        if not mounts and (descriptor_set != mip.CONFIG_SET or descriptor not in known):
             return mip.UNKNOWN_COMMAND
         if descriptor == series.base_rate_descriptor:
             return mip.OK if argument == series.selector else mip.BAD_PARAMETER
         if argument[:1] == bytes((_MIP_SAVE,)):
             self.eeprom_writes += 1
             return mip.OK
+        if mounts:
+            return self._set_mounting(argument)
         if descriptor == mip.STREAM:
-            if argument[:-1] != bytes((mip.APPLY, series.stream)):
-                return mip.BAD_PARAMETER
-            self._streaming = bool(argument[-1])
-            return mip.OK
+            return self._set_stream(argument)
         return self._set_format(argument)
+
+    def _set_mounting(self, argument: bytes) -> int:
+        if len(argument) == 13 and argument[0] == mip.APPLY:
+            self._mounting_rad = struct.unpack(">3f", argument[1:])
+        elif argument != bytes((mip.READ,)):
+            return mip.BAD_PARAMETER
+        return mip.OK
+
+    def _set_stream(self, argument: bytes) -> int:
+        imu = self._series.stream
+        if argument[:-1] == bytes((mip.APPLY, imu)):
+            self._streaming = bool(argument[-1])
+        elif argument[:-1] == bytes((mip.APPLY, imu + 2)):
+            self.filter_streams = self.saved_filter_stream and bool(argument[-1])
+        else:
+            return mip.BAD_PARAMETER
+        return mip.OK
 
     def _set_format(self, argument: bytes) -> int:
         start = bytes((mip.APPLY, *self._series.selector))

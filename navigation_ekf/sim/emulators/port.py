@@ -7,6 +7,7 @@ import termios
 import threading
 import time
 import tty
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 
@@ -18,8 +19,9 @@ from navigation_ekf.errors import InputError
 class Port:
     """A pseudo-terminal behind a symbolic link that keeps its name, as udev gives one.
 
-    Any thread may call `plug` and `unplug` and set the two faults: `burst_s` holds bytes back and
-    delivers them that often, and `corruption` is the chance that a byte sent is changed.
+    Any thread may call `plug` and `unplug` and set the faults: `burst_s` holds bytes back and
+    delivers them that often, `corruption` is the chance that a byte sent is changed, and a line
+    with a finite `bytes_per_s` queues what it cannot carry, as a radio modem does.
     """
 
     def __init__(self, path: Path, baud: int, lock: threading.RLock) -> None:
@@ -27,14 +29,14 @@ class Port:
         self.baud = baud
         self.burst_s = 0.0
         self.corruption = 0.0
+        self.bytes_per_s = math.inf
         self.received_bytes = 0
         self.on_receive: Callable[[bytes], None] = lambda data: None
         self.on_plug: Callable[[], None] = lambda: None
         self.descriptor: int | None = None
-        self.due_s = math.inf
         self._lock = lock
         self._terminal = -1
-        self._outgoing = b""
+        self._outgoing: deque[tuple[float, bytes]] = deque()
         self._random = np.random.default_rng(0)
 
     def plug(self) -> None:
@@ -60,15 +62,21 @@ class Port:
                 self.path.unlink(missing_ok=True)
                 os.close(self.descriptor)
                 os.close(self._terminal)
-                self.descriptor, self._outgoing, self.due_s = None, b"", math.inf
+                self.descriptor = None
+                self._outgoing.clear()
+
+    @property
+    def due_s(self) -> float:
+        """When the next bytes reach the host."""
+        return self._outgoing[0][0] if self._outgoing else math.inf
 
     def send(self, data: bytes) -> None:
         """Queue bytes for the host."""
         if self.descriptor is not None:
             now_s = time.monotonic()
             wait_s = -now_s % self.burst_s if self.burst_s else 0.0
-            self._outgoing += data
-            self.due_s = min(self.due_s, now_s + wait_s)
+            start_s = max(now_s + wait_s, self._outgoing[-1][0] if self._outgoing else 0.0)
+            self._outgoing.append((start_s + len(data) / self.bytes_per_s, data))
 
     def exchange(self) -> None:
         """Take what the host has written, and deliver what is due."""
@@ -79,8 +87,10 @@ class Port:
             self.received_bytes += len(data)
             if self._host_has_our_baud(self.descriptor):
                 self.on_receive(data)
-        if time.monotonic() >= self.due_s:
-            data, self._outgoing, self.due_s = self._outgoing, b"", math.inf
+        data = b""
+        while time.monotonic() >= self.due_s:
+            data += self._outgoing.popleft()[1]
+        if data:
             chance = self.corruption if self._host_has_our_baud(self.descriptor) else 1.0
             # What the host has no room for is lost, as on a wire.
             with contextlib.suppress(BlockingIOError):

@@ -18,6 +18,7 @@ from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.devices.microstrain import mip
+from navigation_ekf.devices.novatel.solutions import c_enu_ecef
 from navigation_ekf.errors import InputError
 from navigation_ekf.files import atomic_write
 from navigation_ekf.sim import DualAntenna, Gnss, Imu, Magnetometer, Simulator, scenario
@@ -43,7 +44,8 @@ class Rig:
 
     The ports are `imu`, `base` and `rover`, and for the route by topic `base_corrections` and
     `rover_corrections`. A device that is plugged in again has lost its settings. `drivers.yaml`
-    appears once all is ready. Clearing `radio_works` cuts the route by radio.
+    appears once all is ready. Clearing `radio_works` cuts the route by radio. The base's
+    antenna stands at `base_ecef_m`, and moves at `base_velocity_enu_m_s`.
     """
 
     def __init__(self, folder: str | Path, options: Options | None = None) -> None:
@@ -66,7 +68,9 @@ class Rig:
         self._start_utc_s = math.floor(time.time() - options.host_clock_error_s)
         self.start_unix_s = self._start_utc_s + options.host_clock_error_s
         self._start_s = self.start_unix_s - _unix_minus_monotonic_s()
-        self._base_ecef_m = np.array(pymap3d.geodetic2ecef(*options.base_position))
+        self.base_ecef_m = np.array(pymap3d.geodetic2ecef(*options.base_position))
+        self.base_velocity_enu_m_s = np.zeros(3)
+        self._c_enu_ecef = c_enu_ecef(*options.base_position[:2])
         self.base, self.rover = self._receiver("base", 1), self._receiver("rover", 2)
         self._wire()
 
@@ -111,7 +115,7 @@ class Rig:
             self.ports[name],
             self.ports[f"{name}_corrections"],
             self.options.generation,
-            self._base_ecef_m,
+            self.base_ecef_m,
             self._start_utc_s,
             self.time_s,
             seed=self.options.seed * 3 + stream,
@@ -163,7 +167,8 @@ class Rig:
         while self._epochs[0].t + SOLUTION_LATENCY_S <= now_s:
             epoch = self._epochs.popleft()
             self.rover.measure(epoch)
-            self.base.measure(Epoch(epoch.t, self._base_ecef_m, np.zeros(3)))
+            self.base_ecef_m += self.base_velocity_enu_m_s @ self._c_enu_ecef * EPOCH_MS / 1000
+            self.base.measure(Epoch(epoch.t, self.base_ecef_m, self.base_velocity_enu_m_s))
         for port in self.ports.values():
             port.exchange()
         bursts_s = [port.due_s - self._start_s for port in self.ports.values()]

@@ -89,6 +89,45 @@ def test_a_loss_of_power_behind_the_adapter_is_mended_and_counted(make_rig, conn
     assert driver.report().values["samples lost"] == pytest.approx(missing, abs=3)
 
 
+@pytest.mark.parametrize(
+    ("series", "fields"),
+    [
+        (7, (mip.ACCEL, mip.GYRO, mip.REFERENCE_TIME)),
+        (5, (mip.ACCEL, mip.GYRO)),
+        (7, (mip.MAG,)),
+    ],
+)
+def test_an_imu_that_reboots_into_what_was_saved_is_configured_again(
+    make_rig, connect, series, fields
+):
+    rig = make_rig(mip_series=series)
+    driver, out = connect(rig)
+    wait_for(lambda: out.imu)
+    rig.imu.saved_stream = dict.fromkeys(fields, 10)
+    rig.imu.saved_mounting_rad = (np.pi, 0.0, 0.0)
+    rig.imu.saved_filter_stream = True
+    rig.imu.boot_s = 0.3
+    rig.power_cycle("imu")
+    says(driver, "sensor-to-vehicle transform (180.0°, 0.0°, 0.0°) is set aside")
+    says(driver, "a stream that was saved in the IMU (0x82) is stopped")
+    count = len(out.imu)
+    wait_for(lambda: len(out.imu) > count + 50)
+    driver.stop()
+    assert np.diff(out.stamps()[-50:]) == pytest.approx(0.01, abs=0.001)
+    assert max(sample.accel_frd_m_s2[2] for sample in out.imu) < -9
+    assert min(sample.field_frd_t[2] for sample in out.mag) > 0
+    assert (rig.imu.filter_streams, rig.imu.eeprom_writes) == (False, 0)
+
+
+def test_behind_a_slow_line_the_intervals_stay_true_and_the_queue_is_named(make_rig, connect):
+    rig = make_rig()
+    driver, out = connect(rig)
+    wait_for(lambda: out.imu)
+    rig.ports["imu"].bytes_per_s = 3000
+    says(driver, "the line is too slow")
+    assert np.diff(out.stamps()) == pytest.approx(0.01, abs=0.001)
+
+
 @pytest.mark.parametrize("protocol", ["gx1", "mip"])
 def test_corrupted_frames_are_left_out_and_counted(make_rig, connect, protocol):
     rig = make_rig(protocol=protocol)

@@ -1,3 +1,4 @@
+import datetime
 import math
 import time
 
@@ -5,10 +6,13 @@ import numpy as np
 import pymap3d
 import pytest
 from devices.helpers import capture, chunks, log_frame, position, says, wait_for
+from pynmeagps import NMEAReader
 
-from navigation_ekf.devices.novatel import frames, logs
+from navigation_ekf.devices import driver as any_driver
+from navigation_ekf.devices.novatel import frames, logs, rover
 from navigation_ekf.devices.novatel.base import BaseDriver
 from navigation_ekf.devices.novatel.codes import Quality
+from navigation_ekf.devices.novatel.gga import gga_sentence
 from navigation_ekf.devices.novatel.messages import Decoder
 from navigation_ekf.devices.novatel.rover import Fix, Heading, RoverDriver, Velocity
 from navigation_ekf.devices.settings import BaseSettings, RoverSettings
@@ -122,6 +126,74 @@ def test_no_solution_is_no_fix_and_a_listener_writes_nothing(make_rig, connect):
     written = rig.ports["rover"].received_bytes
     wait_for(lambda: len(out[Velocity]) > 12)
     assert rig.ports["rover"].received_bytes == written
+
+
+def test_behind_a_slow_line_the_stamps_stay_true_and_the_queue_is_named_and_drained(
+    make_rig, connect, monkeypatch
+):
+    monkeypatch.setattr(rover, "_CLOCK_WINDOW_S", 1.0)
+    monkeypatch.setattr(any_driver, "_QUEUE_DRAINED_S", 5.0)
+    rig = make_rig(scenario="fixed-wing")
+    driver, out = connect(rig)
+    wait_for(lambda: len(out[Fix]) > 5)
+    rig.ports["rover"].bytes_per_s = 2000
+    assert says(driver, "the line is too slow").level == "warning"
+    wait_for(lambda: driver.connections > 1)
+    assert time.time() - out[Fix][-1].stamp_s > 1
+    rig.ports["rover"].bytes_per_s = math.inf
+    count = len(out[Fix])
+    wait_for(lambda: len(out[Fix]) > count + 5)
+    errors_s = [fix.stamp_s - fix.gps_time.unix_s() - 3.217 for fix in list(out[Fix])]
+    assert np.abs(errors_s).max() < 0.02
+
+
+@pytest.mark.parametrize("generation", ["oem7", "oem4"])
+def test_an_outage_of_a_span_receiver_is_no_fix(make_rig, connect, generation):
+    rig = make_rig(generation=generation)
+    rig.rover.span = True
+    driver, out = connect(rig)
+    wait_for(lambda: len(out[Velocity]) > 2)
+    assert {fix.position_type for fix in list(out[Fix])} == {"SINGLE"}
+    rig.rover.satellites = 0
+    says(driver, "no fix")
+    fixes, velocities = len(out[Fix]), len(out[Velocity])
+    wait_for(lambda: len(out[Fix]) > fixes + 3)
+    assert {fix.place for fix in out[Fix][fixes:]} == {None}
+    assert len(out[Velocity]) == velocities
+
+
+def test_a_listener_takes_neither_inertial_nor_propagated_positions_for_fixes():
+    out = Output()
+    driver = RoverDriver(RoverSettings({"configure": False}), out)
+    driver._configured = True
+    driver.receive(log_frame("BESTPOS", position(type=56)), 0.0)
+    assert "log BESTGNSSPOS" in driver.report().message
+    driver.receive(log_frame("BESTGNSSPOS", position()), 0.0)
+    driver.receive(log_frame("BESTGNSSPOS", position(type=19), 1100), 0.1)
+    assert [fix.quality for fix in out[Fix]] == [Quality.RTK_FIXED, Quality.NO_FIX]
+    assert driver.report().message == "no fix (PROPAGATED, 9 satellites tracked)"
+
+
+def test_a_saved_heading_offset_is_set_aside_and_gga_has_the_receivers_leap_seconds(
+    make_rig, connect
+):
+    rig = make_rig(heading=True)
+    rig.rover.saved = ["headingoffset 90 0", "log heading2b onnew"]
+    rig.rover.leap_seconds = 19
+    rig.power_cycle("rover")
+    driver, out = connect(rig)
+    says(driver, "HEADINGOFFSET of 90° is set aside for this run: add 1.5708 to")
+    wait_for(lambda: len(out[Heading]) > 2)
+    driver.stop()
+    assert [heading.heading_rad for heading in out[Heading]] == pytest.approx(
+        [1.0] * len(out[Heading]), abs=0.025
+    )
+    assert "saveconfig" not in rig.rover.commands
+    fix = out[Fix][-1]
+    utc = datetime.datetime(1980, 1, 6) + datetime.timedelta(
+        weeks=fix.gps_time.week, seconds=fix.gps_time.seconds - 19
+    )
+    assert NMEAReader.parse(gga_sentence(fix)).time == utc.time()
 
 
 @pytest.mark.parametrize(

@@ -75,5 +75,6 @@ def test_the_position_types_of_oem7_have_novatels_words_and_their_kind():
     enums = pytest.importorskip("novatel_edie.oem.enums")
     for number in (*range(68, 75), *range(77, 81)):
         assert codes.SOLUTION_TYPE.word(number) == enums.SolType(number).name
-    assert {codes.quality(0, number) for number in range(77, 81)} == {codes.Quality.PPP}
+    kinds = [codes.quality(0, number).name for number in range(77, 81)]
+    assert kinds == ["PPP", "PPP", "NO_FIX", "NO_FIX"]  # The last two are inertial.
     assert {codes.quality(0, number) for number in range(70, 73)} == {codes.Quality.SINGLE}

@@ -30,10 +30,14 @@ def test_the_mean_holds_on_the_date_line_and_claims_no_more_than_one_fix():
     assert mean.duration_s == 2
 
 
-def test_only_a_move_beyond_the_errors_counts():
-    assert survey.distance_moved_m(place(0, 0, 0), place(3, 3, 3)) is None
-    assert survey.distance_moved_m(place(0, 0, 0), place(6, 8, 0)) == pytest.approx(10)
-    assert survey.distance_moved_m(place(0, 0, 0), place(0, 0, -17)) == pytest.approx(17)
+@pytest.mark.parametrize(
+    ("step_m", "strays"), [((2, 2, 2), False), ((6, 8, 0), True), ((0, 0, -5), True)]
+)
+def test_only_fixes_that_leave_the_mean_by_more_than_their_errors_stray(step_m, strays):
+    mean = survey.Survey()
+    for time_s in range(100):
+        mean.add(time_s, place(*np.multiply(step_m, time_s >= 90)))
+    assert mean.strays() == strays
 
 
 def test_a_saved_position_comes_back_exactly(tmp_path):
