@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable, Mapping
-from math import pi, tau
+from math import pi, radians, tau
 from typing import Any
 
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.declaration import Sensor
-from navigation_ekf.conversions.sensors import COMPASS_NUMBERS
+from navigation_ekf.conversions.sensors import COMPASS_NUMBERS, heading_sample
 from navigation_ekf.core.samples import (
     HeadingSample,
     Kind,
@@ -19,12 +19,14 @@ from navigation_ekf.core.samples import (
 ESTIMATES = re.compile(r"/(global_position/(global|compass_hdg)|velocity_body|twist_ins)$")
 """Topics of well-known drivers that look like a receiver's, but come from another filter."""
 _MOST_HECTOPASCALS = 1200.0
+_UBLOX_UNKNOWN = 1000.0  # the variance that ublox_gps gives to an angle that it does not know
+_UBLOX_BEST_COUNTS = 1000  # 0.01°, which no receiver betters
 
 
 def conversion(
     sensor: Sensor, message_type: str, settings: Mapping[str, Any]
 ) -> Callable[[Any], Sample]:
-    """From the sensor's messages of this type to its samples."""
+    """From the messages of one topic, in their order, to the sensor's samples."""
     convert = sensor.types[message_type]
     self_explained = message_type in gps_msgs.TYPES
     if sensor.kind == Kind.POSITION:
@@ -33,10 +35,14 @@ def conversion(
         if geoid_m := settings["gnss.geoid_height"]:
             convert = _then(convert, lambda fix: fix._replace(height_m=fix.height_m + geoid_m))
     elif sensor.kind == Kind.VELOCITY:
-        if settings["gnss.velocity_axes"] == "ned" and not self_explained:
+        if self_explained:
+            convert = gps_msgs.VelocityReader()
+        elif settings["gnss.velocity_axes"] == "ned":
             convert = _then(convert, _from_ned)
     elif sensor.kind == Kind.HEADING and settings["heading.convention"] == "compass":
         convert = convert if message_type in COMPASS_NUMBERS else _then(convert, _from_compass)
+    elif sensor.kind == Kind.HEADING and convert is heading_sample:
+        convert = _heading_of_any_driver
     return convert
 
 
@@ -71,6 +77,20 @@ def _then(
     first: Callable[[Any], Sample], second: Callable[[Any], Sample]
 ) -> Callable[[Any], Sample]:
     return lambda message: second(first(message))
+
+
+def _heading_of_any_driver(imu: Any) -> HeadingSample:
+    """ublox_gps up to 2.3.0 mirrors the yaw, and is known by the sigma that it gives.
+
+    That is the receiver's count of 1e-5 degrees, over 10,000. Later versions turn the count into
+    radians, which gives no such round number.
+    """
+    heading, covariance = heading_sample(imu), imu.orientation_covariance
+    counts = heading.sigma_rad * 1e4
+    is_whole = _UBLOX_BEST_COUNTS <= counts < 2**32 and abs(counts - round(counts)) < 1e-6
+    if is_whole and covariance[0] == covariance[4] == _UBLOX_UNKNOWN:
+        return HeadingSample(heading.t, (pi - heading.heading_rad) % tau, radians(counts * 1e-5))
+    return heading
 
 
 def _from_errors95(fix: PositionSample) -> PositionSample:

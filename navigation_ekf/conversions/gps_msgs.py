@@ -1,7 +1,10 @@
 """GPSFix, which holds a fix, a velocity and perhaps a heading. Its errors are 95 % values."""
 
-from math import cos, nan, radians, sin
+import cmath
+from math import cos, nan, pi, radians, remainder, tau
 from typing import Any
+
+import numpy as np
 
 from navigation_ekf.conversions.fields import NO_FIX, sigma_of, to_seconds
 from navigation_ekf.core.samples import HeadingSample, PositionSample, VelocitySample
@@ -12,6 +15,11 @@ TYPES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
 SIGMAS_95 = 1.96
 _SIGMAS_95_OF_A_RADIUS = 2.45
 _SPEED_WITHOUT_TRACK_M_S = 0.3
+_READINGS = 3
+_LEAST_SPEED_M_S, _SHORTEST_LEG_M = 0.1, 1.0
+_SAME_COURSE_RAD = 0.05
+_KEEP, _ODDS = 0.9, 1000.0
+_EARTH_RADIUS_M = 6.371e6
 
 
 def position_sample(fix: Any) -> PositionSample:
@@ -29,18 +37,72 @@ def position_sample(fix: Any) -> PositionSample:
 
 
 def velocity_sample(fix: Any) -> VelocitySample:
+    """With the track as the message's definition has it."""
+    return _velocity(fix, _courses(fix)[0])
+
+
+class VelocityReader:
+    """One topic's velocities, with the track read in the way that fits the topic's positions.
+
+    Until the vehicle has moved far enough to show that way, only a standstill is passed on.
+    """
+
+    def __init__(self) -> None:
+        self._possible = np.ones(_READINGS, bool)
+        self._misfit, self._legs = np.zeros(_READINGS), 0.0
+        self._start: PositionSample | None = None
+        self._travel = np.zeros(_READINGS, complex)
+
+    def __call__(self, fix: Any) -> VelocitySample:
+        courses = _courses(fix)
+        self._follow(position_sample(fix), fix.speed, courses)
+        first, *others = courses[self._possible]
+        agree = all(abs(other - first) < _SAME_COURSE_RAD for other in others)
+        return _velocity(fix, first if agree else complex(nan))
+
+    def _follow(self, place: PositionSample, speed_m_s: float, courses: np.ndarray) -> None:
+        is_known = np.isfinite([speed_m_s, *courses, place.lat_rad, place.lon_rad]).all()
+        is_moving = is_known and speed_m_s > _LEAST_SPEED_M_S
+        if is_moving and (start := self._start):
+            self._travel += speed_m_s * courses
+            east_rad = remainder(place.lon_rad - start.lon_rad, tau) * cos(place.lat_rad)
+            leg_m = _EARTH_RADIUS_M * complex(place.lat_rad - start.lat_rad, east_rad)
+            if abs(leg_m) < max(_SHORTEST_LEG_M, 5 * place.sigma_ned_m[0]):
+                return
+            self._weigh(np.angle(self._travel / leg_m))
+        self._start, self._travel = (place, speed_m_s * courses) if is_moving else (None, courses)
+
+    def _weigh(self, miss_rad: np.ndarray) -> None:
+        """A likelihood-ratio test, whose variance is the misfit of the best reading."""
+        self._misfit = _KEEP * self._misfit + miss_rad**2 + _SAME_COURSE_RAD**2
+        self._legs = _KEEP * self._legs + 1
+        fitting = self._misfit < self._misfit.min() * _ODDS ** (1 / self._legs)
+        self._possible = both if (both := self._possible & fitting).any() else fitting
+
+
+def _courses(fix: Any) -> np.ndarray:
+    """As north + i east, for each way to read the track.
+
+    It should be in degrees from north. novatel_oem7 on a SPAN unit counts degrees anticlockwise
+    from east, and Gazebo's bridge and Septentrio's INS count radians so.
+    """
+    track = fix.track if abs(fix.track) <= 360 else nan
+    return np.exp(1j * np.array([radians(track), radians(90 - track), pi / 2 - track]))
+
+
+def _velocity(fix: Any, course: complex) -> VelocitySample:
     t, speed, sigma = to_seconds(fix.header.stamp), fix.speed, _sigma(fix.err_speed)
     unfilled = not (speed or fix.track or fix.err_speed)
-    has_track = abs(fix.track) <= 360
+    has_course = cmath.isfinite(course)
     if (
         fix.status.status == NO_FIX
         or unfilled
-        or not (has_track or 0 <= speed < _SPEED_WITHOUT_TRACK_M_S)
+        or not (has_course or 0 <= speed < _SPEED_WITHOUT_TRACK_M_S)
     ):
         return VelocitySample(t, (nan, nan, nan))
     north = east = 0.0
-    if has_track:
-        north, east = speed * cos(radians(fix.track)), speed * sin(radians(fix.track))
+    if has_course:
+        north, east = speed * float(course.real), speed * float(course.imag)
     elif speed > sigma:
         sigma = speed
     down = -fix.climb if fix.climb or fix.err_climb > 0 else nan

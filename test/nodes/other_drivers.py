@@ -37,14 +37,14 @@ class Epoch:
     def gps_fix(self, **fields):
         from gps_msgs.msg import GPSFix
 
+        track = degrees(atan2(self.east, self.north)) % 360
         return GPSFix(
             header=self.fix.header,
             latitude=self.fix.latitude,
             longitude=self.fix.longitude,
-            track=degrees(atan2(self.east, self.north)) % 360,
             speed=hypot(self.north, self.east),
             climb=-self.down,
-            **{"altitude": self.fix.altitude} | fields,
+            **{"altitude": self.fix.altitude, "track": track} | fields,
         )
 
 
@@ -60,6 +60,15 @@ def ublox_gps(e):
     if e.during(0, 3) or e.during(12, 14):
         e.imu.orientation, e.imu.orientation_covariance[8] = Quaternion(w=1.0), 1000
     return [("/ublox/fix", e.fix), ("/ublox/fix_velocity", e.twist), ("/navheading", e.imu)]
+
+
+def ublox_gps_from_apt(e):
+    """Version 2.3.0. The receiver counts its heading's accuracy in 1e-5 degrees."""
+    yaw_rad = e.heading_rad - pi / 2
+    e.imu.orientation = Quaternion(w=cos(yaw_rad / 2), z=sin(yaw_rad / 2))
+    e.imu.angular_velocity_covariance[0] = e.imu.linear_acceleration_covariance[0] = -1
+    e.imu.orientation_covariance[::4] = 1000, 1000, 1000 if e.during(0, 3) else (31416 / 1e4) ** 2
+    return [("/fix", e.fix), ("/fix_velocity", e.twist), ("/navheading", e.imu)]
 
 
 def ublox_dgnss(e):
@@ -108,11 +117,27 @@ def mavros(e):
     ]
 
 
+def mavros_with_an_outage(e):
+    if e.during(15, 20):
+        e.fix.status.status, e.north, e.east = e.fix.status.STATUS_NO_FIX, 0.0, 0.0
+    return mavros(e)
+
+
 def novatel_oem7(e):
     covariance = e.fix.position_covariance.copy()
     extended = e.gps_fix(altitude=e.fix.altitude - GEOID_M, position_covariance=covariance)
     extended.status.status = 19
     return [("/novatel/oem7/fix", e.fix), ("/novatel/oem7/gps", extended)]
+
+
+def novatel_span(e):
+    messages = novatel_oem7(e)
+    messages[1][1].track = degrees(atan2(e.north, e.east))
+    return messages
+
+
+def ros_gz_bridge(e):
+    return [("/navsat", e.gps_fix(track=atan2(e.north, e.east)))]
 
 
 def gpsd_client(e):
@@ -183,6 +208,7 @@ class Driver(NamedTuple):
 
 DRIVERS = {
     "ublox_gps": Driver(ublox_gps),
+    "ublox_gps 2.3.0": Driver(ublox_gps_from_apt),
     "ublox_dgnss": Driver(ublox_dgnss),
     "nmea_navsat_driver": Driver(nmea_navsat_driver),
     "nmea_navsat_driver with useRMC": Driver(nmea_with_rmc),
@@ -191,6 +217,9 @@ DRIVERS = {
     # It passes on the hectopascals of MAVLink's HIGHRES_IMU as they are.
     "mavros with hPa": Driver(mavros, per_pascal=0.01),
     "novatel_oem7": Driver(novatel_oem7, lambda message: without_gravity(message, -1.0)),
+    "mavros with an outage": Driver(mavros_with_an_outage, per_pascal=100.0),
+    "novatel_oem7 on SPAN": Driver(novatel_span),
+    "ros_gz_bridge": Driver(ros_gz_bridge),
     "gpsd_client": Driver(gpsd_client),
     "xsens and sbg": Driver(per_tesla=1 / 5.15e-5),
     "vectornav": Driver(vectornav, per_tesla=1e4),

@@ -49,7 +49,7 @@ def drive(imu_rate_hz):
 @pytest.fixture
 def bag_of(tmp_path, request):
     def written(name):
-        if name in ("septentrio", "novatel_oem7", "gpsd_client"):
+        if name.startswith(("septentrio", "novatel_oem7", "gpsd_client", "ros_gz_bridge")):
             request.getfixturevalue("neighbours")
         run, connections = drive(DRIVERS[name].imu_rate_hz), {}
         with Writer(tmp_path / "bag", version=8) as writer:
@@ -89,6 +89,7 @@ def errors(run, estimates):
     ("name", "topics", "settings", "aids"),
     [
         ("ublox_gps", {}, {}, "velocity heading"),
+        ("ublox_gps 2.3.0", {}, {}, "velocity heading"),
         ("ublox_dgnss", {}, {}, ""),
         ("nmea_navsat_driver", {}, COMPASS, "velocity heading"),
         ("nmea_navsat_driver with useRMC", {}, COMPASS, "velocity heading"),
@@ -97,6 +98,9 @@ def errors(run, estimates):
         ("novatel_oem7", {}, {}, "velocity"),
         ("novatel_oem7", {"fix": "/novatel/oem7/gps"}, {"gnss.geoid_height": GEOID_M}, "velocity"),
         ("gpsd_client", GPSD, {"gnss.covariance": "error95"}, "velocity"),
+        ("mavros with an outage", {}, {}, "velocity baro"),
+        ("novatel_oem7 on SPAN", {}, {}, "velocity"),
+        ("ros_gz_bridge", {}, {"gnss.geoid_height": 0, "gnss.position_sigma": 0.05}, "velocity"),
         ("xsens and sbg", {}, {}, "mag"),
         ("vectornav", {}, {"gnss.position_sigma": 0.05}, "mag"),
         ("bno055", {}, {}, "mag"),

@@ -56,7 +56,7 @@ def naming_failure() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if numba.config.FULL_TRACEBACKS:
+        if os.environ.get("NUMBA_FULL_TRACEBACKS"):
             raise
         cause = f"{type(error).__name__}: {error}".splitlines()[0]
         raise NavigationError(

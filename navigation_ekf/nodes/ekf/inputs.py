@@ -12,6 +12,7 @@ from navigation_ekf.conversions.clock import ImuClock, TopicClock
 from navigation_ekf.conversions.conventions import caution, clock_choice, conversion
 from navigation_ekf.conversions.declaration import Sensor
 from navigation_ekf.conversions.sensors import SENSORS, imu_sample
+from navigation_ekf.conversions.siblings import Siblings
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Sample
 from navigation_ekf.errors import SettingsError
@@ -67,7 +68,7 @@ class SensorInputs:
         self.imu = Inbox(node, Imu, SENSORS["imu"].topic, on_arrival=on_imu)
         self.frames: dict[str, str] = {}
         """For each sensor, the frame of its last message."""
-        self._imu_clock = ImuClock()
+        self._imu_clock, self._siblings = ImuClock(), Siblings()
         self._last_imu: Imu | None = None
         by_name = defaultdict(list)
         for sensor in SENSORS.values():
@@ -116,7 +117,8 @@ class SensorInputs:
                     self.frames[sensor.name] = sensor.frame(messages[-1])
         if not streams:
             return inertial
-        return heapq.merge(*streams, inertial, key=lambda pair: pair[0].t)
+        merged = heapq.merge(*streams, inertial, key=lambda pair: pair[0].t)
+        return [(self._siblings.corrected(sample), stamp) for sample, stamp in merged]
 
     def _imu_problem(self) -> str:
         if (last := self._last_imu) is None:

@@ -11,6 +11,7 @@ from navigation_ekf.conversions.clock import onto_imu_clock
 from navigation_ekf.conversions.conventions import caution, clock_choice
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
 from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
+from navigation_ekf.conversions.siblings import correct_siblings
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
@@ -71,6 +72,7 @@ def to_recording(
     )
     warnings += filter(None, cautions)
     streams = _on_one_clock(request, chosen, warnings)
+    correct_siblings(streams)
     _doubt_the_receiver(request, chosen, streams, warnings)
     notes = [note for note in notes if note.partition(":")[0] not in chosen.keys() - streams]
     values = _mounting(collector.tree, request, chosen, notes, warnings) | _origin(topics)
