@@ -43,4 +43,5 @@ def test_the_node_waits_for_its_device_and_publishes_si_units_in_flu(graph, tmp_
     assert mean(mag, "magnetic_field") == pytest.approx(field_frd_t.mean(0) * flu, abs=2e-7)
     assert (imu[-1].header.frame_id, imu[-1].orientation_covariance[0]) == ("box", -1)
     assert imu[-1].angular_velocity_covariance == pytest.approx(np.eye(3).ravel() * 0.002**2 * 100)
+    assert imu[-1].linear_acceleration_covariance == pytest.approx(np.eye(3).ravel() * 0.034**2)
     assert mag[-1].magnetic_field_covariance[8] > 0

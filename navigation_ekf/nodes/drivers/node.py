@@ -9,7 +9,7 @@ from navigation_ekf.devices.novatel.solutions import Place
 from navigation_ekf.nodes.base import ERROR, OK, WARN, Health, PackageNode
 from navigation_ekf.nodes.stamps import to_stamp
 
-QUEUE_DEPTH = 200
+QUEUE_DEPTH = 400
 """Room for the burst that follows a stall of the port or of the host."""
 
 _LEVELS = {"ok": OK, "warning": WARN, "error": ERROR}
