@@ -41,6 +41,7 @@
 
   <!-- The build fetches the other libraries of pyproject.toml, for this package alone. -->
   <buildtool_depend>python3-pip</buildtool_depend>
+  <depend>python3-dateutil</depend>
   <depend>python3-matplotlib</depend>
   <depend>python3-numpy</depend>
   <depend>python3-scipy</depend>

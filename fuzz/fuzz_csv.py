@@ -14,6 +14,7 @@ from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import read_recording
 from navigation_ekf.recordings.tables import (
     reader,  # noqa: F401 (instrumented)
+    rows,
     table,
 )
 
@@ -25,7 +26,7 @@ def check(data: bytes) -> None:
     warnings.simplefilter("error")
     PATH.write_bytes(data)
     at_once = outcomes()
-    with mock.patch.object(table._Parser, "_parse_regular", return_value=None):
+    with mock.patch.object(rows._Parser, "at_once", return_value=None):
         np.testing.assert_equal(outcomes(), at_once)
 
 

@@ -1,48 +1,29 @@
 """Opening text in the encodings that people's tools save it in."""
 
-import codecs
+import gzip
 import io
 from pathlib import Path
+from typing import Any
 
-from navigation_ekf.errors import InputError
+import chardet
 
-# UTF-32 goes first, since its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_SAMPLE_BYTES = 1 << 16
+# A table has too few words to tell one code page from another, and numbers are alike in all.
+_ENCODINGS = (
+    *("utf-8", "utf-8-sig", "cp1252"),
+    *("utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"),
 )
 
 
 def open_text(path: Path) -> io.TextIOWrapper:
-    """Open UTF-8, UTF-16, UTF-32 or a legacy code page, with any kind of line end.
-
-    Names and numbers are ASCII in all code pages, so which one it is does not matter: other
-    bytes become U+FFFD, and are an error only where a name or a number should stand.
-    """
-    file = path.open("rb")
-    return io.TextIOWrapper(file, _encoding(file.peek(256)[:256]), errors="replace")
+    """Open Unicode or a legacy code page, with any kind of line end. A `.gz` is unpacked."""
+    file: Any = gzip.GzipFile(path) if is_packed(path) else path.open("rb", _SAMPLE_BYTES)
+    encoding = chardet.detect(file.peek(_SAMPLE_BYTES), include_encodings=_ENCODINGS)["encoding"]
+    return io.TextIOWrapper(file, encoding or "utf-8", errors="replace")
 
 
-def refuse_pointer(path: Path) -> None:
-    """A clone without Git LFS has a few lines of text in place of each large file."""
-    with path.open("rb") as file:
-        if file.read(64).startswith(b"version https://git-lfs"):
-            raise InputError(
-                f"{path}: a Git LFS pointer, not the file itself; fetch that with `git lfs pull`"
-            )
-
-
-def _encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows by the zero half of its ASCII characters.
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if abs(even - odd) > len(start) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8-sig"
+def is_packed(path: Path) -> bool:
+    return path.suffix.lower() == ".gz"
 
 
 def printable(text: str) -> str:

@@ -53,6 +53,7 @@ def test_every_imported_library_is_declared():
     # llvmlite comes with Numba, and compression with Python 3.14.
     declared = {re.match(r"\w+", line)[0].lower() for line in lines} | {"llvmlite", "compression"}
     declared |= {"serial", "yaml"} if {"pyserial", "pyyaml"} <= declared else set()
+    declared |= {"dateutil"} if any("python-dateutil" in line for line in lines) else set()
     declared |= {entry.text for entry in ET.parse(CHECKOUT / "package.xml").getroot()}
     imported = set()
     for path in [*CHECKOUT.glob("navigation_ekf/**/*.py"), *CHECKOUT.glob("launch/*.py")]:

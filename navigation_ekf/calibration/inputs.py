@@ -3,7 +3,7 @@
 import functools
 import zipfile
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +14,9 @@ from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import Recording
 from navigation_ekf.recordings.tables.columns import COLUMNS
-from navigation_ekf.recordings.tables.header import MAX_LINES_ABOVE, bare_layout, named_layout
-from navigation_ekf.recordings.tables.table import (
-    MAX_LINE_CHARACTERS,
-    Table,
-    read_bare_table,
-    read_table,
-)
-from navigation_ekf.text import open_text
+from navigation_ekf.recordings.tables.header import Header, read_header
+from navigation_ekf.recordings.tables.names import matches, names_any
+from navigation_ekf.recordings.tables.table import Table, read_bare_table, read_table
 
 BARE = "bare columns"
 """The source of a magnetometer whose file tells neither its axes nor its unit."""
@@ -50,16 +45,15 @@ def read_mag_file(path: Path, *, bare_is_frd: bool = False) -> Recording | None:
     """A table of magnetometer samples that is no part of a recording; else None."""
     if not _is_text(path):
         return None
-    with open_text(path) as file:
-        lines = [file.readline(MAX_LINE_CHARACTERS).rstrip("\n") for _ in range(MAX_LINES_ABOVE)]
-    if _works(lambda: named_layout(path, lines, COLUMNS["mag.csv"])):
+    header = read_header(path, functools.partial(names_any, (*COLUMNS["mag.csv"], *_AXIS_COLUMNS)))
+    if all(matches(column, header) for column in COLUMNS["mag.csv"]):
         if path.name.lower() == "mag.csv":
             return None
-        rows, _, warnings = read_table(path, COLUMNS["mag.csv"])
+        rows, warnings = read_table(path, COLUMNS["mag.csv"])
         return Recording(path, Samples.merge(mag=rows), warnings=tuple(warnings), files=(path,))
     if path.name.lower() in COLUMNS.keys() - {"mag.csv"}:
         return None
-    rows, _, warnings = _read_three_columns(path, lines)
+    rows, warnings = _read_three_columns(header)
     field = rows if bare_is_frd else flip(rows)
     axes = "forward, right, down" if bare_is_frd else "forward, left, up, as on a ROS topic"
     return Recording(
@@ -77,12 +71,12 @@ def has_ros_axes(recording: Recording) -> bool:
     return "/" in recording.sources.get("mag", "")
 
 
-def _read_three_columns(path: Path, lines: list[str]) -> Table:
+def _read_three_columns(header: Header) -> Table:
     """By their headings if those name the axes, else in their order, after a column of time."""
-    if _works(lambda: named_layout(path, lines, _AXIS_COLUMNS)):
+    path = header.path
+    if all(matches(column, header) for column in _AXIS_COLUMNS):
         return read_table(path, _AXIS_COLUMNS)
-    three, four = (_works(functools.partial(bare_layout, path, lines, n)) for n in (3, 4))
-    timed = four and not three
+    timed = 2 * len(header.cells(3)) > len(header.rows)
     table = read_bare_table(path, 3 + timed)
     steps = np.diff(table.rows[:, 0])
     rises = np.count_nonzero(steps >= 0) >= 0.99 * len(steps)
@@ -95,14 +89,6 @@ def _read_three_columns(path: Path, lines: list[str]) -> Table:
 
 def _is_text(path: Path) -> bool:
     return path.is_file() and path.suffix.lower() in _TEXT_ENDINGS
-
-
-def _works(attempt: Callable[[], object]) -> bool:
-    try:
-        attempt()
-    except InputError:
-        return False
-    return True
 
 
 def _read_npz(path: Path) -> Array:

@@ -1,6 +1,5 @@
 """Telling what kind of log the paths are, and handing them to that reader."""
 
-import dataclasses
 import os
 import re
 import stat
@@ -11,11 +10,19 @@ from typing import Any
 
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.samples import Samples
 from navigation_ekf.core.settings.parameters import nearest
-from navigation_ekf.errors import InputError
+from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.recordings.plausibility import coverage_warnings
-from navigation_ekf.recordings.recording import Progress, Recording, Request
-from navigation_ekf.text import open_text, refuse_pointer
+from navigation_ekf.recordings.recording import (
+    Found,
+    Progress,
+    Recording,
+    Request,
+    files_in,
+    refuse_other_formats,
+)
+from navigation_ekf.text import is_packed, open_text
 
 # Each reader is imported on demand: a node that writes a file needs none of their libraries.
 _BAG, _ULOG, _ARDUPILOT, _TABLES = "a bag", "a ULog", "an ArduPilot log", "a table"
@@ -32,11 +39,10 @@ _STARTS = {
 }
 _ENDINGS = {
     _BAG: (".db3", ".mcap", ".bag", ".db3.zstd", ".mcap.zstd", ".bag.active"),
-    _TABLES: (".csv", ".tsv"),
+    _TABLES: (".csv", ".tsv", ".csv.gz", ".tsv.gz"),
     _ULOG: (".ulg",),
     _ARDUPILOT: (".bin", ".log"),
 }
-_ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b", b"7z\xbc\xaf", b"\xfd7zXZ", b"Rar!", b"BZh9")
 _DEFINITION = re.compile(r"^FMT\s*[,;\t]\s*\d+\s*[,;\t]", re.MULTILINE | re.IGNORECASE)
 
 
@@ -67,11 +73,28 @@ def read_recording(
             raise InputError(f"{inputs[0]}: --column is for tables, and this is {kind}")
         report = progress or (lambda _: None)
         request = Request(inputs, topics or {}, Settings(settings), report, tuple(columns))
-        recording: Recording = resolve_name(f"{__package__}.{_READERS[kind]}")(request)
+        found: Found = resolve_name(f"{__package__}.{_READERS[kind]}")(request)
     except OSError as error:
         raise InputError(f"{error.filename or paths[0]}: {error.strerror or error}") from None
-    warnings = (*recording.warnings, *coverage_warnings(recording.samples))
-    return dataclasses.replace(recording, warnings=warnings)
+    return _recording(request, found)
+
+
+def _recording(request: Request, found: Found) -> Recording:
+    settings = Settings()
+    for name, value in found.settings.items():
+        try:
+            settings = settings.updated({name: value})
+        except SettingsError as error:  # only a warning, as the user cannot edit a binary log
+            request.warnings.append(f"{request.path}: not taken from the log: {error}")
+    if {"imu", "fix"} <= found.streams.keys():
+        request.notes.append(f"heights are {found.datum}")
+    samples = Samples.merge(**{SENSORS[s].kind.name.lower(): v for s, v in found.streams.items()})
+    notes = tuple(dict.fromkeys(request.notes))
+    warnings = tuple(dict.fromkeys((*request.warnings, *coverage_warnings(samples))))
+    files = found.files or request.paths
+    return Recording(
+        request.path, samples, settings, found.sources, notes, warnings, files, found.way_on
+    )
 
 
 def _inputs(paths: list[Path]) -> tuple[str, tuple[Path, ...]]:
@@ -95,9 +118,7 @@ def _input(path: Path) -> tuple[str, Path]:
         raise InputError(f"{path}: neither a file nor a folder")
     if path.name in ("metadata.yaml", "about.yaml"):
         return _folder(path.parent)
-    refuse_pointer(path)
-    with path.open("rb") as file:
-        start = file.read(16)
+    start = refuse_other_formats(path)
     for kind, starts in _STARTS.items():
         if start.startswith(starts):
             return kind, path
@@ -105,19 +126,18 @@ def _input(path: Path) -> tuple[str, Path]:
         return _BAG, path
     if not start:
         raise InputError(f"{path}: the file is empty")
-    if start.startswith(_ARCHIVES):
-        raise InputError(f"{path}: a spreadsheet or an archive; save it as CSV, or unpack it")
+    if is_packed(path) and path.name.lower().endswith((*_ENDINGS[_TABLES], ".txt.gz")):
+        return _TABLES, path
+    if start.startswith(b"\x1f\x8b") or is_packed(path):
+        raise InputError(f"{path}: an archive that is no .csv.gz; unpack it")
     with open_text(path) as text:
         return _ARDUPILOT if _DEFINITION.search(text.read(1 << 14)) else _TABLES, path
 
 
 def _folder(folder: Path) -> tuple[str, Path]:
-    entries = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    files = {
-        kind: [path for path in entries if path.name.lower().endswith(endings) and path.is_file()]
-        for kind, endings in _ENDINGS.items()
-    }
-    own = any(path.name.lower() in ("imu.csv", "gnss.csv") for path in files[_TABLES])
+    entries = files_in(folder)
+    files = {k: [p for p in entries if p.name.lower().endswith(e)] for k, e in _ENDINGS.items()}
+    own = any(path.name.lower().startswith(("imu.csv", "gnss.csv")) for path in files[_TABLES])
     if own or files[_BAG]:
         return _TABLES if own else _BAG, folder
     logs = files[_ULOG] + files[_ARDUPILOT]
@@ -125,7 +145,7 @@ def _folder(folder: Path) -> tuple[str, Path]:
         return _input(logs[0])
     if files[_TABLES] or (not logs and any(path.suffix.lower() == ".txt" for path in entries)):
         return _TABLES, folder
-    names = ", ".join(path.name + "/" * path.is_dir() for path in entries)
+    names = ", ".join(path.name + "/" * path.is_dir() for path in sorted(folder.glob("[!.]*")))
     if names == "metadata.yaml":
         raise InputError(f"{folder}: a ROS 2 bag, but its .db3 or .mcap file is missing")
     raise InputError(

@@ -42,5 +42,9 @@ def joined(parts: Sequence[Array]) -> Array | None:
     """Of rows that start with their stamp."""
     if len(parts) == 1:
         return parts[0]
-    order = in_sequence([rows[:, 0] for rows in parts])
-    return None if order is None else np.concatenate(parts)[order]
+    if (order := in_sequence([rows[:, 0] for rows in parts])) is None:
+        return None
+    rows = np.concatenate(parts)
+    # Two sensors may well share their stamps.
+    sums = np.nansum(rows[:, 1:].clip(-1e30, 1e30), axis=1)
+    return rows[order] if np.isin(sums, sums[order]).all() else None

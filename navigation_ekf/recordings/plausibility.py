@@ -6,7 +6,7 @@ import numpy as np
 
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.recordings.recording import track_m, usable_fixes
+from navigation_ekf.recordings.recording import some_finite, track_m, usable_fixes
 
 _UNUSED_S = 10.0
 """Recorders do not start and stop their sensors together."""
@@ -20,6 +20,11 @@ def in_radians(lat_lon: Array) -> bool:
     size = np.abs(lat_lon[np.isfinite(lat_lon).all(axis=1) & lat_lon.any(axis=1)])
     at_sea = len(size) > 2 and (size <= (np.pi / 2, np.pi)).all()
     return bool(at_sea and size.max(axis=1).min() > _NULL_ISLAND_DEG)
+
+
+def feels_gravity(accel: Array) -> bool:
+    """In m/s² or in g. Drivers and phones also offer the acceleration with gravity taken out."""
+    return bool(len(some := some_finite(accel)) and np.linalg.norm(np.median(some, axis=0)) > 0.7)
 
 
 def coverage_warnings(samples: Samples) -> Iterator[str]:

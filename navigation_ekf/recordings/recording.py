@@ -1,5 +1,6 @@
 """What every reader is asked for, and what it hands back."""
 
+import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.conversions.sensors import SENSOR_OF_KIND, SENSORS
+from navigation_ekf.conversions.sensors import SENSOR_OF_KIND
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.errors import InputError, SettingsError
+from navigation_ekf.errors import InputError
 
 Progress = Callable[[float], None]
 """Called now and then with the share that is done, from 0 to 1."""
@@ -19,23 +20,55 @@ Progress = Callable[[float], None]
 LEFT_OUT = "none"
 """In place of a topic, this leaves the sensor out."""
 
+ELLIPSOID, SEA_LEVEL = "above the WGS 84 ellipsoid", "above sea level"
+
 _EARTH_RADIUS_M = 6.371e6
+_OTHER_FORMATS = {
+    rb"version https://git-lfs": "a Git LFS pointer, not the file; fetch that with `git lfs pull`",
+    rb"PK\x03\x04|7z\xbc\xaf|\xfd7zXZ|Rar!|BZh9|\xd0\xcf\x11\xe0|.{257}ustar": (
+        "a spreadsheet or an archive; save it as CSV, or unpack it"
+    ),
+    rb"\0[\x03-\x07].{6}[\xfd\xfe]": (
+        "a MAVLink telemetry log (.tlog), whose IMU is too slow to navigate by; use the log on the "
+        "autopilot's own card, a .bin or a .ulg"
+    ),
+    rb"\xa3\x95\x80.*TIMEQ\0+StartTime": (
+        "a log of PX4's old sdlog2, which is not read; turn it into CSV with sdlog2_dump.py and "
+        "name its columns with --column, or record a ULog (.ulg)"
+    ),
+}
 
 
 @dataclass(frozen=True)
 class Request:
-    """The user's wishes, as a reader gets them."""
+    """The user's wishes as a reader gets them, and the sentences that it has for the user."""
 
     paths: tuple[Path, ...]
     topics: Mapping[str, str]
     settings: Settings
     progress: Progress
     columns: tuple[str, ...]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def path(self) -> Path:
         """The first stands for the log."""
         return self.paths[0]
+
+
+@dataclass
+class Found:
+    """What a reader hands back. See `Recording` for the fields that it has too."""
+
+    streams: dict[str, Array] = field(default_factory=dict)
+    """For each sensor of `SENSORS` its rows, as `Samples.merge` takes them."""
+    sources: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()
+    way_on: str = ""
+    datum: str = ELLIPSOID
+    """Of the fixes' heights."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +125,12 @@ def usable_fixes(position: Array, *, need_height: bool = False) -> np.ndarray:
     return on_earth & np.isfinite(position[:, : 3 + need_height]).all(axis=1)
 
 
+def some_finite(rows: Array) -> Array:
+    """Up to 10,000 of the rows, spread over all, that have only values fit for arithmetic."""
+    some = rows[:: len(rows) // 10_000 + 1]
+    return some[(np.abs(some) < 1e30).all(axis=1)]
+
+
 def track_m(position: Array, origin: Array) -> np.ndarray:
     """Roughly the metres from one such row to each of these, as east + j north."""
     east_rad = (position[:, 2] - origin[2] + np.pi) % (2 * np.pi) - np.pi
@@ -113,17 +152,16 @@ def share_of_files(files: Sequence[Path], progress: Progress) -> Iterator[Progre
     return (part(sum(sizes[:index]), size) for index, size in enumerate(sizes))
 
 
-def valid_settings(path: Path, values: Mapping[str, Any], warnings: list[str]) -> Settings:
-    """A value of a binary log that is out of range adds a warning, as the user cannot edit it."""
-    settings = Settings()
-    for name, value in values.items():
-        try:
-            settings = settings.updated({name: value})
-        except SettingsError as error:
-            warnings.append(f"{path}: not taken from the log: {error}")
-    return settings
+def files_in(folder: Path) -> list[Path]:
+    """Hidden files are none: macOS puts a `._NAME` beside each file that it copies."""
+    return [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
 
 
-def merge(streams: Mapping[str, Array]) -> Samples:
-    """Interleave arrays that are keyed by the names of `SENSORS`."""
-    return Samples.merge(**{SENSORS[s].kind.name.lower(): rows for s, rows in streams.items()})
+def refuse_other_formats(path: Path) -> bytes:
+    """Name a file that people may take for a log of ours. Else give its first bytes."""
+    with path.open("rb") as file:
+        start = file.read(8192)
+    for pattern, what in _OTHER_FORMATS.items():
+        if re.match(pattern, start, re.DOTALL):
+            raise InputError(f"{path}: {what}")
+    return start

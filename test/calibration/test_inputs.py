@@ -48,7 +48,7 @@ def test_the_columns_of_a_recording_keep_its_axes(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("1,2,3\n4,x,6\n7,8,9\n", "line 2"),
+        ("1,2,3\n4,x,6\n7,x,9\n1,2,3\n1,2,3\n", "line 2"),
         ("5,2,3,4\n1,2,3,4\n", "not a time"),
         ("1,2\n", "3 numbers"),
     ],

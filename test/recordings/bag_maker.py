@@ -92,12 +92,12 @@ class Messages:
                 yield "/fix", self.fix(t + 0.005)
 
 
-def write_bag(path, messages, *, storage="sqlite3", compression=None, recorded_s=None):
+def write_bag(path, messages, *, storage="sqlite3", compression=None, recorded_s=None, store=None):
     """`messages` are topics with their messages. `storage` may also be `mcap` or `ros1`.
 
     `recorded_s` gives the time of recording from a topic and its message.
     """
-    store = Messages(storage == "ros1").store
+    store = store or Messages(storage == "ros1").store
     if storage == "ros1":
         writer = rosbag1.Writer(path)
         writer.chunk_threshold = 20_000

@@ -16,8 +16,9 @@ OLD = {
 NEW = {
     "PARM": ("QNf", "TimeUS,Name,Value"),
     "GPS": ("QBBIHBcLLeffffB", "TimeUS,I,Status,GMS,GWk,NSats,HDop,Lat,Lng,Alt,Spd,GCrs,VZ,Yaw,U"),
-    "GPA": ("QBCCCCfB", "TimeUS,I,VDop,HAcc,VAcc,SAcc,YAcc,VV"),
+    "GPA": ("QBCCCCfBf", "TimeUS,I,VDop,HAcc,VAcc,SAcc,YAcc,VV,Und"),
     "IMU": ("QBffffff", "TimeUS,I,GyrX,GyrY,GyrZ,AccX,AccY,AccZ"),
+    "WENC": ("Qfbfb", "TimeUS,Dist0,Qual0,Dist1,Qual1"),
     "VISP": ("QQIffffff", "TimeUS,RTimeUS,CTimeMS,PX,PY,PZ,Roll,Pitch,Yaw"),
 }
 
@@ -56,7 +57,8 @@ def new_records():
         yield "IMU", us, 0, 0.25, 0.5, 0.75, 1, 2, -9.5
         yield "GPS", us, 0, 3, 1000, 2200, 9, 1, 10, 10, 10, 0, 0, 0, 0, 0
         yield "GPS", us, 1, 6, 1000, 2200, 9, 1, 45, -90, 120.5, 2, 180, 0.5, 270, 1
-        yield "GPA", us, 1, 1, 0.02, 0.04, 0.1, 0.5, 0
+        yield "GPA", us, 1, 1, 0.02, 0.04, 0.1, 0.5, 0, 33.5
+        yield "WENC", us, us / 1e6, 100, us / 5e5, 100
         yield "VISP", us, 0, us // 1000 - 50, 1, 2, 3, 90, 0, 90
 
 

@@ -3,6 +3,7 @@ import os
 import pytest
 from recordings.bag_maker import Messages, storage_file, write_bag
 
+from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import read_recording
 
@@ -62,3 +63,16 @@ def test_a_pipe_is_refused_and_not_waited_for(tmp_path):
 def test_a_bag_is_known_by_its_content_whatever_its_name(tmp_path):
     bag = write_bag(tmp_path / "bag", Messages().drive(0.1), storage="mcap")
     assert len(read_recording(storage_file(bag).rename(tmp_path / "download")).samples) == 11
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("drive.tlog", r"a MAVLink telemetry log .* a \.bin or a \.ulg"),
+        ("drive.px4log", "old sdlog2.* record a ULog"),
+        ("scalar_topics.bag", "bare numbers .* record sensor_msgs/Imu"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named_with_what_to_use_instead(shared, name, cause):
+    with pytest.raises(InputError, match=cause):
+        read_recording(shared / "data/misread" / name).require(Kind.IMU)

@@ -92,3 +92,14 @@ def test_the_nodes_own_name_does_not_win_for_an_imu_that_is_too_slow(tmp_path, r
     recording = read_recording(write_bag(tmp_path / "bag", messages, recorded_s=stamp_s))
     assert recording.sources["imu"] == taken
     assert recording.count(Kind.IMU) >= 75
+
+
+def test_of_two_tables_of_fixes_the_base_stations_is_not_taken(tmp_path):
+    t = np.arange(50) / 5
+    imu = np.c_[t, np.zeros((50, 3)), -3 * np.sin(t), 0 * t, 0 * t - 9.8]
+    np.savetxt(tmp_path / "sensors.txt", imu, header="t gx gy gz ax ay az")
+    for name, north_m, down in (("a", 0 * t + 875, 1), ("vehicle", driving(t), 2)):
+        rows = np.c_[t, 48 + north_m * DEG_PER_M, np.tile((11, 500, 0, 0, down), (50, 1))]
+        np.savetxt(tmp_path / f"{name}.txt", rows, header="t lat lon height vn ve vd")
+    sources = read_recording(tmp_path).sources
+    assert sources == {"imu": "sensors.txt", "fix": "vehicle.txt", "velocity": "vehicle.txt"}

@@ -5,58 +5,48 @@ are called `GPS:1` here. Before 3.3 the stamps are in milliseconds.
 """
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.autopilots import common
-from navigation_ekf.recordings.autopilots.common import Columns
+from navigation_ekf.recordings.autopilots.common import FIX_3D, Columns
 from navigation_ekf.recordings.autopilots.dataflash import read_messages
-from navigation_ekf.recordings.recording import (
-    Recording,
-    Request,
-    merge,
-    share_of_files,
-    valid_settings,
-)
+from navigation_ekf.recordings.recording import Found, Request, share_of_files
 
-_FIX_3D = 3
 _TESLA_PER_MILLIGAUSS = 1e-7
 _GPS_EPOCH_S, _WEEK_S, _LEAP_S = 315_964_800, 604_800, 18
-_USUAL_DELAY_S = 0.12
+_USUAL_DELAY_S, _MOVING_BASE_DELAY_S = 0.12, 0.16
 """What ArduPilot itself takes for a u-blox receiver, from the series 7 on."""
+_MOVING_BASE_TYPES = (17, 18, 22, 23)
+_LOW_PASS_PERIODS = 2**0.5 / (2 * np.pi)
+"""The delay of a second-order Butterworth filter, in periods of its cut-off frequency."""
 _SHORTENED = {"BAR2": "BARO2", "BAR3": "BARO3", "ASP2": "ARSP2"}
 _LARGEST_SIGMA = 655.0
 """The accuracies stop at the end of their 16 bits."""
 
 
-def read_ardupilot(request: Request) -> Recording:
-    """The sensors, and the places and the delay in the parameters of the first file."""
-    wanted = [kind + n for kind in {*_TYPES.values(), "GPA"} for n in ("", "2", "3")]
-    wanted += _SHORTENED
-    shares = share_of_files(request.paths, request.progress)
-    logs = [read_messages(p, wanted, share) for p, share in zip(request.paths, shares, strict=True)]
+def read_ardupilot(request: Request) -> Found:
+    """The sensors, and the places and the delays in the parameters of the first file."""
+    kinds = {kind for _, (kind,) in _READERS.values()}
+    wanted = [*(kind + n for kind in (*kinds, "GPA") for n in ("", "2", "3")), *_SHORTENED]
+    shares = zip(request.paths, share_of_files(request.paths, request.progress), strict=True)
+    logs = [read_messages(path, wanted, request.warnings, share) for path, share in shares]
     files, parameters = [_by_instance(log.topics) for log in logs], logs[0].parameters
-    with np.errstate(all="ignore"):
-        offers = [_offers(topics, parameters) for topics in files]
-    streams, sources, notes = common.choose(request, offers)
-    values = _installation(sources, parameters, notes)
-    fix = next((topics[sources["fix"]] for topics in files if sources.get("fix") in topics), None)
-    values |= _date(fix, notes) if fix else {}
-    warnings = [warning for log in logs for warning in log.warnings]
-    settings = valid_settings(request.path, values, warnings)
-    return Recording(
-        request.path,
-        merge(streams),
-        settings,
-        sources,
-        tuple(notes),
-        tuple(warnings),
-        request.paths,
-        f"LOG_BITMASK decides what is logged; the log has {', '.join(logs[0].types):.600}",
+    found = common.choose(
+        request, files, _READERS, lambda n: _use(n, common.columns_of(files, n), parameters)
     )
+    with np.errstate(all="ignore"):
+        found.settings = _places(found.sources, parameters) | _delays(request, found, parameters)
+        if fix := common.columns_of(files, found.sources.get("fix")):
+            found.settings |= _date(fix, request.notes)
+            common.from_sea_level(request, found, _undulation_m(fix))
+    found.way_on = (
+        f"LOG_BITMASK decides what is logged; the log has {', '.join(sorted(logs[0].types)):.600}"
+    )
+    return found
 
 
 def _by_instance(types: Mapping[str, Columns]) -> dict[str, Columns]:
@@ -89,22 +79,10 @@ def _accuracies(receiver: Columns, accuracy: Columns) -> dict[str, Array]:
     return {name: np.where(together, values[places], np.nan) for name, values in accuracy.items()}
 
 
-def _offers(topics: Mapping[str, Columns], parameters: Mapping[str, float]) -> common.Offers:
-    offers: dict[str, dict[str, Array]] = {sensor: {} for sensor in _TYPES}
-    for sensor, kind in _TYPES.items():
-        names = [name for name in topics if name.partition(":")[0] == kind]
-        for name in sorted(names, key=lambda name: -_use(name, topics[name], parameters)):
-            # A type that lacks a field has no such data.
-            with contextlib.suppress(KeyError):
-                if len(rows := _ROWS[sensor](topics[name])):
-                    offers[sensor][name] = rows
-    return offers
-
-
 def _use(name: str, columns: Columns, parameters: Mapping[str, float]) -> float:
     """How far the autopilot itself relied on this one of several."""
     if name.startswith("GPS"):
-        fixed = columns.get("status", np.zeros(1)) >= _FIX_3D
+        fixed = columns.get("status", np.zeros(1)) >= FIX_3D
         return round(float(np.mean(fixed & (columns.get("u", 1) != 0))), 1)
     switch = {"IMU": "INS_USE", "MAG": "COMPASS_USE"}.get(name.partition(":")[0])
     return float(parameters.get(f"{switch}{_number(name)}".removesuffix("1"), 1) != 0)
@@ -143,7 +121,7 @@ def _imu(columns: Columns) -> Array:
 def _fix(columns: Columns) -> Array:
     """The height is above sea level, which every version logs and the autopilot flies by."""
     t, lat_deg, lon_deg, height_m = _rows(columns, "lat", "lng", "alt").T
-    lat_deg = np.where(columns["status"] >= _FIX_3D, lat_deg, np.nan)
+    lat_deg = np.where(columns["status"] >= FIX_3D, lat_deg, np.nan)
     sigmas = (_sigma(columns, name) for name in ("hacc", "hacc", "vacc"))
     return np.column_stack([t, *np.radians([lat_deg, lon_deg]), height_m, *sigmas])
 
@@ -154,7 +132,7 @@ def _velocity(columns: Columns) -> Array:
     down = columns.get("vz", np.zeros(len(t)))
     down = np.where((columns.get("vv", 1) != 0) & down.any(), down, np.nan)
     rows = np.column_stack([t, level.real, level.imag, down, *[_sigma(columns, "sacc")] * 3])
-    return rows[columns["status"] >= _FIX_3D]
+    return rows[columns["status"] >= FIX_3D]
 
 
 def _heading(columns: Columns) -> Array:
@@ -196,37 +174,94 @@ def _odometry(columns: Columns) -> Array:
     )
 
 
-_READERS: dict[str, tuple[str, Callable[[Columns], Array]]] = {
-    "imu": ("IMU", _imu),
-    "fix": ("GPS", _fix),
-    "velocity": ("GPS", _velocity),
-    "heading": ("GPS", _heading),
-    "mag": ("MAG", _mag),
-    "baro": ("BARO", _baro),
-    "airspeed": ("ARSP", _airspeed),
-    "odometry": ("VISP", _odometry),
+def _wheel(columns: Columns) -> Array:
+    """From the mean of the distances. An encoder that is not fitted has no quality."""
+    fitted = [n for n in "01" if (columns[f"qual{n}"] > 0).any() and columns[f"dist{n}"].any()]
+    t, *distances_m = _rows(columns, *(f"dist{n}" for n in fitted)).T
+    speed_m_s = np.diff(sum(distances_m, 0 * t)) / len(fitted) / np.diff(t)
+    return np.column_stack([(t[1:] + t[:-1]) / 2, speed_m_s])[np.isfinite(speed_m_s)]
+
+
+_READERS: common.Readers = {
+    "imu": (_imu, ["IMU"]),
+    "fix": (_fix, ["GPS"]),
+    "velocity": (_velocity, ["GPS"]),
+    "heading": (_heading, ["GPS"]),
+    "mag": (_mag, ["MAG"]),
+    "wheel": (_wheel, ["WENC"]),
+    "baro": (_baro, ["BARO"]),
+    "airspeed": (_airspeed, ["ARSP"]),
+    "odometry": (_odometry, ["VISP"]),
 }
-_TYPES = {sensor: kind for sensor, (kind, _) in _READERS.items()}
-_ROWS = {sensor: rows for sensor, (_, rows) in _READERS.items()}
 
 
-def _installation(
-    sources: Mapping[str, str], parameters: Mapping[str, float], notes: list[str]
-) -> dict[str, Any]:
-    imu, gps = (_number(sources.get(sensor, "")) for sensor in ("imu", "fix"))
-    values = common.place("imu.position", [parameters.get(f"INS_POS{imu}_{a}", 0) for a in "XYZ"])
-    # The receivers' parameters were renamed in 4.6, and before 3.5 the delay was the filter's.
-    names = [(f"GPS{gps}_POS_{axis}", f"GPS_POS{gps}_{axis}") for axis in "XYZ"]
-    offset = [parameters.get(new, parameters.get(old, 0.0)) for new, old in names]
-    values |= common.place("lever_arm", offset)
-    delays = (f"GPS{gps}_DELAY_MS", f"GPS_DELAY_MS{gps}".removesuffix("1"))
-    for name in (*delays, "EK2_GPS_DELAY", "EKF_POS_DELAY"):
-        if parameters.get(name):
-            return values | common.delays(parameters[name] / 1e3)
-    if "fix" not in sources:
-        return values
-    notes.append(f"no delay in the parameters: {_USUAL_DELAY_S} s is taken; `check` measures it")
-    return values | common.delays(_USUAL_DELAY_S)
+def _of_receiver(parameters: Mapping[str, float], topic: str, name: str) -> float:
+    """They were renamed in 4.6: GPS_POS2_X is GPS2_POS_X, and GPS_TYPE is GPS1_TYPE."""
+    n = _number(topic)
+    old = f"GPS_POS{n}{name[3:]}" if name.startswith("POS") else f"GPS_{name}{n}".removesuffix("1")
+    return parameters.get(f"GPS{n}_{name}", parameters.get(old, 0.0))
+
+
+def _places(sources: Mapping[str, str], parameters: Mapping[str, float]) -> dict[str, Any]:
+    imu, gps = _number(sources.get("imu", "")), sources.get("fix", "")
+    values = common.place("lever_arm", [_of_receiver(parameters, gps, f"POS_{a}") for a in "XYZ"])
+    for name, start in (("imu", f"INS_POS{imu}"), ("odometry", "VISO_POS")):
+        offset = [parameters.get(f"{start}_{axis}", 0) for axis in "XYZ"]
+        values |= common.place(f"{name}.position", offset) if name in sources else {}
+    return values
+
+
+def _delays(request: Request, found: Found, parameters: Mapping[str, float]) -> dict[str, Any]:
+    """Records are stamped on arrival. A delay that is no setting is taken off the stamps."""
+    streams = found.streams
+    if "imu" in streams:
+        _undo_low_pass(streams["imu"], parameters, request.notes)
+    if "odometry" in streams:
+        streams["odometry"][:, 0] -= parameters.get("VISO_DELAY_MS", 0) / 1e3
+    if "heading" in streams:
+        topic, t = found.sources["heading"], streams["heading"][:, 0]
+        # The yaw of a moving base is that of the epoch before.
+        is_older = _of_receiver(parameters, topic, "TYPE") in _MOVING_BASE_TYPES
+        epoch_s = (_of_receiver(parameters, topic, "RATE_MS") or 200) / 1e3
+        t -= _lag_s(parameters, topic, []) + epoch_s * is_older
+    if "fix" not in streams:
+        return {}
+    return common.delays(_lag_s(parameters, found.sources["fix"], request.notes))
+
+
+def _lag_s(parameters: Mapping[str, float], topic: str, notes: list[str]) -> float:
+    """Before 3.5 the delay was a parameter of the filter."""
+    older_ms = parameters.get("EK2_GPS_DELAY") or parameters.get("EKF_POS_DELAY")
+    if delay_ms := _of_receiver(parameters, topic, "DELAY_MS") or older_ms:
+        return delay_ms / 1e3
+    is_moving_base = _of_receiver(parameters, topic, "TYPE") in _MOVING_BASE_TYPES
+    lag_s = _MOVING_BASE_DELAY_S if is_moving_base else _USUAL_DELAY_S
+    notes.append(f"no delay in the parameters: {lag_s} s is taken; `check` measures it")
+    return lag_s
+
+
+def _undo_low_pass(imu: Array, parameters: Mapping[str, float], notes: list[str]) -> None:
+    """The IMU is logged after the filters of the control loops, and so is late."""
+    cut_offs_hz = (parameters.get(f"INS_{name}_FILTER", 0) for name in ("GYRO", "ACCEL"))
+    gyro_s, accel_s = (_LOW_PASS_PERIODS / hz if hz >= 1 else 0.0 for hz in cut_offs_hz)
+    if gyro_s or accel_s:
+        notes.append(
+            f"imu: the autopilot's low-pass filters delay the gyros by {gyro_s * 1e3:.0f} ms and "
+            f"the accelerometers by {accel_s * 1e3:.0f} ms, which is taken out"
+        )
+    t = imu[:, 0].copy()
+    imu[:, 0] -= gyro_s
+    # A damaged stamp must not spoil its neighbours.
+    rising = np.r_[False, (t[:-2] < t[1:-1]) & (t[1:-1] < t[2:]), False][: len(t)]
+    for axis in imu[:, 4:].T if gyro_s != accel_s and rising.any() else ():
+        axis[rising] = np.interp(t[rising] - gyro_s, t[rising] - accel_s, axis[rising])
+
+
+def _undulation_m(fix: Columns) -> float | None:
+    """`Und` is how far the ellipsoid lies above the sea, and `AEl` the height above the former."""
+    geoid_m = fix["ael"] - fix["alt"] if "ael" in fix else -fix.get("und", 0 * fix["alt"])
+    geoid_m = geoid_m[(fix["status"] >= FIX_3D) & (np.abs(geoid_m) < 120) & (geoid_m != 0)]
+    return float(np.median(geoid_m)) if len(geoid_m) else None
 
 
 def _date(fix: Columns, notes: list[str]) -> dict[str, Any]:

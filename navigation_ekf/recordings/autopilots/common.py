@@ -1,51 +1,79 @@
 """What the logs of PX4 and ArduPilot have in common: FRD and NED, and several sensors of a kind."""
 
+import contextlib
 import datetime
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.joining import joined, not_one_log
-from navigation_ekf.recordings.recording import LEFT_OUT, Request
+from navigation_ekf.recordings.recording import ELLIPSOID, LEFT_OUT, SEA_LEVEL, Found, Request
 
 Columns = Mapping[str, Array]
-Offers = Mapping[str, Mapping[str, Array]]
-"""For each sensor its rows from each topic that has them, the preferred one first."""
+Topics = Mapping[str, Columns]
+"""A second instance has a name such as `sensor_gps:1` or `GPS:1`."""
+Readers = Mapping[str, tuple[Callable[[Columns], Array], Sequence[str]]]
+"""For each sensor what makes its rows, and the topics that have it, the preferred one first."""
+
+FIX_3D = 3
 
 
-class Choice(NamedTuple):
-    """Rows and topic by sensor, and the sentences that tell of them."""
-
-    streams: dict[str, Array]
-    sources: dict[str, str]
-    notes: list[str]
-
-
-def choose(request: Request, files: Sequence[Offers]) -> Choice:
-    """`files` follow each other, in any order."""
-    choice = Choice({}, {}, [])
+def choose(
+    request: Request, files: Sequence[Topics], readers: Readers, use: Callable[[str], float]
+) -> Found:
+    """`files` follow each other, in any order. `use` says which instance is to be preferred."""
+    found = Found()
     for sensor in SENSORS:
-        names = list(dict.fromkeys(name for offers in files for name in offers.get(sensor, ())))
-        # Velocity and heading are those of the receiver that gives the fixes.
-        same_receiver = choice.sources["fix"] if choice.sources.get("fix") in names else None
-        name = request.topics.get(sensor) or same_receiver or next(iter(names), LEFT_OUT)
-        if name == LEFT_OUT:
+        read, kinds = readers.get(sensor, (None, ()))
+        offers: dict[str, list[Array]] = {}
+        for kind in kinds:
+            names = {name for topics in files for name in topics if name.split(":")[0] == kind}
+            for name in sorted(names, key=lambda name: (-use(name), name)):
+                # A topic that lacks a field has no such data.
+                with contextlib.suppress(KeyError), np.errstate(all="ignore"):
+                    parts = [read(topics[name]) for topics in files if name in topics and read]
+                    offers |= {name: parts} if any(map(len, parts)) else {}
+        if (name := request.topics.get(sensor) or _best(offers, sensor, found)) == LEFT_OUT:
             continue
-        if name not in names:
-            there = ", ".join(names) or "none"
+        if name not in offers:
+            there = ", ".join(offers) or "none"
             raise InputError(
                 f"{request.path}: no {sensor} in {name!r:.80}; topics with it: {there}"
             )
-        rows = joined([f[sensor][name] for f in files if name in f.get(sensor, ())])
-        if rows is None:
+        if (rows := joined(offers[name])) is None:
             raise not_one_log(request.paths, name)
-        choice.streams[sensor], choice.sources[sensor] = rows, name
-        others = " or ".join(f"--topic {sensor}={other}" for other in names if other != name)
+        found.streams[sensor], found.sources[sensor] = rows, name
+        others = " or ".join(f"--topic {sensor}={other}" for other in offers if other != name)
         hint = f"; instead of it, give {others}" if others else ""
-        choice.notes.append(f"{sensor}: {name}, {len(rows)} messages{hint}")
-    return choice
+        request.notes.append(f"{sensor}: {name}, {len(rows)} messages{hint}")
+    return found
+
+
+def _best(offers: Mapping[str, list[Array]], sensor: str, found: Found) -> str:
+    """Velocity and heading are the fixes' receiver's. A logger may thin out an analogue sensor."""
+    if found.sources.get("fix") in offers:
+        return found.sources["fix"]
+    counts = {name: sum(map(len, parts)) for name, parts in offers.items()}
+    least = max(counts.values(), default=0) / 2 if sensor in ("mag", "baro", "airspeed") else 0
+    return next((name for name in counts if counts[name] >= least), LEFT_OUT)
+
+
+def columns_of(files: Sequence[Topics], name: str | None) -> Columns:
+    return next((topics[name] for topics in files if name and name in topics), {})
+
+
+def from_sea_level(request: Request, found: Found, geoid_m: float | None = None) -> None:
+    """For fixes with heights above sea level. `geoid_m` is the undulation, if the log has it."""
+    if (given_m := request.settings["gnss.geoid_height"]) is not None:
+        found.streams["fix"][:, 3] += given_m
+        found.datum = f"{ELLIPSOID}, by gnss.geoid_height"
+    else:
+        value = "METRES" if geoid_m is None else f"{geoid_m:.2f}"
+        found.datum = f"{SEA_LEVEL}; --set gnss.geoid_height={value} puts them on the ellipsoid"
 
 
 def place(name: str, frd_m: Sequence[float]) -> dict[str, Any]:

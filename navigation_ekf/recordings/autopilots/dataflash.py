@@ -1,69 +1,73 @@
 """The messages of ArduPilot's logs as columns: binary ones through pymavlink, or text."""
 
 import contextlib
+import itertools
 import os
 import sys
 from array import array
 from collections import defaultdict
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from navigation_ekf.recordings.autopilots.common import Columns
 from navigation_ekf.recordings.recording import Progress
 from navigation_ekf.recordings.tables import cells
-from navigation_ekf.recordings.tables.table import MAX_LINE_CHARACTERS
-from navigation_ekf.text import open_text
+from navigation_ekf.recordings.tables.lines import blocks
 
 _SYNC = b"\xa3\x95"
 _PADDING_BYTES = 528
 """Logs from a flash chip end in the rest of a page."""
 
 
-class Messages(NamedTuple):
+class Messages:
     """What one file has."""
 
-    topics: dict[str, Columns]
-    """The numeric fields of each wanted type."""
-    parameters: dict[str, float]
-    """The first value of each."""
-    types: list[str]
-    warnings: list[str]
+    def __init__(self) -> None:
+        self.parameters: dict[str, float] = {}
+        """The first value of each."""
+        self.types: set[str] = set()
+        self.fields: dict[str, list[str]] = {}
+        self.rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
+
+    @property
+    def topics(self) -> dict[str, Columns]:
+        """The fields of each wanted type."""
+        shaped = {n: np.reshape(v, (-1, len(self.fields[n]))) for n, v in self.rows.items() if v}
+        return {n: dict(zip(self.fields[n], rows.T, strict=True)) for n, rows in shaped.items()}
 
 
-def read_messages(path: Path, wanted: Collection[str], progress: Progress) -> Messages:
+def read_messages(
+    path: Path, wanted: Collection[str], warnings: list[str], progress: Progress
+) -> Messages:
     with path.open("rb") as file:
         is_binary = file.read(2) == _SYNC
-    return (_binary if is_binary else _text)(path, {*wanted, "PARM"}, progress)
+    return (_binary if is_binary else _text)(path, {*wanted, "PARM"}, warnings, progress)
 
 
-def _binary(path: Path, wanted: set[str], progress: Progress) -> Messages:
-    fields: dict[str, list[str]] = {}
-    rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    parameters: dict[str, float] = {}
-    seen, size, whole_bytes, end = set(), path.stat().st_size, 0, 0
+def _binary(path: Path, wanted: set[str], warnings: list[str], progress: Progress) -> Messages:
+    log, size, whole_bytes, end = Messages(), path.stat().st_size, 0, 0
     for count, (message, end) in enumerate(_records(path)):
         name, whole_bytes = message.fmt.name, whole_bytes + message.fmt.len
-        seen.add(name)
+        log.types.add(name)
         if count % 16384 == 0:
             progress(end / size)
         # A definition can be damaged like any other record.
         with contextlib.suppress(AttributeError, IndexError, TypeError, ValueError):
             if name == "PARM":
-                parameters.setdefault(message.Name, float(message.Value))
+                log.parameters.setdefault(message.Name, float(message.Value))
             elif name in wanted:
-                names = fields.setdefault(name, message.fmt.columns)
-                rows[name].extend([float(getattr(message, field)) for field in names])
-    warnings = []
+                names = log.fields.setdefault(name, message.fmt.columns)
+                log.rows[name].extend([float(getattr(message, field)) for field in names])
     if end > whole_bytes:
         warnings.append(f"{path}: {end - whole_bytes} damaged bytes were left out")
     with path.open("rb") as file:
         file.seek(end)
         if file.read(2) == _SYNC or size - end > _PADDING_BYTES:
             warnings.append(f"{path} is cut off; it was read as far as it goes")
-    return Messages(_columns(fields, rows), parameters, sorted(seen), warnings)
+    return log
 
 
 def _records(path: Path) -> Iterator[tuple[Any, int]]:
@@ -100,54 +104,37 @@ def _records(path: Path) -> Iterator[tuple[Any, int]]:
                 reader.offset = end - message.fmt.len + 2
 
 
-def _columns(fields: dict[str, list[str]], rows: "dict[str, array[float]]") -> dict[str, Columns]:
-    return {
-        name: dict(zip(fields[name], np.reshape(values, (-1, len(fields[name]))).T, strict=True))
-        for name, values in rows.items()
-        if values
-    }
-
-
-def _text(path: Path, wanted: set[str], progress: Progress) -> Messages:
+def _text(path: Path, wanted: set[str], warnings: list[str], progress: Progress) -> Messages:
     """Rows of cells like any table's, in any encoding; pymavlink takes only one form of them."""
-    fields: dict[str, list[str]] = {}
-    rows: dict[str, array[float]] = defaultdict(lambda: array("d"))
-    parameters: dict[str, float] = {}
-    seen, damaged, separator, size, done = set(), 0, "", path.stat().st_size, 0
-    with open_text(path) as file:
-        for count, line in enumerate(iter(lambda: file.readline(MAX_LINE_CHARACTERS), "")):
-            done += len(line)
-            if count % 65536 == 0:
-                progress(done / size)
-            if not separator and line[:3].upper() == "FMT":
-                separator = line[3:].lstrip(" ")[:1]
-            name = line.partition(separator or ",")[0].strip().upper()
-            if name in fields:
-                seen.add(name)
-            if not separator or (name != "FMT" and not (name in wanted and name in fields)):
-                continue
-            _, *row = (cell.strip() for cell in line.split(separator))
-            if name == "FMT":
-                names = ",".join(row[4:]).replace('"', "").strip(",").split(",")
-                fields.setdefault("".join(row[2:3]).upper(), names)
-                continue
-            try:
-                if not line.endswith("\n") or any(row[len(fields[name]) :]):
-                    raise ValueError
-                pairs = zip(fields[name], row[: len(fields[name])], strict=True)
-                if name == "PARM":
-                    named = {field.lower(): cell for field, cell in pairs}
-                    parameters.setdefault(named["name"].upper(), _number(named["value"]))
-                else:
-                    rows[name].extend([_number(cell) for _, cell in pairs])
-            except (ValueError, KeyError):
-                damaged += 1
-    warnings = [f"{path}: {damaged} damaged or unfinished lines were left out"] if damaged else []
-    return Messages(_columns(fields, rows), parameters, sorted(seen), warnings)
+    log, damaged, separator = Messages(), 0, ""
+    for line in itertools.chain.from_iterable(blocks(path, warnings, progress)):
+        if not separator and line[:3].upper() == "FMT":
+            separator = line[3:].lstrip(" ")[:1]
+        name = line.partition(separator or ",")[0].strip().upper()
+        if name in log.fields:
+            log.types.add(name)
+        if not separator or (name != "FMT" and not (name in wanted and name in log.fields)):
+            continue
+        _, *row = (cell.strip() for cell in line.split(separator))
+        if name == "FMT":
+            names = ",".join(row[4:]).replace('"', "").strip(",").split(",")
+            log.fields.setdefault("".join(row[2:3]).upper(), names)
+            continue
+        try:
+            fields = log.fields[name]
+            if not line.endswith("\n") or len(row) < len(fields) or any(row[len(fields) :]):
+                raise ValueError
+            if name == "PARM":
+                named = {field.lower(): cell for field, cell in zip(fields, row, strict=False)}
+                log.parameters.setdefault(named["name"].upper(), _number(named["value"]))
+            else:
+                log.rows[name].extend([_number(cell) for cell in row[: len(fields)]])
+        except (ValueError, KeyError):
+            damaged += 1
+    if damaged:
+        warnings.append(f"{path}: {damaged} damaged or unfinished lines were left out")
+    return log
 
 
 def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return cells.to_number(cell, ".")
+    return cells.to_number("," if cell.rfind(",") > cell.rfind(".") else ".", cell)

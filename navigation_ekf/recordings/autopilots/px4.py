@@ -1,32 +1,15 @@
 """PX4's topics, from a ULog or its export. The fields differ between versions of PX4."""
 
-import contextlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.autopilots import common
-from navigation_ekf.recordings.autopilots.common import Columns
-from navigation_ekf.recordings.recording import Recording, Request, merge, valid_settings
-
-Topics = Mapping[str, Columns]
-"""A second instance has a name such as `sensor_gps:1`."""
-
-_GNSS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
-# In order of preference: the topics that PX4's own filter reads come first.
-_TOPICS = {
-    "imu": ("sensor_combined",),
-    "fix": _GNSS,
-    "velocity": _GNSS,
-    "heading": ("vehicle_gnss_heading", *_GNSS),
-    "mag": ("vehicle_magnetometer", "sensor_combined"),
-    "baro": ("vehicle_air_data", "sensor_baro", "sensor_combined"),
-    "airspeed": ("airspeed",),
-}
-WANTED = sorted({topic for topics in _TOPICS.values() for topic in topics})
+from navigation_ekf.recordings.autopilots.common import FIX_3D, Columns, Topics
+from navigation_ekf.recordings.recording import Found, Request
 
 _EARLIER_NAMES = {
     "latitude": "latitude_deg",
@@ -39,43 +22,28 @@ _EARLIER_NAMES = {
     "speed_accuracy": "s_variance_m_s",
     **{f"antenna_offset[{n}]": f"antenna_offset_{axis}" for n, axis in enumerate("xyz")},
 }
-_FIX_3D = 3
 _TESLA_PER_GAUSS = 1e-4
 _INVALID_RELATIVE_TIME = 0x7FFFFFFF
 
 
-def to_recording(
-    request: Request, files: Sequence[Topics], parameters: Mapping[str, Any], warnings: list[str]
-) -> Recording:
+def sensors_of(request: Request, files: Sequence[Topics], parameters: Mapping[str, Any]) -> Found:
     """The sensors, and the antenna's place and delay from the autopilot's parameters."""
     files = [{name: _renamed(columns) for name, columns in topics.items()} for topics in files]
-    streams, sources, notes = common.choose(request, [_offers(topics) for topics in files])
-    fix, heading = (
-        next((topics[sources[sensor]] for topics in files if sources.get(sensor) in topics), {})
-        for sensor in ("fix", "heading")
-    )
-    numbers = {name: value for name, value in parameters.items() if isinstance(value, int | float)}
+    found = common.choose(request, files, _READERS, lambda _: 0)
+    fix, heading = (common.columns_of(files, found.sources.get(s)) for s in ("fix", "heading"))
+    numbers = {
+        name.replace("SENS_GNSS", "SENS_GPS"): value
+        for name, value in parameters.items()
+        if isinstance(value, int | float)
+    }
     values = common.place("imu.position", [numbers.get(f"EKF2_IMU_POS_{a}", 0) for a in "XYZ"])
-    values |= _antenna(sources.get("fix", ""), fix, numbers) | _baseline(heading, numbers)
-    values |= _date(fix, notes)
-    settings = valid_settings(request.path, values, warnings)
+    values |= _antenna(found.sources.get("fix", ""), fix, numbers) | _baseline(heading, numbers)
+    found.settings = values | _date(fix, request.notes)
+    if fix and not _ellipsoidal_m(fix).any():
+        common.from_sea_level(request, found)
     there = ", ".join(dict.fromkeys(name for topics in files for name in topics)) or "none"
-    return Recording(
-        request.path,
-        merge(streams),
-        settings,
-        sources,
-        tuple(notes),
-        tuple(warnings),
-        request.paths,
-        f"of the topics {', '.join(WANTED)}, the log has {there}",
-    )
-
-
-def preference(topic: str) -> tuple[int, str]:
-    """A key that sorts the better source of a sensor first."""
-    base = topic.partition(":")[0]
-    return max(bases.index(base) for bases in _TOPICS.values() if base in bases), topic
+    found.way_on = f"of the topics {', '.join(WANTED)}, the log has {there}"
+    return found
 
 
 def _renamed(columns: Columns) -> Columns:
@@ -83,17 +51,6 @@ def _renamed(columns: Columns) -> Columns:
     by_depth = sorted(columns, key=lambda name: "." not in name)
     plain = {name.removeprefix("receiver."): columns[name] for name in by_depth}
     return {_EARLIER_NAMES.get(name, name): values for name, values in plain.items()}
-
-
-def _offers(topics: Topics) -> common.Offers:
-    offers: dict[str, dict[str, Array]] = {sensor: {} for sensor in _TOPICS}
-    for sensor, bases in _TOPICS.items():
-        for name in (n for base in bases for n in sorted(topics) if n.partition(":")[0] == base):
-            # A topic that lacks a field has no such data.
-            with contextlib.suppress(KeyError), np.errstate(all="ignore"):
-                if len(rows := _ROWS[sensor](topics[name])):
-                    offers[sensor][name] = rows
-    return offers
 
 
 def _vector(columns: Columns, name: str) -> list[Array]:
@@ -111,20 +68,20 @@ def _imu(columns: Columns) -> Array:
     return np.column_stack([_stamps(columns), *gyro, *accel])
 
 
+def _ellipsoidal_m(columns: Columns) -> Array:
+    """Some receivers' drivers leave it at zero."""
+    old_m = columns.get("alt_ellipsoid", np.zeros(1)) / 1e3
+    return columns.get("altitude_ellipsoid_m", old_m)
+
+
 def _fix(columns: Columns) -> Array:
     if "latitude_deg" in columns:
-        lat_deg, lon_deg = columns["latitude_deg"], columns["longitude_deg"]
-        ellipsoidal_m, sea_level_m = columns["altitude_ellipsoid_m"], columns["altitude_msl_m"]
+        place = [columns[name] for name in ("latitude_deg", "longitude_deg", "altitude_msl_m")]
     else:
-        lat_deg, lon_deg, sea_level_m = (
-            columns["lat"] / 1e7,
-            columns["lon"] / 1e7,
-            columns["alt"] / 1e3,
-        )
-        ellipsoidal_m = columns.get("alt_ellipsoid", np.zeros(1)) / 1e3
-    # Some receivers' drivers leave the ellipsoidal height at zero.
-    height_m = ellipsoidal_m if ellipsoidal_m.any() else sea_level_m
-    lat_deg = np.where(columns["fix_type"] >= _FIX_3D, lat_deg, np.nan)
+        place = [columns["lat"] / 1e7, columns["lon"] / 1e7, columns["alt"] / 1e3]
+    lat_deg, lon_deg, sea_level_m = place
+    height_m = _ellipsoidal_m(columns) if _ellipsoidal_m(columns).any() else sea_level_m
+    lat_deg = np.where(columns["fix_type"] >= FIX_3D, lat_deg, np.nan)
     sigmas = columns["eph"], columns["eph"], columns["epv"]
     return np.column_stack([_stamps(columns), *np.radians([lat_deg, lon_deg]), height_m, *sigmas])
 
@@ -133,7 +90,7 @@ def _velocity(columns: Columns) -> Array:
     velocity = [columns[f"vel_{axis}_m_s"] for axis in "ned"]
     # Despite its name, this field is a standard deviation.
     rows = np.column_stack([_stamps(columns), *velocity, *[columns["s_variance_m_s"]] * 3])
-    return rows[(columns["fix_type"] >= _FIX_3D) & (columns["vel_ned_valid"] > 0)]
+    return rows[(columns["fix_type"] >= FIX_3D) & (columns["vel_ned_valid"] > 0)]
 
 
 def _heading(columns: Columns) -> Array:
@@ -162,7 +119,10 @@ def _baro(columns: Columns) -> Array:
 
 
 def _airspeed(columns: Columns) -> Array:
-    return np.column_stack([_stamps(columns), columns["indicated_airspeed_m_s"]])
+    """Without a sensor, `airspeed_validated` is made up from the filter's own velocity."""
+    rows = np.column_stack([_stamps(columns), columns["indicated_airspeed_m_s"]])
+    source = columns.get("airspeed_source", columns.get("selected_airspeed_index"))
+    return rows if source is None else rows[(source >= 1) & (source <= 3)]
 
 
 def _fresh(columns: Columns, sensor: str, values: Array) -> Array:
@@ -174,15 +134,17 @@ def _fresh(columns: Columns, sensor: str, values: Array) -> Array:
     return np.column_stack([t, values])[fresh]
 
 
-_ROWS: dict[str, Callable[[Columns], Array]] = {
-    "imu": _imu,
-    "fix": _fix,
-    "velocity": _velocity,
-    "heading": _heading,
-    "mag": _mag,
-    "baro": _baro,
-    "airspeed": _airspeed,
+_GNSS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
+_READERS: common.Readers = {
+    "imu": (_imu, ["sensor_combined"]),
+    "fix": (_fix, _GNSS),
+    "velocity": (_velocity, _GNSS),
+    "heading": (_heading, ["vehicle_gnss_heading", *_GNSS]),
+    "mag": (_mag, ["vehicle_magnetometer", "sensor_combined"]),
+    "baro": (_baro, ["vehicle_air_data", "sensor_baro", "sensor_combined"]),
+    "airspeed": (_airspeed, ["airspeed", "airspeed_validated"]),
 }
+WANTED = sorted({topic for _, topics in _READERS.values() for topic in topics})
 
 
 def _antenna(topic: str, fix: Columns, parameters: Mapping[str, float]) -> dict[str, Any]:

@@ -11,19 +11,19 @@ from pyulog import ULog
 
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.autopilots import px4
-from navigation_ekf.recordings.recording import Recording, Request
+from navigation_ekf.recordings.autopilots.common import Topics
+from navigation_ekf.recordings.recording import Found, Request
 
 _FILE_HEADER_BYTES = 16
 
 
-def read_ulog(request: Request) -> Recording:
+def read_ulog(request: Request) -> Found:
     """Of several files, the first gives the parameters."""
     logs = [_parse(path) for path in request.paths]
-    pairs = zip(request.paths, logs, strict=True)
-    warnings = [warning for path, log in pairs for warning in _damage(path, log)]
-    files = [_topics(log) for log in logs]
+    for path, log in zip(request.paths, logs, strict=True):
+        request.warnings.extend(_damage(path, log))
     request.progress(1.0)
-    return px4.to_recording(request, files, logs[0].initial_parameters, warnings)
+    return px4.sensors_of(request, [_topics(log) for log in logs], logs[0].initial_parameters)
 
 
 def _parse(path: Path) -> ULog:
@@ -35,7 +35,7 @@ def _parse(path: Path) -> ULog:
         raise InputError(f"{path}: a damaged ULog, or cut off before its data: {error}") from None
 
 
-def _topics(log: ULog) -> px4.Topics:
+def _topics(log: ULog) -> Topics:
     with np.errstate(invalid="ignore"):
         return {
             f"{topic.name}:{topic.multi_id}".removesuffix(":0"): {

@@ -10,11 +10,11 @@ import numpy as np
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.conventions import ESTIMATES
 from navigation_ekf.conversions.sensors import COMPASS_NUMBERS, SENSORS
-from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import Topic, full_name
+from navigation_ekf.recordings.plausibility import feels_gravity
 from navigation_ekf.recordings.receivers import on_the_vehicle
-from navigation_ekf.recordings.recording import LEFT_OUT, usable_fixes
+from navigation_ekf.recordings.recording import LEFT_OUT, option, usable_fixes
 
 _NOT_THE_VEHICLES_SENSOR = re.compile(
     r"filtered|fused|/base/fix$|base_station|cmd|command|setpoint"
@@ -30,13 +30,13 @@ def choose(
     chosen: dict[str, Topic] = {}
     notes, lacking = [], {}
     # Only a GPSFix holds several sensors.
-    asked = {full_name(name) for name in named.values()}
-    taken = {t.name for t in topics if t.name in asked and t.type not in gps_msgs.TYPES}
+    asked = {(full_name(name), own) for s, name in named.items() for own in SENSORS[s].types}
+    taken = [t for t in topics if (t.name, t.type) in asked and t.type not in gps_msgs.TYPES]
     elsewhere: list[str] = []
     for sensor in SENSORS:
         if named.get(sensor) == LEFT_OUT:
             continue
-        fitting = [t for t in topics if t.type in SENSORS[sensor].types and t.name not in taken]
+        fitting = [t for t in topics if t.type in SENSORS[sensor].types and t not in taken]
         usable = [t for t in fitting if _may_be(sensor, t, chosen.get("fix"))]
         if sensor == "fix":
             elsewhere = _other_receivers(path, usable, chosen.get("imu"), named.get("fix"))
@@ -61,7 +61,7 @@ def choose(
 
 
 def _options(sensor: str, topics: Sequence[Topic]) -> str:
-    return "give " + " or ".join(f"--topic {sensor}={topic.name}" for topic in topics[:_LISTED])
+    return "give " + " or ".join(option("--topic", f"{sensor}={t.name}") for t in topics[:_LISTED])
 
 
 def _named(path: Path, sensor: str, name: str, topics: Sequence[Topic]) -> Topic:
@@ -148,13 +148,6 @@ def _may_be(sensor: str, topic: Topic, fix: Topic | None) -> bool:
     return not (
         sensor == "imu" and topic.has_samples("heading") and not _good_samples(sensor, topic)
     )
-
-
-def feels_gravity(accel: Array) -> bool:
-    """In m/s² or in g. Many drivers also offer the acceleration with gravity taken out."""
-    some = accel[:: len(accel) // 1000 + 1]
-    some = some[(np.abs(some) < 1e30).all(axis=1)]
-    return bool(len(some) and np.linalg.norm(np.median(some, axis=0)) > 0.7)
 
 
 def _shares_frame(velocity: Topic, fix: Topic | None) -> bool:

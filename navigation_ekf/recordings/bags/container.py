@@ -1,8 +1,4 @@
-"""What the three kinds of bag file have in common.
-
-Each is read from front to back, because a bag that was cut off has no index. rosbags and SQLite
-give nothing of such a file, and the mcap library drops its last chunk, which may be all there is.
-"""
+"""What the three kinds of bag file have in common."""
 
 import bz2
 import sys
@@ -44,8 +40,8 @@ class LimitError(DamageError):
 class Sink(Protocol):
     """Where a container's messages go."""
 
-    def receiver(self, topic: str, message_type: str, encoding: str) -> Receiver | None:
-        """Announce a topic. None says that its messages are not wanted."""
+    def receiver(self, topic: str, type: str, encoding: str, definition: str) -> Receiver | None:
+        """Announce a topic, with its type's `.msg` text if known. None: it is not wanted."""
 
     def skip_chunk(self, error: DamageError) -> None:
         """Tell of a damaged chunk, after which reading goes on."""

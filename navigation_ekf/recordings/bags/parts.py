@@ -3,17 +3,19 @@
 import contextlib
 import re
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.parameters.yaml_file import read_yaml
 from navigation_ekf.recordings.bags import mcap, ros1, sqlite
-from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, LimitError, Sink, zstd
-from navigation_ekf.recordings.recording import Progress
-from navigation_ekf.text import refuse_pointer
+from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, Sink, zstd
+from navigation_ekf.recordings.recording import Progress, refuse_other_formats
 
 METADATA = "metadata.yaml"
 
+_MOST_EXPANSION = 1000
+"""A file that would unpack to more times its size than this holds no measurements."""
 _SCANNERS = {mcap.MAGIC: mcap.scan, ros1.MAGIC: ros1.scan, sqlite.MAGIC: sqlite.scan}
 _ENDING = r"\.(?:db3|mcap|bag)(?:\.zstd|\.active)?"
 _PARTS = (
@@ -23,13 +25,13 @@ _PARTS = (
 )
 
 
-def find_parts(path: Path) -> tuple[list[Path], list[str]]:
-    """The files in the order of recording, and warnings on those that are missing.
+def find_parts(path: Path, warnings: list[str]) -> list[Path]:
+    """The files in the order of recording. Those that are missing add a warning.
 
     The files themselves say what they hold. `metadata.yaml` is written last and may be lost.
     """
     if not path.is_dir():
-        return [path], []
+        return [path]
     found = {file.name: _as_part(file.name) for file in sorted(path.iterdir())}
     # A recorder that was stopped while compressing leaves the whole file beside a part of it.
     doubles = {f"{name}.zstd" for name in found}
@@ -50,10 +52,11 @@ def find_parts(path: Path) -> tuple[list[Path], list[str]]:
         numbers = {name: number for number, name in enumerate(own)}
     there = {name.removesuffix(".zstd") for name in parts}
     missing = [name for name in listed if name.removesuffix(".zstd") not in there]
-    warnings = [f"{path}: {METADATA} lists {', '.join(missing):.200}, not there"] if missing else []
-    if not missing and max(numbers.values()) - min(numbers.values()) >= len(numbers):
+    if missing:
+        warnings.append(f"{path}: {METADATA} lists {', '.join(missing):.200}, not there")
+    elif max(numbers.values()) - min(numbers.values()) >= len(numbers):
         warnings.append(f"{path}: a file between the first and the last is missing")
-    return [path / name for name in sorted(numbers, key=numbers.__getitem__)], warnings
+    return [path / name for name in sorted(numbers, key=numbers.__getitem__)]
 
 
 def _as_part(name: str) -> "re.Match[str] | None":
@@ -63,33 +66,30 @@ def _as_part(name: str) -> "re.Match[str] | None":
 
 def scan_part(path: Path, sink: Sink, progress: Progress) -> None:
     """Hand the messages of one file to the sink. A DamageError tells where they ended."""
-    refuse_pointer(path)
-    with path.open("rb") as file:
-        start = file.read(16)
-    if not start.startswith(ZSTD_MAGIC):
-        _scan_plain(path, start, sink, progress)
+    if not (start := refuse_other_formats(path)).startswith(ZSTD_MAGIC):
+        _scanner(start)(path, sink, progress)
         return
-    with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder, "part")
-        with plain.open("w+b") as target:
-            # What is missing shows in the file that comes out.
-            with zstd.open(path) as source, contextlib.suppress(EOFError, zstd.ZstdError):
-                while block := source.read1(1 << 20):
-                    target.write(block)
-            target.seek(0)
-            start = target.read(16)
-        _scan_plain(plain, start, sink, progress)
+    with tempfile.NamedTemporaryFile() as plain, zstd.open(path) as source:
+        scan = None
+        # What is missing shows in the file that comes out.
+        with contextlib.suppress(EOFError, zstd.ZstdError):
+            while block := source.read1(1 << 20):
+                scan = scan or _scanner(block)
+                plain.write(block)
+                if plain.tell() > _MOST_EXPANSION * path.stat().st_size:
+                    raise InputError(
+                        f"{path}: unpacks to more than the limit of {_MOST_EXPANSION} times its "
+                        "size; if it is a bag, unpack it with `zstd -d`"
+                    )
+        plain.flush()
+        (scan or _scanner(b""))(Path(plain.name), sink, progress)
 
 
-def _scan_plain(path: Path, start: bytes, sink: Sink, progress: Progress) -> None:
+def _scanner(start: bytes) -> Callable[[Path, Sink, Progress], None]:
     for magic, scan in _SCANNERS.items():
         if start.startswith(magic):
-            try:
-                scan(path, sink, progress)
-            except MemoryError:
-                raise LimitError from None
-            return
-    raise DamageError("does not start as a bag does" if start.strip(b"\0") else "is empty")
+            return scan
+    raise DamageError("does not start as a bag does" if start else "is empty")
 
 
 def _listed_in(metadata: Path) -> list[str]:

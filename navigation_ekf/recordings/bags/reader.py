@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.clock import onto_imu_clock
 from navigation_ekf.conversions.conventions import caution, clock_choice
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
@@ -21,46 +21,35 @@ from navigation_ekf.recordings.bags.parts import METADATA, find_parts, scan_part
 from navigation_ekf.recordings.bags.topics import BASE_FIX, Collector, Topic
 from navigation_ekf.recordings.joining import in_sequence, not_one_log
 from navigation_ekf.recordings.plausibility import in_radians, is_in_body_axes
-from navigation_ekf.recordings.recording import (
-    Recording,
-    Request,
-    merge,
-    share_of_files,
-    usable_fixes,
-    valid_settings,
-)
+from navigation_ekf.recordings.recording import Found, Request, share_of_files, usable_fixes
 
 
-def read_bag(request: Request) -> Recording:
+def read_bag(request: Request) -> Found:
     """Read bags of ROS 1 or ROS 2, each given as its folder or as one file."""
-    found = [find_parts(path) for path in request.paths]
-    files = [part for parts, _ in found for part in parts]
-    warnings = [warning for _, of_one in found for warning in of_one]
+    bags = [find_parts(path, request.warnings) for path in request.paths]
+    files = [part for parts in bags for part in parts]
     collector, damage = Collector(request.topics, request.settings), []
     shares = share_of_files(files, request.progress)
-    for path, (parts, _) in zip(request.paths, found, strict=True):
+    for parts in bags:
         collector.start_input()
         for part in parts:
             try:
                 scan_part(part, collector, next(shares))
             except DamageError as error:
                 damage.append(f"{part} {error}")
-        if collector.skipped_chunks:
-            what = collector.over_limit or "has damaged chunks"
-            damage.append(f"{path} {what} ({collector.skipped_chunks} left out)")
-            collector.skipped_chunks, collector.over_limit = 0, ""
+            damage += [f"{part} {what} ({n} left out)" for what, n in collector.skipped.items()]
+            collector.skipped.clear()
     if damage and not any(topic.messages for topic in collector.topics.values()):
         raise InputError(f"{damage[0]}, and no message of a sensor can be read")
-    warnings += [f"{text}; it was read as far as it goes" for text in damage]
-    metadata = (file for parts, _ in found for file in parts[0].parent.glob(METADATA))
-    return to_recording(request, collector, warnings, (*files, *metadata))
+    request.warnings.extend(f"{text}; it was read as far as it goes" for text in damage)
+    found = sensors_of(request, collector)
+    found.files = (*files, *(file for parts in bags for file in parts[0].parent.glob(METADATA)))
+    return found
 
 
-def to_recording(
-    request: Request, collector: Collector, warnings: list[str], files: tuple[Path, ...]
-) -> Recording:
-    """Choose among the topics that were collected. This empties the collector."""
-    topics = sorted(collector.topics.values(), key=lambda topic: topic.name)
+def sensors_of(request: Request, collector: Collector) -> Found:
+    """Choose among the topics that were collected."""
+    topics, warnings = sorted(collector.topics.values(), key=lambda t: t.name), request.warnings
     warnings += [
         f"{topic.name}: {topic.unreadable} of {topic.messages} messages are no valid {topic.type}"
         for topic in topics
@@ -74,18 +63,13 @@ def to_recording(
     streams = _on_one_clock(request, chosen, warnings)
     correct_siblings(streams)
     _doubt_the_receiver(request, chosen, streams, warnings)
-    notes = [note for note in notes if note.partition(":")[0] not in chosen.keys() - streams]
-    values = _mounting(collector.tree, request, chosen, notes, warnings) | _origin(topics)
+    request.notes.extend(n for n in notes if n.partition(":")[0] not in chosen.keys() - streams)
+    values = _mounting(collector.tree, request, chosen) | _origin(topics)
     sources = {sensor: topic.name for sensor, topic in chosen.items() if sensor in streams}
-    way_on = _way_on(topics, chosen.get("imu"))
-    # The topics hold a second copy of each sample.
-    collector.topics.clear()
-    del topics, chosen, cautions
-    settings = valid_settings(request.path, values, warnings)
-    samples = merge(streams)
-    return Recording(
-        request.path, samples, settings, sources, tuple(notes), tuple(warnings), files, way_on
-    )
+    found = Found(streams, sources, values, way_on=_way_on(topics, chosen.get("imu")))
+    if "fix" in chosen and chosen["fix"].type in gps_msgs.TYPES:
+        found.datum = "in the datum that the driver gives its GPSFix, plus gnss.geoid_height"
+    return found
 
 
 def _on_one_clock(
@@ -143,6 +127,11 @@ def _doubt_the_receiver(
 def _way_on(topics: list[Topic], imu: Topic | None) -> str:
     listed = ", ".join(f"{topic.name} ({topic.type.replace('/msg/', '/')})" for topic in topics)
     listed = f"the topics are: {listed or 'none':.1500}"
+    if not imu and sum(topic.type.startswith("std_msgs/msg/Float") for topic in topics) > 2:
+        return (
+            "its topics are bare numbers with no stamp, unit or axes; record sensor_msgs/Imu and "
+            "NavSatFix, or export them to one CSV table and name its columns with --column; "
+        ) + listed
     if not imu or imu.first.linear_acceleration_covariance[0] != -1:
         return listed
     force = imu.first.linear_acceleration
@@ -154,17 +143,11 @@ def _way_on(topics: list[Topic], imu: Topic | None) -> str:
     )
 
 
-def _mounting(
-    tree: StaticTree,
-    request: Request,
-    chosen: Mapping[str, Topic],
-    notes: list[str],
-    warnings: list[str],
-) -> dict[str, Any]:
+def _mounting(tree: StaticTree, request: Request, chosen: Mapping[str, Topic]) -> dict[str, Any]:
     base = request.settings["base_frame"]
     frames = {sensor: topic.frames[sensor] for sensor, topic in chosen.items()}
     values = mounting_settings(tree, base, frames)
-    given = request.settings.given
+    given, notes, warnings = request.settings.given, request.notes, request.warnings
     taken = [
         f"{name} [{', '.join(f'{round(x, 3) + 0.0:g}' for x in vector)}]"
         for name, vector in values.items()

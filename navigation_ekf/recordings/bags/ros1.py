@@ -1,5 +1,6 @@
 """The records of a ROS 1 bag, after https://wiki.ros.org/Bags/Format/2.0."""
 
+import contextlib
 import io
 import struct
 from pathlib import Path
@@ -33,9 +34,14 @@ def scan(path: Path, sink: Sink, progress: Progress) -> None:
         header, length = _next_record(file)
         if b"encryptor" in header:
             raise InputError(f"{path}: the bag is encrypted; run `rosbag decrypt` on it")
-        file.seek(length, io.SEEK_CUR)
-        # The index repeats what the chunks say. Its place is zero until the recorder closes.
+        first_at = file.tell() + length
+        # The index repeats what a damaged chunk may have defined. Its place is zero at first.
         index_at = int.from_bytes(header.get(b"index_pos", b""), "little")
+        with contextlib.suppress(DamageError):
+            file.seek(min(index_at, size) or size)
+            while (record := _next_record(file))[0].get(b"op") == _CONNECTION:
+                records.take(*record, file)
+        file.seek(first_at)
         while file.tell() != index_at:
             header, length = _next_record(file)
             if header.get(b"op") != _CHUNK:
@@ -69,12 +75,13 @@ class _Records:
     def take(self, header: _Fields, length: int, file: BinaryIO) -> None:
         """Take the record whose data comes next in the file."""
         opcode, connection = header.get(b"op"), header.get(b"conn", b"")
-        if opcode == _CONNECTION:
-            message_type = _fields(_read(file, length)).get(b"type", b"")
-            topic, name = (
-                b.decode(errors="replace") for b in (header.get(b"topic", b""), message_type)
+        if opcode == _CONNECTION and connection not in self._receivers:
+            fields = _fields(_read(file, length)) | header
+            topic, name, definition = (
+                fields.get(key, b"").decode(errors="replace")
+                for key in (b"topic", b"type", b"message_definition")
             )
-            self._receivers[connection] = self._sink.receiver(topic, name, "ros1")
+            self._receivers[connection] = self._sink.receiver(topic, name, "ros1", definition)
         elif opcode == _MESSAGE and (receiver := self._receivers.get(connection)):
             receiver(_nanoseconds(header.get(b"time", b"")), _read(file, length))
         else:

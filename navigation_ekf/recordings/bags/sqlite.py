@@ -40,9 +40,13 @@ class _Reader:
     def __init__(self, sink: Sink, progress: Progress) -> None:
         self._sink, self._progress = sink, progress
         self._receivers: dict[int, Receiver] = {}
+        self._definitions: dict[object, object] = {}
         self._last_row = 0
 
     def query(self, database: sqlite3.Connection) -> None:
+        with contextlib.suppress(sqlite3.OperationalError):  # only from Iron on
+            defined = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            self._definitions.update(database.execute(defined))
         for topic in database.execute("SELECT id, name, type, serialization_format FROM topics"):
             self._announce(*topic)
         (last,) = database.execute("SELECT max(rowid) FROM messages").fetchone()
@@ -57,10 +61,12 @@ class _Reader:
     def salvage(self, pages: Pages) -> None:
         """Take the rows after the last that was taken. Their tables show by their values' types."""
         leaves, taken = pages.leaves(), self._last_row
-        for leaf in (leaf for first_row, leaf in leaves if first_row <= _MAX_TOPICS):
-            for row, values in pages.rows(leaf):
-                if len(values) >= 4 and isinstance(values[2], str) and "/" in values[2]:
-                    self._announce(row, *values[1:4])
+        firsts = [row for first, leaf in leaves if first <= _MAX_TOPICS for row in pages.rows(leaf)]
+        firsts = [(row, v) for row, v in firsts if len(v) >= 4 and isinstance(v[2], str)]
+        self._definitions.update((v[1], v[3]) for _, v in firsts if v[2] == "ros2msg")
+        for row, values in firsts:
+            if "/" in values[2]:
+                self._announce(row, *values[1:4])
         for done, (_, leaf) in enumerate(leaves):
             for row, values in pages.rows(leaf):
                 if len(values) == 4 and row > taken:
@@ -68,7 +74,8 @@ class _Reader:
             self._progress(done / len(leaves))
 
     def _announce(self, number: int, name: object, message_type: object, encoding: object) -> None:
-        if receiver := self._sink.receiver(str(name), str(message_type), str(encoding)):
+        described = name, message_type, encoding, self._definitions.get(message_type, "")
+        if receiver := self._sink.receiver(*map(str, described)):
             self._receivers[number] = receiver
 
     def _take(self, row: int, topic: int, recorded_ns: object, data: object) -> None:

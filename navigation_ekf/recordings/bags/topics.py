@@ -3,6 +3,7 @@
 import functools
 import re
 from array import array
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.conventions import conversion
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.conversions.mounting import StaticTree, frame_name
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Samples, to_row
@@ -25,6 +27,8 @@ from navigation_ekf.recordings.bags.imu_batch import ImuBatch
 
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 BASE_FIX = "/base/fix"
+
+_WRAPPED = re.compile(r"sensor_msgs/(?:msg/)?(?:Imu|NavSatFix|MagneticField|FluidPressure)\b")
 
 
 class Topic:
@@ -100,18 +104,24 @@ class Collector:
         self._settings = settings
         self.topics: dict[tuple[str, str], Topic] = {}
         self.tree = StaticTree()
-        self.skipped_chunks = 0
-        self.over_limit = ""
+        self.skipped: Counter[str] = Counter()
         self._chosen = {sensor: full_name(name) for sensor, name in chosen.items()}
 
-    def receiver(self, topic: str, message_type: str, encoding: str) -> Receiver | None:
+    def receiver(self, topic: str, type: str, encoding: str, definition: str) -> Receiver | None:
         name = full_name(topic)
-        if message_type.count("/") == 1:
-            message_type = message_type.replace("/", "/msg/")
-        if message_type == TF_MESSAGE and name.endswith("/tf_static"):
+        type = type.replace("/", "/msg/") if type.count("/") == 1 else type
+        if type == TF_MESSAGE and name.endswith("/tf_static"):
             return functools.partial(self._take_transforms, encoding)
-        found = self.topic(name, message_type, encoding)
-        return found.take if any(message_type in s.types for s in SENSORS.values()) else None
+        found = self.topic(name, type, encoding)
+        if any(type in sensor.types for sensor in SENSORS.values()):
+            return found.take
+        store, fields = _wrapper(type, definition) if _WRAPPED.search(definition) else (None, {})
+        inner = {
+            # The topic's name serves for a field that is the only one of its type.
+            field: self.topic(f"{name}/{field}" if [*fields.values()].count(own) > 1 else name, own)
+            for field, own in fields.items()
+        }
+        return functools.partial(_unwrap, store, type, encoding, inner) if inner else None
 
     def topic(self, name: str, message_type: str, encoding: str = "") -> Topic:
         key = name, _ = full_name(name), message_type
@@ -127,8 +137,7 @@ class Collector:
             topic.start_input()
 
     def skip_chunk(self, error: DamageError) -> None:
-        self.over_limit = str(error) if isinstance(error, LimitError) else self.over_limit
-        self.skipped_chunks += 1
+        self.skipped[str(error) if isinstance(error, LimitError) else "has damaged chunks"] += 1
 
     def _may_be(self, sensor: str, name: str) -> bool:
         # Other receivers give the origin, and tell whose a velocity is.
@@ -146,15 +155,42 @@ def full_name(topic: str) -> str:
     return "/" + topic.strip("/")
 
 
-def decode(data: bytes, message_type: str, encoding: str) -> Any:
+def decode(data: bytes, message_type: str, encoding: str, store: Any = None) -> Any:
     """The message, or None if the bytes are not one of that type."""
     try:
         if encoding == "ros1":
-            return typestore(Stores.ROS1_NOETIC).deserialize_ros1(data, message_type)
+            return (store or typestore(Stores.ROS1_NOETIC)).deserialize_ros1(data, message_type)
         data = decompress("zstd", data) if data.startswith(ZSTD_MAGIC) else data
-        return typestore(Stores.ROS2_HUMBLE).deserialize_cdr(data, message_type)
+        return (store or typestore(Stores.ROS2_HUMBLE)).deserialize_cdr(data, message_type)
     except Exception:  # rosbags' generated code raises whatever the wrong bytes lead to
         return None
+
+
+@functools.lru_cache(maxsize=64)
+def _wrapper(message_type: str, definition: str) -> tuple[Any, dict[str, str]]:
+    """A store that knows a driver's own type, and the types of its fields that are a sensor's."""
+    store = get_typestore(Stores.EMPTY)
+    try:
+        store.register(get_types_from_msg(definition, message_type))
+    except Exception:  # as in `decode`
+        return store, {}
+    fields = store.fielddefs[message_type][1]
+    return store, {name: str(own) for name, (_, own) in fields if _WRAPPED.fullmatch(str(own))}
+
+
+def _unwrap(
+    store: Any, type: str, encoding: str, inner: dict[str, Topic], recorded_ns: int, data: bytes
+) -> None:
+    outer = decode(data, type, encoding, store)
+    for field, topic in inner.items():
+        try:
+            message = getattr(outer, field)
+            if not to_seconds(message.header.stamp) and hasattr(outer, "header"):
+                message.header.stamp = outer.header.stamp
+                message.header.frame_id = message.header.frame_id or outer.header.frame_id
+            topic.add(recorded_ns, message)
+        except (AttributeError, IndexError, TypeError):  # the definition may be damaged too
+            topic.take(recorded_ns, b"")
 
 
 @functools.cache

@@ -21,7 +21,7 @@ _SETTINGS_OF_KEY = {
 _SETTINGS = {parameter.name for parameter in Settings.declared}
 
 
-def read_about(path: Path, warnings: list[str]) -> Settings:
+def read_about(path: Path, warnings: list[str]) -> dict[str, Any]:
     """Other keys are free, but one that looks as if it were meant to set something is named."""
     values: dict[str, Any] = {}
     for keys, value, place in read_yaml(path):
@@ -42,7 +42,7 @@ def read_about(path: Path, warnings: list[str]) -> Settings:
     if "lever_arm" in values:
         forward, right, down = values["lever_arm"]
         values["lever_arm"] = (forward, 0.0 - right, 0.0 - down)
-    return Settings(values)
+    return values
 
 
 def _cure(top: str, key: str) -> str:

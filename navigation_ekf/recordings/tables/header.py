@@ -1,171 +1,118 @@
-"""Finding the header of a CSV file, and in it the wanted columns."""
+"""The top of a table: its separator, its header and its first rows."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+import itertools
+import statistics
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
-from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.tables import cells, times, units
-from navigation_ekf.recordings.tables.names import Match, match_column
+from navigation_ekf.recordings.tables import cells, units
+from navigation_ekf.recordings.tables.lines import MAX_LINE_CHARACTERS, blocks
+from navigation_ekf.text import is_packed
 
-MAX_LINES_ABOVE = 200
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How the rows of one file are written."""
-
-    first_row: int
-    """Index of the first line after the header."""
-    separator: str
-    headings: tuple[str, ...]
-    """One for each cell of a row."""
-    places: tuple[int | None, ...]
-    """For each wanted column its cell, or None if the file lacks it."""
-    least_cells: int
-    """A row may stop here, since some tools leave off empty cells at its end."""
-    decimal_mark: str = "."
-    parsers: Mapping[int, Callable[[str], float]] = field(default_factory=dict)
-    """By their place, for the cells that are no plain numbers."""
-    factors: Mapping[int, float] = field(default_factory=dict)
-    """By the number of the wanted column, what turns it into the wanted unit."""
+_MAX_LINES_ABOVE = 200
+_SEPARATORS = (";", "\t", "|", ",", " ")
+"""Where two split a table equally well, a comma is the decimal mark and a space is padding."""
 
 
 @dataclass(frozen=True)
 class Header:
-    """The top of a file."""
-
     path: Path
-    line: int
+    line: int | None
+    """Its index; None if the table has no header, and the columns' numbers stand in."""
     first_row: int
     separator: str
-    headings: tuple[str, ...]
-    units: tuple[str, ...]
+    headings: list[str]
+    units: list[str]
     """For each heading what a row of units has below it, if there is one."""
     rows: list[list[str]]
     """The first rows."""
 
     @property
     def place(self) -> str:
-        return f"{self.path}, line {self.line + 1}"
+        return f"{self.path}, line {(self.line or 0) + 1}"
+
+    @property
+    def name(self) -> Path:
+        return table_name(self.path)
 
     def cells(self, place: int) -> list[str]:
         """Those of the first rows that are filled."""
         return [row[place] for row in self.rows if place < len(row) and row[place]]
 
-    def match(self, column: Column, stem: str = "") -> Match | None:
-        return match_column(column, self.headings, self.units, self.place, stem)
+    def label(self, place: int) -> str:
+        """What `--column` calls the column: its heading, or its number if another has that too."""
+        heading = self.headings[place]
+        return heading if heading and self.headings.count(heading) == 1 else str(place + 1)
 
-    def layout(
-        self,
-        places: Sequence[int | None],
-        needed: Collection[int] = (0,),
-        parsers: Mapping[int, Callable[[str], float]] | None = None,
-        factors: Mapping[int, float] | None = None,
-    ) -> Layout:
-        """`needed` are the places that each row must reach."""
-        numbers = {place for place in places if place is not None} - set(parsers or ())
-        mark = cells.decimal_mark_of(cell for place in numbers for cell in self.cells(place))
-        start = self.first_row, self.separator, self.headings, tuple(places), max(needed) + 1
-        return Layout(*start, mark, parsers or {}, factors or {})
+    def __str__(self) -> str:
+        if self.line is None:
+            return f"{self.path.name} has no header, so its columns are 1 to {len(self.headings)}"
+        return f"{self.path.name} has {', '.join(self.headings):.600}"
 
 
-def find_header(path: Path, lines: Sequence[str], is_known: Callable[[str], bool]) -> Header | None:
-    """The line with the most known headings, perhaps below a title; else one above numbers."""
-    best: tuple[int, int, str, list[str]] = (0, 0, ",", [])
-    above_data = None
-    for index, line in enumerate(lines[:MAX_LINES_ABOVE]):
-        splits = {separator: _headings(line, separator) for separator in cells.SEPARATORS}
-        if best[0] > 1 and _is_data(splits[best[2]], len(best[3])):
-            break
-        for separator, headings in splits.items():
-            if any(map(_is_value, headings)) and _is_data(headings, len(headings)):
-                continue
-            if (found := sum(map(is_known, headings))) > best[0]:
-                best = (found, index, separator, headings)
-            below = cells.split("".join(lines[index + 1 : index + 2]), separator)
-            if not above_data and len(headings) > 1 and _is_data(below, len(headings)):
-                above_data = (0, index, separator, headings)
-    is_sure = best[0] > 1 or (best[0] and above_data and _only_units(above_data[3]))
-    _, index, separator, headings = best if is_sure or not above_data else above_data
-    if not headings:
-        return None
-    rows = [cells.split(line, separator) for line in lines[index + 1 : index + 2]]
-    has_units = bool(rows) and _is_row_of_units(rows[0], len(headings))
-    stated = tuple(rows[0]) if has_units else ("",) * len(headings)
-    first_row = index + 1 + has_units
-    rows = _first_rows(lines[first_row:], separator)
-    return Header(path, index, first_row, separator, tuple(headings), stated, rows)
+def table_name(path: Path) -> Path:
+    """`IMU.csv.gz` is `imu.csv`."""
+    return Path((path.stem if is_packed(path) else path.name).lower())
 
 
-def named_layout(path: Path, lines: Sequence[str], columns: Sequence[Column]) -> Layout:
-    """The layout of a file that starts with `lines`, and has all of the required columns."""
-    header = find_header(path, lines, lambda h: any(_names(column, h) for column in columns))
-    matches = [header.match(column) if header else None for column in columns]
-    if not header or not any(matches):
-        raise no_header(path, lines, columns)
-    needed = []
-    for column, match in zip(columns, matches, strict=True):
-        if column.required and not match:
-            among = ",".join(header.headings)
-            raise InputError(f"{header.place}: no column {column.name} among {among!r:.120}")
-        needed += [match.place] if match and column.required else []
-    factors = {n: match.factor for n, match in enumerate(matches) if match and match.factor}
-    return header.layout([match.place if match else None for match in matches], needed, {}, factors)
+def read_header(path: Path, is_known: Callable[[str], bool]) -> Header:
+    """The line with the most known headings; else the one above the numbers, if it fits them."""
+    lines = next(blocks(path, [], None))
+    sizes = itertools.accumulate(map(len, lines))
+    lines = lines[: sum(size <= 10 * MAX_LINE_CHARACTERS for size in sizes)]
+    some = list(filter(str.strip, lines))
+    some = some[:: len(some) // 30 + 1]
+
+    def sense(sep: str) -> int:
+        return sum(cells.is_value(c) or is_known(c) for line in some for c in _split(line, sep))
+
+    separator = max(_SEPARATORS, key=sense)
+    rows = [cells.split(line, separator) for line in lines]
+    names = [_split(line, separator) for line in lines[:_MAX_LINES_ABOVE]]
+    known = [sum(is_known(c) for c in row if not cells.is_value(c)) for row in names]
+    line: int | None = known.index(max(known)) if max(known, default=0) > 1 else None
+    if line is None:
+        line, first_row = _by_shape(path, lines, names + rows[len(names) :])
+    if line is None:
+        headings = [str(n + 1) for n in range(max(map(len, rows[first_row : first_row + 3])))]
+    else:
+        headings, first_row = _split(lines[line], separator), line + 1
+    stated = [""] * len(headings)
+    if any(len(row) == len(headings) and _is_units(row) for row in rows[first_row:][:1]):
+        stated, first_row = rows[first_row], first_row + 1
+    rows = [row for row in rows[first_row:] if any(row) and not cells.is_comment(row[0])]
+    return Header(path, line, first_row, separator, headings, stated, rows)
 
 
-def no_header(path: Path, lines: Sequence[str], columns: Sequence[Column]) -> InputError:
-    start = next((line for line in lines if line.strip()), "")
-    return InputError(
-        f"{path}: no header with the columns {','.join(c.name for c in columns if c.required)}; "
-        + (f"the file starts with {start!r:.60}" if start else "the file is empty")
-    )
+def _by_shape(path: Path, lines: Sequence[str], rows: list[list[str]]) -> tuple[int | None, int]:
+    """The header's line, and that of the first row with the usual count of numbers."""
+    counts = [sum(map(cells.is_value, row)) for row in rows]
+    usual = statistics.median_low([count for count in counts if count] or [0])
+    if usual < 2:
+        start = next(filter(str.strip, lines), "").strip()
+        raise InputError(
+            f"{path}: not a bag, a ULog, an ArduPilot log or a table of numbers; "
+            + (f"it starts with {start!r:.60}" if start else "the file is empty")
+        )
+    first = next(n for n, count in enumerate(counts) if count >= usual)
+    width = sum(map(bool, rows[first]))
+    most = max(map(len, rows[first:]))
+    fitting = [n for n in range(first) if width <= sum(map(bool, rows[n])) - counts[n] <= most]
+    names = [n for n in fitting if not _is_units(rows[n])] or fitting
+    return (names[-1] if names else None), first
 
 
-def bare_layout(path: Path, lines: Sequence[str], count: int) -> Layout:
-    """The layout of a file of `count` columns of numbers, whatever stands above them."""
-    for index, line in enumerate(lines[:MAX_LINES_ABOVE]):
-        # The comma comes last, since with any other separator it is a decimal mark.
-        for separator in (";", "\t", "|", " ", ","):
-            row = cells.split(line, separator)
-            row = row[:-1] if row[count:] == [""] else row
-            if len(row) == count and all(map(cells.looks_like_number, row)):
-                headings = tuple(str(place + 1) for place in range(count))
-                rows = _first_rows(lines[index:], separator)
-                header = Header(path, index, index, separator, headings, (), rows)
-                return header.layout(range(count), range(count))
-    raise InputError(f"{path}: no row of {count} numbers in the first {MAX_LINES_ABOVE} lines")
-
-
-def _names(column: Column, heading: str) -> bool:
-    return bool(match_column(column._replace(unit=""), [heading], [""], ""))
-
-
-def _headings(line: str, separator: str) -> list[str]:
+def _split(line: str, separator: str) -> list[str]:
+    """A header may be written as a comment, and its units belong to their headings."""
     line = line.lstrip("#%\ufeff ")
     if separator == " ":
         line = " ".join(line.split()).replace(" (", "(").replace(" [", "[")
     return cells.split(line, separator)
 
 
-def _first_rows(lines: Sequence[str], separator: str) -> list[list[str]]:
-    rows = (cells.split(line, separator) for line in lines[:MAX_LINES_ABOVE])
-    return [row for row in rows if any(row) and not cells.is_comment(row[0])]
-
-
-def _is_value(cell: str) -> bool:
-    return cells.looks_like_number(cell) or times.is_moment(cell)
-
-
-def _is_data(row: list[str], count: int) -> bool:
-    return len(row) == count and 2 * sum(map(_is_value, row)) > sum(map(bool, row))
-
-
-def _is_row_of_units(row: list[str], count: int) -> bool:
-    has_units = any(map(units.is_unit, row)) or _only_units(row)
-    return len(row) == count and not any(map(_is_value, row)) and has_units
-
-
-def _only_units(row: list[str]) -> bool:
-    return all(units.is_unit(cell) or not any(map(str.isalnum, cell)) for cell in row)
+def _is_units(row: list[str]) -> bool:
+    words = [cell for cell in row if any(map(str.isalnum, cell))]
+    has_values = any(map(cells.is_value, words))
+    return not has_values and 2 * sum(map(units.is_unit, words)) >= len(words)

@@ -1,4 +1,4 @@
-"""Telling which heading of a table is one of our columns, and in which unit."""
+"""Which heading of a table is one of our columns: by its name, or as `--column` says."""
 
 import functools
 import re
@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from navigation_ekf.conversions.declaration import Column
-from navigation_ekf.errors import InputError
+from navigation_ekf.conversions.sensors import SENSORS
+from navigation_ekf.recordings.recording import option
 from navigation_ekf.recordings.tables import cells, units
+from navigation_ekf.recordings.tables.header import Header
 
 TIME = Column(
     "t",
@@ -16,10 +18,12 @@ TIME = Column(
         *("time", "timestamp", "stamp", "time_boot", "unix_time", "epoch", "seconds", "secs"),
         *("millis", "micros", "nanos", "datetime", "utc", "time_utc", "utc_time", "date"),
         *("elapsed", "elapsed_time", "seconds_elapsed", "sample_time", "gps_time"),
+        "time_since_start",
     ),
 )
 
-_DEVICES = re.compile(r"^(?:imu|gps|gnss|location|position|sensor|raw)_?")
+_DEVICE = re.compile(r"^(?:imu|gps|gnss|location|position|sensor|raw)_?|^.*(?:::|\.)(?=\w)")
+"""What may stand before a name, as in `GPS Lat` or `RX1::Pos::latitude`."""
 _OWN_NAME, _OF_DEVICE, _ALIAS = range(3)
 
 
@@ -27,89 +31,85 @@ class Match(NamedTuple):
     """A heading that names a column."""
 
     place: int
-    factor: float | None
-    """Into the column's unit; None if no unit is stated."""
+    unit: str = ""
+    """As the table or the user states it."""
     sign: float = 1.0
 
 
-class _Reading(NamedTuple):
-    rank: int
-    unit: str
-
-
-def match_column(
-    column: Column, headings: Sequence[str], below: Sequence[str], place: str, stem: str = ""
-) -> Match | None:
-    """`below` is the row of units. A bare `x` is read after `stem`, the name of its file."""
-    found = candidates(column, headings, stem)
-    best = [n for n in found if found[n].rank == min(reading.rank for reading in found.values())]
-    if len(best) > 1 and column.name != TIME.name:
-        raise InputError(
-            f"{place}: {len(best)} columns could be {column.name}; choose with "
-            + " or ".join(f"--column {column.name}={headings[n]:.40}" for n in best[:3])
-        )
-    for n in best:
-        return Match(n, stated_factor(column, headings[n], found[n].unit or below[n], place))
-    return None
-
-
-def candidates(column: Column, headings: Sequence[str], stem: str = "") -> dict[int, _Reading]:
-    """By their place, the headings that could be the column."""
-    forms, found = (_forms(column, False), _forms(column, True)), {}
-    for place, heading in enumerate(headings):
-        name, unit, spellings = _spellings(heading, stem * (heading.lower()[:1] != column.name))
-        for n, (key, set_off) in enumerate(spellings[: 1 if column.name == TIME.name else 2]):
-            if key in forms[set_off]:
+def matches(column: Column, header: Header, stem: str = "") -> list[Match]:
+    """The headings that fit best. A bare `x` is read after `stem`, the name of its file."""
+    found = {}
+    for place, heading in enumerate(header.headings):
+        name, unit = _name_and_unit(heading)
+        name = f"{stem}_{name}" if name in ("x", "y", "z") and name != column.name else name
+        for n, spelling in enumerate(_spellings(name)[: 1 if column.name == TIME.name else 2]):
+            # A unit of one letter must be set off, or `timestamps` would be in seconds.
+            forms = _forms(column, bool(re.search(r"[\W_]\w$", name)))
+            if spelling in forms:
                 rank = _OF_DEVICE if n else _OWN_NAME if name == column.name else _ALIAS
-                found[place] = _Reading(rank, unit or forms[set_off][key])
+                found[_match(place, unit or forms[spelling] or header.units[place])] = rank
                 break
-    return found
+    return [match for match, rank in found.items() if rank == min(found.values())]
 
 
-def names_any(columns: tuple[Column, ...], heading: str) -> bool:
-    """As `candidates` for each, but quick: a file's first lines may have thousands of cells."""
-    keys = _all_forms(columns)
-    return any(key in keys for key, _ in _spellings(heading, "")[2]) and any(
-        candidates(column, [heading]) for column in columns
-    )
+def asked(text: str, column: Column, header: Header) -> list[Match]:
+    """What `HEADER[:UNIT]` means in this table. A heading may itself have a colon or a minus."""
+    start, colon, end = text.rpartition(":")
+    labels = [header.label(place) for place in range(len(header.headings))]
+    for label, unit in [(start, end)] * bool(colon and text not in labels) + [(text, "")]:
+        for wanted, sign in ((label, 1.0), (label.removeprefix("-"), -1.0)):
+            for same in (str.strip, str.casefold, lambda heading: _name_and_unit(heading)[0]):
+                for place in (n for n, own in enumerate(labels) if same(own) == same(wanted)):
+                    name, own_unit = _name_and_unit(header.headings[place])
+                    last = name.rpartition("_")[2]
+                    last = last if len(last) > 1 and units.factor(column.unit, last) else ""
+                    return [_match(place, unit or own_unit or header.units[place] or last, sign)]
+    return []
 
 
-def stated_factor(column: Column, heading: str, unit: str, place: str) -> float | None:
-    """A column with no unit of its own takes any."""
-    if not column.unit or not units.states_unit(unit):
-        return None
-    if factor := units.factor(column.unit, unit):
-        return factor
-    raise InputError(
-        f"{place}: the column {heading!r:.40} is in {unit!r:.20}, which is none of "
-        f"{units.choices(column.unit)}; give one with --column {column.name}=HEADER:UNIT"
-    )
+def advice(sensor: str, name: str, text: str) -> str:
+    """The option that names a column. Its sensor goes first only where others have that name."""
+    owners = [s for s in SENSORS.values() if name in (c.name for c in (TIME, *s.table.columns))]
+    start = f"{sensor}." if sensor and len(owners) > 1 else ""
+    return option("--column", f"{start}{name}={text}")
 
 
-def squashed(name: str) -> str:
+def names_any(columns: Sequence[Column], heading: str) -> bool:
+    """Quick, since the first lines of a file may have thousands of cells."""
+    return not _all_forms(tuple(columns)).isdisjoint(_spellings(_name_and_unit(heading[:200])[0]))
+
+
+def _match(place: int, unit: str, sign: float = 1.0) -> Match:
+    return Match(place, unit if units.states_unit(unit) else "", sign)
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _name_and_unit(heading: str) -> tuple[str, str]:
+    """Turn a heading such as `Sigma N [m]` into ("sigma_n", "m")."""
+    name, _, unit = cells.plain(heading).lstrip("#%\ufeff ").replace("[", "(").partition("(")
+    return re.sub(r"(?<=\w)[-\s]+(?=\w)", "_", name.strip("' ")), unit.strip(")]:' ")
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def _spellings(name: str) -> tuple[str, str]:
+    """With its device and without."""
+    return _squashed(name), _squashed(_DEVICE.sub("", name))
+
+
+def _squashed(name: str) -> str:
     """Without what tells `gyro_x`, `GyroX` and `gyro.x` apart."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
-@functools.lru_cache(maxsize=1 << 14)
-def _spellings(heading: str, stem: str) -> tuple[str, str, list[tuple[str, bool]]]:
-    """Its name, its unit, and the name squashed, with its device and without."""
-    name, unit = cells.name_and_unit(heading)
-    name = f"{stem.lower()}_{name}" if stem and name in ("x", "y", "z") else name
-    texts = dict.fromkeys((name, _DEVICES.sub("", name)))
-    # A unit of one letter must be set off, or `timestamps` would be in seconds.
-    return name, unit, [(squashed(text), bool(re.search(r"[\W_]\w$", text))) for text in texts]
-
-
 @functools.cache
 def _all_forms(columns: tuple[Column, ...]) -> set[str]:
-    return {form for column in columns for form in _forms(column, True)}
+    return {form for column in columns for form in _forms(column, False)}
 
 
 @functools.cache
 def _forms(column: Column, short_units_too: bool) -> dict[str, str]:
     """Each way to write the column, with the unit that it states."""
-    names = [squashed(name) for name in (column.name, *column.aliases)]
+    names = [_squashed(name) for name in (column.name, *column.aliases)]
     known = [u for u in units.SPELLINGS.get(column.unit, ()) if short_units_too or len(u) > 1]
-    with_unit = {name + squashed(unit): unit for name in names for unit in known}
+    with_unit = {n + word + _squashed(u): u for n in names for word in ("", "in") for u in known}
     return with_unit | {name: name if name in known else "" for name in names}

@@ -8,10 +8,10 @@ import numpy as np
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.autopilots import px4
-from navigation_ekf.recordings.recording import Recording, Request, share_of_files
+from navigation_ekf.recordings.recording import Found, Request, share_of_files
 from navigation_ekf.recordings.tables import cells
 from navigation_ekf.recordings.tables.header import Header
-from navigation_ekf.recordings.tables.table import read_layout
+from navigation_ekf.recordings.tables.rows import Field, read_rows
 
 _TOPIC = "|".join(px4.WANTED)
 _FILE = re.compile(rf"(?:(.*)_)?({_TOPIC})_(\d+)")
@@ -23,7 +23,7 @@ _Places = dict[str, dict[str, int]]
 def topics_in(header: Header) -> _Places:
     """For each of PX4's topics in the table, the place of each of its fields."""
     headings = [heading.lower().replace(" ", "_") for heading in header.headings]
-    if (file := _FILE.fullmatch(header.path.stem.lower())) and "timestamp" in headings:
+    if (file := _FILE.fullmatch(header.name.stem)) and "timestamp" in headings:
         fields = {h: n for n, h in enumerate(headings) if h and not _is_text(header.cells(n))}
         return {_name(file[2], file[3]): fields}
     topics: _Places = defaultdict(dict)
@@ -34,29 +34,29 @@ def topics_in(header: Header) -> _Places:
     return topics
 
 
-def read_px4_export(request: Request, headers: Sequence[Header]) -> Recording:
-    files, warnings = [], []
+def read_px4_export(request: Request, headers: Sequence[Header]) -> Found:
+    files = []
     shares = share_of_files([header.path for header in headers], request.progress)
     for header, progress in zip(headers, shares, strict=True):
         topics, headings = topics_in(header), [heading.lower() for heading in header.headings]
         places = [headings.index("__time" if "__time" in headings else "timestamp")]
         places += [place for fields in topics.values() for place in fields.values()]
-        rows, _, found = read_layout(header.path, header.layout(places), progress)
-        warnings += found
+        fields = [Field(place, needed=not n) for n, place in enumerate(places)]
+        rows = read_rows(header, fields, request.warnings, progress)
         read = {
             name: _columns(rows[:, 0], {f: rows[:, places.index(n)] for f, n in fields.items()})
             for name, fields in topics.items()
         }
         files.append({name: columns for name, columns in read.items() if len(columns["timestamp"])})
-    # A topic's preference must not depend on the order of the files.
-    files.sort(key=lambda topics: min(map(px4.preference, topics), default=(0, "")))
-    warnings.append("an export has no parameters: set gnss.position_delay as EKF2_GPS_DELAY was")
-    return px4.to_recording(request, files, {}, warnings)
+    request.warnings.append(
+        "an export has no parameters: set gnss.position_delay as EKF2_GPS_DELAY was"
+    )
+    return px4.sensors_of(request, files, {})
 
 
 def _is_text(column: list[str]) -> bool:
     """As in a column of someone's remarks."""
-    return any(column) and not any(map(cells.looks_like_number, column))
+    return any(column) and not any(map(cells.is_value, column))
 
 
 def _columns(t: Array, fields: dict[str, Array]) -> dict[str, Array]:

@@ -16,12 +16,12 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores
 
 from navigation_ekf.conversions.sensors import SENSORS
-from navigation_ekf.recordings.bags.reader import to_recording
+from navigation_ekf.recordings.bags.reader import sensors_of
 from navigation_ekf.recordings.bags.topics import Collector, Topic, typestore
-from navigation_ekf.recordings.recording import Progress, Recording, Request, share_of_files
-from navigation_ekf.recordings.tables import times
+from navigation_ekf.recordings.recording import Found, Progress, Request, share_of_files
+from navigation_ekf.recordings.tables import cells
 from navigation_ekf.recordings.tables.header import Header
-from navigation_ekf.recordings.tables.table import read_layout
+from navigation_ekf.recordings.tables.rows import Field, read_rows
 
 _Path = tuple[str, ...]
 
@@ -41,60 +41,89 @@ class Series(NamedTuple):
 
 
 def topics_in(header: Header) -> list[Series]:
-    """A heading is a topic's name, if the table has several, and then the path of a field."""
+    """A heading is the name of a topic or of a wrapped message, and then the path of a field."""
     paths = [_path(heading) for heading in header.headings]
-    has_stamp = any(path[n : n + 2] == _STAMP for path in paths for n in range(len(path)))
-    if not has_stamp and not any(
-        h.lower().startswith(("field.", "__time")) for h in header.headings
-    ):
+    stamps = {path: n for n, path in enumerate(paths) if _STAMP in (path[-2:], path[-3:-1])}
+    if not stamps and not any(h.lower().startswith(("field.", "__time")) for h in header.headings):
         return []
     found: dict[tuple[_Path, str], dict[_Path, int]] = defaultdict(dict)
     for place, path in enumerate(paths):
-        for cut in range(max(len(path) - 6, 0), len(path)):
-            for message_type in _types_with().get(path[cut:], ()):
-                found[path[:cut], message_type][path[cut:]] = place
+        # Some tools put a whole covariance into one cell.
+        is_matrix = "".join(path[-1:]).endswith("covariance")
+        for leaf in [(*path, str(n)) for n in range(36)] if is_matrix else [path]:
+            for cut in range(max(len(leaf) - 6, 0), len(leaf)):
+                for message_type in _types_with().get(leaf[cut:], ()):
+                    found[leaf[:cut], message_type][leaf[cut:]] = place
+    outer = {path: n for path, n in stamps.items() if path[:2] == _STAMP}
     topics, taken = [], set[int]()
     for (start, message_type), places in sorted(found.items(), key=lambda item: _fit(*item)):
         values = _values(message_type)
         there = {places[path] for path in values if path in places}
         if there and len(there) >= _LEAST_SHARE * len(values) and taken.isdisjoint(there):
             taken |= there
-            heading = header.headings[min(there)]
-            topics.append(Series(_topic(header, heading, start), message_type, places))
+            # A wrapped message may leave its stamp to the wrapper.
+            own = [c for path, n in places.items() if path[:2] == _STAMP for c in header.cells(n)]
+            if outer and not any(cell.strip("0.,") for cell in own):
+                places = {p: n for p, n in places.items() if p[:2] != _STAMP} | outer
+            words = re.findall(r"[^./]+", header.headings[min(there)])[: len(start)]
+            name = [header.path.name, *start] if outer or not start else words
+            topics.append(Series("/".join(name), message_type, places))
     return topics
 
 
-def read_ros_export(request: Request, headers: Sequence[Header]) -> Recording:
-    collector, warnings = Collector(request.topics, request.settings), list[str]()
+def read_ros_export(request: Request, headers: Sequence[Header]) -> Found:
+    collector = Collector(request.topics, request.settings)
     shares = share_of_files([header.path for header in headers], request.progress)
     for header, progress in zip(headers, shares, strict=True):
         collector.start_input()
-        _read(header, collector, progress, warnings)
-    return to_recording(request, collector, warnings, tuple(header.path for header in headers))
+        _read(header, collector, request.warnings, progress)
+    return sensors_of(request, collector)
 
 
-def _read(header: Header, collector: Collector, progress: Progress, warnings: list[str]) -> None:
+def _read(header: Header, collector: Collector, warnings: list[str], progress: Progress) -> None:
     topics, headings = topics_in(header), [heading.lower() for heading in header.headings]
-    recorded = next((headings.index(name) for name in _RECORDED if name in headings), None)
-    numeric = [n for s in topics for path, n in s.places.items() if "frame_id" not in path[-1]]
-    clocks = [n for n in (recorded, *(s.places.get(_STAMP) for s in topics)) if n is not None]
-    parsers = {}
-    for place in clocks:
-        first = next(filter(lambda cell: cell != "0", header.cells(place)), "")
-        if times.is_moment(first):
-            parsers[place] = times.moment_parser(first)
-        elif re.fullmatch(r"\d{11,}|.*e\+?1[1-9]", first.lower()) or "field." in "".join(headings):
-            parsers[place] = times.nanoseconds
-    places = [recorded, *numeric]
-    rows, _, found = read_layout(header.path, header.layout(places, numeric, parsers), progress)
-    warnings += found
-    for series in topics:
-        columns = {path: places.index(n) for path, n in series.places.items() if n in numeric}
-        values = [n for path, n in columns.items() if path in _values(series.type)]
-        # PlotJuggler leaves a topic's cells empty in the rows of the others.
-        own = rows if len(topics) == 1 and "__time" not in headings else None
-        own = rows[~np.isnan(rows[:, values]).all(axis=1)] if own is None else own
+    recorded = [_field(header, _STAMP, headings.index(n)) for n in _RECORDED if n in headings]
+    fields = [
+        {
+            path: _field(header, path, n)
+            for path, n in s.places.items()
+            if "frame_id" not in path[-1]
+        }
+        for s in topics
+    ]
+    flat = [next(iter(recorded), None), *(field for some in fields for field in some.values())]
+    rows = read_rows(header, flat, warnings, progress)
+    for series, some in zip(topics, fields, strict=True):
+        columns, own = {path: flat.index(field) for path, field in some.items()}, rows
+        if "__time" in headings:  # PlotJuggler leaves a topic's cells empty in the others' rows
+            values = [n for path, n in columns.items() if path in _values(series.type)]
+            own = rows[~np.isnan(rows[:, values]).all(axis=1)]
         _feed(collector.topic(series.topic, series.type), header, series, columns, own)
+
+
+def _field(header: Header, path: _Path, place: int) -> Field:
+    heading = header.headings[place].lower()
+    if heading.endswith("covariance"):
+        return Field(place, parse=functools.partial(_element, int(path[-1])), needed=False)
+    if path != _STAMP:
+        return Field(place)
+    first = next((cell for cell in header.cells(place) if cell != "0"), "")
+    of_rostopic = any(heading.lower().startswith("field.") for heading in header.headings)
+    is_count = of_rostopic or re.fullmatch(r"\d{11,}|.*[eE]\+?1[1-9]", first)
+    moments = cells.moment_parser(header.cells(place)[:3])
+    return Field(place, parse=moments or (_nanoseconds if is_count else None))
+
+
+def _element(index: int, cell: str) -> float:
+    numbers = re.findall(r"[-+]?(?:\d[\d.]*(?:e[-+]?\d+)?|nan|inf)", cell.lower())
+    return float(numbers[index]) if index < len(numbers) else 0.0
+
+
+def _nanoseconds(cell: str) -> float:
+    """In seconds, rounded as a ROS stamp is: a float cannot hold such a count."""
+    if re.fullmatch("[0-9]{1,19}", cell):
+        return int(cell) // 10**9 + int(cell) % 10**9 * 1e-9
+    return cells.to_number(".", cell) / 1e9
 
 
 def _feed(
@@ -125,11 +154,6 @@ def _path(heading: str) -> _Path:
         text = f"{match[1]}.{int(match[2]) * size + int(match[3])}"
     text = re.sub(r"covariance[\W_]*0*(\d+)\]?$", r"covariance.\1", text)
     return tuple(_ROS1_NAMES.get(word, word) for word in re.split(r"[./]", text) if word)
-
-
-def _topic(header: Header, heading: str, start: _Path) -> str:
-    words = [word for word in re.split(r"[./]", heading) if word]
-    return "/".join(words[: len(start)]) if start else header.path.name
 
 
 def _fit(key: tuple[_Path, str], places: dict[_Path, int]) -> tuple[int, int]:

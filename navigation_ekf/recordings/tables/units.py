@@ -1,6 +1,7 @@
 """The units in which people write each quantity, by the unit that our own columns have."""
 
 import math
+import re
 
 import numpy as np
 
@@ -12,9 +13,9 @@ _DEG = math.pi / 180
 _FACTORS = {
     "s": {
         "s sec secs second seconds": 1,
-        "ms msec millis milliseconds": 1e-3,
-        "us usec micros microseconds": 1e-6,
-        "ns nsec nanos nanoseconds": 1e-9,
+        "ms msec millis millisecond milliseconds": 1e-3,
+        "us usec micros microsecond microseconds": 1e-6,
+        "ns nsec nanos nanosecond nanoseconds": 1e-9,
     },
     "m": {"m metres meters metre meter": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft feet": 0.3048},
     "m/s": {
@@ -22,7 +23,7 @@ _FACTORS = {
         "cm/s": 1e-2,
         "mm/s": 1e-3,
         "km/h kmh kph": 1 / 3.6,
-        "kn kt kts knots": 1852 / 3600,
+        "kn kt kts knot knots": 1852 / 3600,
         "mph": 0.44704,
         "ft/s": 0.3048,
     },
@@ -52,7 +53,7 @@ _NO_UNITS = {"", "-", "utc", "unix", "epoch", "wgs84", "msl"}
 
 
 def states_unit(text: str) -> bool:
-    return cells.unit_of(text) not in _NO_UNITS
+    return _spelling(text) not in _NO_UNITS
 
 
 def is_unit(text: str) -> bool:
@@ -61,13 +62,16 @@ def is_unit(text: str) -> bool:
 
 def factor(own: str, text: str) -> float | None:
     """What turns a value in the unit `text` into our `own`; None if it is no such unit."""
-    unit = cells.unit_of(text).replace("/sec", "/s").replace("s-1", "/s").replace("s-2", "/s2")
-    # In a legacy code page, °, ² and µ were decoded as U+FFFD.
-    for lost in ("°", "2", "u"):
-        spelling = unit.replace("\ufffd", lost).replace("°", "deg").replace("μ", "u")
-        if found := SPELLINGS.get(own, {own: 1.0}).get(spelling):
-            return found
-    return None
+    known = SPELLINGS.get(own, {own: 1.0})
+    # The signs for degree, square and micro differ between code pages, and only one fits.
+    forms = (re.sub("[\x80-\u2fff\ufffd]+", sign, text) for sign in ("deg", "2", "u"))
+    return next(filter(None, (known.get(_spelling(form)) for form in (text, *forms))), None)
+
+
+def _spelling(text: str) -> str:
+    """`[m/s^2]` and `m/s²` are both `m/s2`."""
+    unit = re.sub(r"[\s^*()\[\]]", "", cells.plain(text))
+    return unit.replace("/sec", "/s").replace("s-1", "/s").replace("s-2", "/s2")
 
 
 def choices(own: str) -> str:

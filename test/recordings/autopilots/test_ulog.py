@@ -85,6 +85,7 @@ def test_real_logs_agree_with_gravity_and_the_field_model(shared, name, date, pl
     recording = read_recording(shared / "data/logs" / name)
     fix = recording.samples.of(Kind.POSITION)[0, 1:4]
     assert recording.settings["date"] == date
+    assert recording.notes[-1] == "heights are above the WGS 84 ellipsoid"
     assert np.degrees(fix[:2]) == pytest.approx(place[:2], abs=0.002)
     assert fix[2] == pytest.approx(place[2], abs=15)
     assert np.median(recording.samples.of(Kind.IMU)[:200, 6]) == pytest.approx(-9.8, abs=0.3)
@@ -189,3 +190,21 @@ def test_a_heading_that_still_holds_the_antennas_mounting(tmp_path, offset, base
     gps = STAMPS | RECEIVER | QUALITY | {"heading": 1.5, "heading_offset": offset}
     path = log_of(tmp_path / "a.ulg", {"vehicle_gps_position": gps}, EKF2_GPS_YAW_OFF=90)
     assert read_recording(path).settings["heading.baseline_yaw"] == baseline_yaw
+
+
+def test_the_receivers_parameters_under_their_newest_names(tmp_path):
+    gps = STAMPS | RECEIVER | QUALITY | {"timestamp_sample": 0}
+    path = log_of(tmp_path / "a.ulg", {"sensor_gps": gps}, SENS_GNSS0_OFFX=2, SENS_GNSS0_DELAY=150)
+    recording = read_recording(path)
+    assert recording.settings["lever_arm"] == (2, 0, 0)
+    assert recording.settings["gnss.position_delay"] == 0.15
+
+
+def test_an_airspeed_that_the_logger_has_thinned_out_gives_way(shared):
+    recording = read_recording(shared / "data/misread/slow_logger.ulg")
+    assert recording.sources["airspeed"] == "airspeed_validated"
+
+
+def test_an_airspeed_that_the_autopilot_made_up_is_no_measurement(tmp_path):
+    made_up = STAMPS | {"indicated_airspeed_m_s": 20, "selected_airspeed_index": 0}
+    assert not read_recording(log_of(tmp_path / "a.ulg", {"airspeed_validated": made_up})).sources

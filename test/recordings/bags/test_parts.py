@@ -8,11 +8,14 @@ import sys
 
 import numpy as np
 import pytest
+from mcap.reader import make_reader
+from mcap.writer import CompressionType, Writer
 from recordings.bag_maker import START_S, Messages, storage_file, write_bag
 
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import read_recording
+from navigation_ekf.recordings.bags.container import zstd
 
 FORMS = [
     ("sqlite3", None),
@@ -95,16 +98,53 @@ def test_a_ros1_bag_that_was_never_closed(tmp_path):
     assert "cut off" in warnings[0]
 
 
-def test_a_damaged_chunk_costs_only_itself(tmp_path):
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_damaged_chunk_costs_only_itself(tmp_path, share):
     bag = write_bag(tmp_path / "a.bag", Messages(True).drive(5), storage="ros1", compression="bz2")
     data = bytearray(bag.read_bytes())
-    start = data.index(b"BZh9", len(data) // 2)
+    start = data.index(b"BZh9", int(len(data) * share))
     data[start + 50 : start + 60] = bytes(10)
     bag.write_bytes(data)
     steps, warnings = counted(bag)
     assert 400 < len(steps) < 500
     assert steps[-1] == 499
     assert "damaged chunks" in warnings[0]
+
+
+@pytest.mark.parametrize("compression", [CompressionType.ZSTD, CompressionType.NONE])
+def test_a_bad_bit_anywhere_in_an_mcaps_first_chunk_costs_only_that_chunk(tmp_path, compression):
+    m, path, channels = Messages(), tmp_path / "a.mcap", {}
+    with path.open("wb") as file:
+        writer = Writer(file, chunk_size=5000, compression=compression)
+        writer.start("ros2")
+        for topic, message in m.drive(1):
+            if topic not in channels:
+                schema = writer.register_schema(message.__msgtype__, "ros2msg", b"")
+                channels[topic] = writer.register_channel(topic, "cdr", schema)
+            data = bytes(m.store.serialize_cdr(message, message.__msgtype__))
+            writer.add_message(channels[topic], 0, data, 0)
+        writer.finish()
+    with path.open("rb") as file:
+        first = make_reader(file).get_summary().chunk_indexes[0]
+    sound = path.read_bytes()
+    # Its opcode, each byte of its length, its checksum and sizes, and its records.
+    for at in (*range(9), *range(33, 70, 3), first.chunk_length // 2):
+        data = bytearray(sound)
+        data[first.chunk_start_offset + at] ^= 4
+        path.write_bytes(data)
+        steps, warnings = counted(path)
+        assert steps[-80:].tolist() == list(range(20, 100)), at
+        assert len(steps) == 100 or "damaged chunks (1 left out)" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("start", "cause"),
+    [(b"", "does not start as a bag does"), (b"SQLite format 3\0", "limit of 1000 times its size")],
+)
+def test_a_small_file_that_unpacks_to_zeros_is_refused_at_once(tmp_path, start, cause):
+    (tmp_path / "a.db3.zstd").write_bytes(zstd.compress(start + bytes(1 << 26)))
+    with pytest.raises(InputError, match=cause):
+        read_recording(tmp_path / "a.db3.zstd")
 
 
 def test_messages_that_are_only_in_the_write_ahead_log_are_read(tmp_path):

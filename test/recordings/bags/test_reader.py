@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from recordings.bag_maker import START_S, Messages, storage_file, write_bag
 from rosbags.highlevel import AnyReader
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
@@ -185,3 +185,24 @@ def test_a_damaged_first_imu_message_costs_only_itself(tmp_path):
     assert recording.samples.of(Kind.IMU)[:, 1].tolist() == list(range(1, 100))
     assert list(recording.settings["imu.position"]) == [0.5, 0, 0]
     assert "/imu/data: 1 of 100 messages are no valid" in recording.warnings[0]
+
+
+@pytest.mark.parametrize("storage", ["sqlite3", "mcap", "ros1"])
+def test_a_drivers_own_type_that_wraps_an_imu_or_a_fix_is_read(tmp_path, storage):
+    m = Messages(storage == "ros1")
+    m.store = get_typestore(Stores.ROS1_NOETIC if m.ros1 else Stores.ROS2_HUMBLE)
+    own = {
+        "Unit": "std_msgs/Header header\nsensor_msgs/Imu imu\nsensor_msgs/MagneticField field",
+        "Gps": "string sentence\nsensor_msgs/NavSatFix fix\nfloat32 hdop",
+    }
+    for name, fields in own.items():
+        m.store.register(get_types_from_msg(fields, f"lab/msg/{name}"))
+    messages = [
+        ("/vn100", m.make("lab/Unit", m.header(T, "imu_link"), m.imu(0), m.mag(0))),
+        ("/puck", m.make("lab/Gps", "$GPGGA", m.fix(T + 1), 1.5)),
+    ]
+    bag = write_bag(tmp_path / "a.bag", messages, storage=storage, store=m.store)
+    recording = read_recording(bag, topics={"imu": "/vn100"})
+    assert recording.sources == {"imu": "/vn100", "fix": "/puck", "mag": "/vn100"}
+    assert recording.samples.of(Kind.IMU).tolist() == [[T, 0.1, -0.2, -0.3, 0.4, -0.5, -9.8]]
+    assert recording.samples.of(Kind.POSITION)[0, [0, 3]].tolist() == [T + 1, 500]

@@ -1,6 +1,7 @@
 """Tables under their owners' names."""
 
 import datetime
+import gzip
 import shlex
 
 import numpy as np
@@ -225,3 +226,25 @@ def test_the_files_of_the_further_sensors_are_read_and_written_back(tmp_path):
     for read in (samples, read_recording(tmp_path / "copy").samples):
         for _, kind, values in files.values():
             np.testing.assert_allclose(read.of(kind), [(1, *values)])
+
+
+@pytest.mark.parametrize("row", [0, 7])
+@pytest.mark.parametrize("time", [T, moments(T, "{:%Y-%m-%d %H:%M:%S.%f}")], ids=["count", "date"])
+def test_a_bad_cell_in_the_time_does_not_make_another_column_the_time(read, time, row):
+    cells = [*map(str, time)]
+    cells[row] = "#VALUE!"
+    text = table("time,gps_time,gx,gy,gz,ax,ay,az", cells, 500 + T // 0.2, GYRO, ACCEL)
+    recording = read({"a.csv": text})
+    t = recording.samples.of(Kind.IMU)[:, 0]
+    np.testing.assert_allclose(t - t[-1], np.delete(T, row) - T[-1], atol=1e-6)
+    assert f"line {row + 2}, column time: '#VALUE!'" in recording.warnings[0]
+
+
+def test_a_packed_table_that_is_cut_off_is_read_as_far_as_it_goes(tmp_path):
+    data = gzip.compress(ONE_TABLE.encode())
+    (tmp_path / "a.csv.gz").write_bytes(data[: len(data) * 4 // 5])
+    recording = read_recording(tmp_path / "a.csv.gz")
+    imu = recording.samples.of(Kind.IMU)
+    assert len(imu) > 100
+    np.testing.assert_allclose(imu[:, 1:4], GYRO[: len(imu)])
+    assert "cut off" in recording.warnings[0]

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.tables.columns import COLUMNS
-from navigation_ekf.recordings.tables.table import MAX_LINE_CHARACTERS, read_bare_table, read_table
+from navigation_ekf.recordings.tables.lines import MAX_LINE_CHARACTERS
+from navigation_ekf.recordings.tables.table import read_bare_table, read_table
 
 CLEAN = "t,lat,lon,height,vn\n0.25,48.5,-11.125,1601.474,2e-06\n1.125,48.75,-11.5,1602.5,\n"
 EXPECTED = [[0.25, 48.5, -11.125, 1601.474, 2e-6], [1.125, 48.75, -11.5, 1602.5, np.nan]]
@@ -31,6 +32,8 @@ VARIANTS = {
     "decimal commas": "sep=;\n" + EUROPEAN,
     "quoted decimal commas": each_row(lambda row: [f'"{c}"' for c in row], EUROPEAN, ";"),
     "marks mixed": EUROPEAN.replace("48,", "48."),
+    "two code pages' degrees": CLEAN.replace("lat", "lat [°]").encode("mac_roman"),
+    "a title in Japanese": ("飛行記録\n" + CLEAN.replace("lat", "lat (°)")).encode("cp932"),
     "thousands": EUROPEAN.replace("1601", "1.601").replace("1602", "1\u202f602"),
     "typographic minus": CLEAN.replace(",-", ",\u2212"),
     "upper case": CLEAN.upper(),
@@ -75,20 +78,37 @@ def test_a_file_as_people_save_it_gives_the_same_numbers(read, name):
 def test_a_last_row_that_is_cut_short_is_left_out_with_a_warning(read, end):
     rows, warnings = read(CLEAN + end)
     np.testing.assert_array_equal(rows, EXPECTED)
-    assert "line 4: the last row is cut short" in warnings[0]
+    assert re.search("line 4: (the last row is cut short|2 cells, where 5).*left out", warnings[0])
+
+
+@pytest.mark.parametrize(
+    ("row", "fault", "kept"),
+    [
+        (
+            "0.5,48.7x,-11,9,1",
+            "line 3, column lat: '48.7x' is not a number",
+            [0.5, np.nan, -11, 9, 1],
+        ),
+        ("0.5,48,-11,9,#VALUE!", "line 3, column vn: '#VALUE!'", [0.5, 48, -11, 9, np.nan]),
+        ("0.5,48,-11,16", "line 3: 4 cells, where 5 belong; left out", None),
+        ("0.5,48,-10.75,48,-11,9,1", "line 3: 7 cells, where 5 belong; left out", None),
+    ],
+)
+def test_one_bad_cell_or_torn_row_is_named_and_costs_only_itself(read, row, fault, kept):
+    rows, (warning,) = read(f"{HEADER}{ROWS[0]}{row}\n{ROWS[1]}")
+    np.testing.assert_array_equal(rows, [EXPECTED[0], *[kept] * bool(kept), EXPECTED[1]])
+    assert fault in warning
 
 
 REFUSED = {
     "the file is empty": "",
-    "no header with the columns t,lat,lon,height; the file starts with '0.25": "".join(ROWS),
-    "line 1: no column lon among": CLEAN.replace("lon", "x"),
+    "no column t; gnss.csv has no header": "".join(ROWS),
+    "line 1: no column lon; gnss.csv has t, lat, x": CLEAN.replace("lon", "x"),
     "line 1: 2 columns could be lat": CLEAN.replace("vn", "LAT"),
     "'height (yd)' is in 'yd', which is none of m, ": CLEAN.replace("height", "height (yd)"),
     "'height' is in 'yd'": HEADER + "s,deg,deg,yd,m/s\n" + "".join(ROWS),
-    "line 3, column lat: '48.7x' is not a number": CLEAN.replace("48.75", "48.7x"),
-    "line 2, column t: '#REF!' is not a number": CLEAN.replace("0.25", "#REF!"),
+    "line 2, column lat: 'N48.5' is not a number; 2 rows": CLEAN.replace("48", "N48"),
     "line 2: 9 cells, where 5 belong; with decimal commas": CLEAN.replace(".", ","),
-    "line 2: 2 cells": CLEAN.replace(ROWS[0], "1,2\n"),
     "line 2, column height: '1.601' is ambiguous": EUROPEAN.replace("1601,474", "1.601"),
     "a spreadsheet or an archive": "PK\x03\x04...",
     "line 4: longer than the limit": CLEAN + "1" * (MAX_LINE_CHARACTERS + 1),
@@ -107,8 +127,7 @@ def test_rows_and_line_numbers_hold_across_blocks(read):
     rows, _ = read(HEADER + "\n".join(lines))
     assert rows[:, 0].tolist() == list(range(40_000))
     lines[39_000] = "x,1,1,1,1"
-    with pytest.raises(InputError, match="line 39002, column t"):
-        read(HEADER + "\n".join(lines))
+    assert "line 39002, column t" in read(HEADER + "\n".join(lines))[1][0]
 
 
 @settings(max_examples=60, deadline=None, derandomize=True, database=None)
@@ -138,5 +157,5 @@ def test_three_bare_columns(tmp_path, text):
 
 def test_four_columns_are_not_taken_for_three(tmp_path):
     (tmp_path / "a.txt").write_text("1,2,3,4\n5,6,7,8\n")
-    with pytest.raises(InputError, match="no row of 3 numbers"):
+    with pytest.raises(InputError, match="no rows of 3 numbers"):
         read_bare_table(tmp_path / "a.txt", 3)
