@@ -7,8 +7,8 @@ from navigation_ekf.cli.numbers import add_lever_arm, within
 from navigation_ekf.cli.options import add_force_argument
 
 SCENARIO_NAMES = (
-    "rest, hover, spin, car, car-backwards, car-sideways, straight, multirotor, fixed-wing, "
-    "accelerating, weave, exponential, thesis-1 to thesis-8"
+    "rest, hover, spin, car, car-backwards, car-sideways, straight, multirotor, helicopter, "
+    "fixed-wing, accelerating, weave, exponential, thesis-1 to thesis-8"
 )
 _DURATION_S = 120.0
 _MAX_IMU_SAMPLES = 5_000_000

@@ -10,7 +10,7 @@ from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import thesis
-from navigation_ekf.sim.trajectory import Site, Trajectory, differentiate, rpy_of
+from navigation_ekf.sim.trajectory import Curve, Site, Trajectory, differentiate, rpy_of
 
 _SITE = Site()
 _CALM = (0.0, 0.0, 0.0)
@@ -101,16 +101,32 @@ def multirotor(
         climb = 10 * _fade_in((t - rest_s) / 10) + 2 * np.sin(0.35 * phase) ** 2
         return size_m * np.sin(phase), size_m / 2 * np.sin(2 * phase), -climb
 
-    def attitude(t: Array) -> Array:
-        _, velocity, acceleration = differentiate(path, t)
-        airborne = _fade_in((t - rest_s) / _RAMP_S)[:, None]
-        drag = drag_per_s * (velocity - airborne * wind_ned_m_s)
-        down = _unit(_GRAVITY_NED_M_S2 - acceleration - drag)
-        yaw = 1 + 1.5 * np.sin(2 * np.pi / 37 * _run_up(t - rest_s))
-        right = np.column_stack([-np.sin(yaw), np.cos(yaw), np.zeros_like(yaw)])
-        return _attitude_of_axes(_unit(np.cross(right, down)), down)
+    def yaw(t: Array) -> Array:
+        return 1 + 1.5 * np.sin(2 * np.pi / 37 * _run_up(t - rest_s))
 
-    return Trajectory(path, attitude, site)
+    def wind(t: Array) -> Array:
+        return _fade_in((t - rest_s) / _RAMP_S)[:, None] * np.array(wind_ned_m_s)
+
+    return Trajectory(path, lambda t: _leaning(path, t, yaw(t), drag_per_s, wind(t)), site)
+
+
+def helicopter(site: Site = thesis.EDMONTON) -> Trajectory:
+    """A whole flight of the thesis's helicopter, which then stays on the ground.
+
+    It takes off at 10 s, hovers with a gentle sway from 15 s, flies two figures of eight from 75 s,
+    and lands from 103 to 108 s.
+    """
+
+    def phase(t: Array) -> Array:
+        return 2 * np.pi / 12 * (_run_up(t - 75) - _run_up(t - 99))
+
+    def path(t: Array) -> Array:
+        airborne = _fade_in((t - 10) / _RAMP_S) - _fade_in((t - 103) / _RAMP_S)
+        sway = 0.15 * np.sin(np.outer([0.5, 0.7, 0.3], t) + np.c_[[0, 1, 2]])
+        eights = np.array([6 * np.sin(phase(t)), 3 * np.sin(2 * phase(t)), -4 * airborne])
+        return eights + airborne * sway
+
+    return Trajectory(path, lambda t: _leaning(path, t, 1 + 0.8 * np.sin(phase(t)), 0.1), site)
 
 
 def fixed_wing(
@@ -145,6 +161,7 @@ SCENARIOS: dict[str, Callable[..., Trajectory]] = {
     "car-sideways": functools.partial(car, speed_m_s=4.0, crab_rad=np.pi / 2),
     "straight": straight,
     "multirotor": multirotor,
+    "helicopter": helicopter,
     "fixed-wing": fixed_wing,
     **{name: manoeuvre.trajectory for name, manoeuvre in thesis.MANOEUVRES.items()},
 }
@@ -169,6 +186,16 @@ def _run_up(t: Array, ramp_s: float = _RAMP_S) -> Array:
     x = np.clip(t / ramp_s, 0, 1)
     ramp = x * (x * x) ** 2 * (7 + x * (-14 + x * (10 - 2.5 * x)))
     return ramp_s * ramp + np.maximum(t - ramp_s, 0)
+
+
+def _leaning(
+    path: Curve, t: Array, yaw_rad: Array, drag_per_s: float, wind_ned_m_s: Array | float = 0.0
+) -> Array:
+    """The attitude of a rotorcraft whose thrust holds it on its path, against the rotor's drag."""
+    _, velocity, acceleration = differentiate(path, t)
+    down = _unit(_GRAVITY_NED_M_S2 - acceleration - drag_per_s * (velocity - wind_ned_m_s))
+    right = np.column_stack([-np.sin(yaw_rad), np.cos(yaw_rad), np.zeros_like(yaw_rad)])
+    return _attitude_of_axes(_unit(np.cross(right, down)), down)
 
 
 def _unit(vectors: Array) -> Array:

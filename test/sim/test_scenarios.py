@@ -45,6 +45,16 @@ def test_a_multirotor_feels_only_drag_across_its_thrust():
     assert motion.force_frd_m_s2[:, :2] == pytest.approx(drag[:, :2], abs=0.005)
 
 
+def test_the_helicopter_hovers_for_a_minute_and_lands_where_it_took_off():
+    flight = scenario("helicopter")
+    assert np.abs(flight.at(T + 15).velocity_ned_m_s).max() < 0.15
+    assert np.abs(flight.at(T + 60).velocity_ned_m_s).max() > 3
+    before, after = flight.at(9.0), flight.at(109.0)
+    assert after.height_m == pytest.approx(before.height_m, abs=1e-6)
+    assert after.lat_rad == pytest.approx(before.lat_rad, abs=1e-12)
+    assert np.abs(after.velocity_ned_m_s).max() < 1e-6
+
+
 def test_a_fixed_wing_flies_coordinated_through_the_wind():
     wind = np.array([3.0, -4.0, 0.0])
     motion = scenarios.fixed_wing(wind_ned_m_s=wind).at(T)

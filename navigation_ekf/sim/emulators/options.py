@@ -32,6 +32,8 @@ class Options:
     heading: bool = False
     """A second antenna, straight ahead of the first."""
     lever_arm_frd_m: Vector = (0.2, -0.1, -0.4)
+    rotor_vibration: bool = False
+    """Shakes the IMU by 1.5 m/s² and 0.05 rad/s RMS, at the 23.7 Hz of a rotor and twice that."""
     host_clock_error_s: float = 3.217
     """How far the host's clock is ahead of the receivers' UTC."""
     seed: int = 0

@@ -205,7 +205,12 @@ def _simulator(options: Options, imu_rate_hz: float) -> Simulator:
     )
     return Simulator(
         options.scenario,
-        imu=Imu(rate_hz=imu_rate_hz),
+        imu=Imu(
+            rate_hz=imu_rate_hz,
+            accel_vibration_m_s2=1.5 * options.rotor_vibration,
+            gyro_vibration_rad_s=0.05 * options.rotor_vibration,
+            vibration_hz=23.7,
+        ),
         mag=Magnetometer(rate_hz=imu_rate_hz, phase_s=0.0),
         gnss=Gnss(
             rate_hz=epoch_rate_hz,
