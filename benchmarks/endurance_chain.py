@@ -17,6 +17,7 @@ from collections import deque
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -35,9 +36,11 @@ from navigation_ekf.nodes.demo.graph import Graph, Process, private_graph
 from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim import scenario
 from navigation_ekf.sim.emulators import Options, Rig, driver_parameters
+from navigation_ekf.sim.emulators.imu import Gx1Emulator
 
 IMU_RATE_HZ = 400
 FAULT_S = 4.0
+SLOW_LINE_S, SLOW_BYTES_PER_S = 30.0, 2400
 MAX_ERROR_M, MAX_ERROR_DEG, ON_TRACK_FOR_S = 0.1, 2.0, 2.0
 MAX_SIGMAS = 5.0
 JUDGE_EVERY_S = 0.1
@@ -130,7 +133,7 @@ class Chain:
             (name, fault)
             for fault in (self._unplug, self._corrupt, self._cut_power)
             for name in devices
-        ]
+        ] + [("rover", self._slow_line), ("imu", self._reboot)]
 
     def suffer(self, name: str, fault: Callable[[str], None]) -> None:
         """Cause and mend a fault, then wait for data and for the estimate to be right."""
@@ -190,6 +193,22 @@ class Chain:
     def _cut_power(self, name: str) -> None:
         self._rig.power_cycle(name)
         self._graph.spin(0.5)
+
+    def _slow_line(self, name: str) -> None:
+        for bytes_per_s, duration_s in ((SLOW_BYTES_PER_S, SLOW_LINE_S), (math.inf, 0.0)):
+            self._rig.ports[name].bytes_per_s = bytes_per_s
+            self._graph.spin(duration_s)
+
+    def _reboot(self, name: str) -> None:
+        """The IMU comes back streaming; over MIP at 10 Hz, with its axes turned."""
+        imu = self._rig.imu
+        if isinstance(imu, Gx1Emulator):
+            saved = {"streams_at_power_on": True}
+        else:
+            stream = dict.fromkeys(imu.fields, IMU_RATE_HZ // 10)
+            saved = {"saved_stream": stream, "saved_mounting_rad": (0.0, 0.0, math.pi / 2)}
+        with mock.patch.multiple(imu, **saved):
+            self._cut_power(name)
 
 
 def run(chain: Chain, duration_s: float) -> None:
