@@ -4,14 +4,19 @@ import logging
 import sys
 from pathlib import Path
 
+import numpy as np
+
+from navigation_ekf.analysis.replay.other_track import truth_beside
+from navigation_ekf.analysis.replay.outages import Outages
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind
+from navigation_ekf.errors import InputError
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 from core.outages import mid_outage_rms_m
-from core.scorer import BEST_PEER_M, SHARED, geometric_mean, recording, score
+from core.scorer import BEST_PEER_M, SHARED, geometric_mean, recording
 
-TROUBLED = ("walk_phone", "quad_px4_2018", "car_kitti", "rover_canada")
+TROUBLED = ("walk_phone", "quad_px4_2018", "car_kitti", "rover_canada", "rover_husky")
 WITHOUT = {
     "vehicle: auto": {"vehicle": "any"},
     "adaptive noise": {"adaptive": False},
@@ -19,6 +24,15 @@ WITHOUT = {
     "GNSS delay states": {"gnss.delay_sigma": 0},
     "lever arm states": {"lever_arm_sigma": 0},
 }
+
+
+def score(name, extra=(), outage_s=10.0, settings=None):
+    """The figures of `replay --outages`, with IMU, GNSS, magnetometer and the `extra` sensors."""
+    log = recording(name)
+    kinds = [Kind[sensor.upper()] for sensor in ("imu", "position", "velocity", "mag", *extra)]
+    samples = log.samples[np.isin(log.samples.table[:, 0], kinds)]
+    outages = Outages(samples, log.settings.updated(settings or {}), outage_s, truth_beside(log))
+    return outages.drift().figures()
 
 
 def show(label, figures):
@@ -36,8 +50,8 @@ def show_drift(found):
     for name in BEST_PEER_M:
         try:
             show(f"{name}, 60 s", score(name, outage_s=60.0))
-        except SystemExit as too_short:
-            print(too_short)
+        except InputError:
+            print(f"{name}: too short for an outage of 60 s")
 
 
 def show_sensors(found):

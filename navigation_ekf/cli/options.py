@@ -85,11 +85,13 @@ def load_settings(args: argparse.Namespace) -> Settings:
     return read_settings(args.config, args.set, node=args.node, of_other_nodes=names)
 
 
-def load_input(args: argparse.Namespace) -> tuple[Recording, Settings]:
+def load_input(
+    args: argparse.Namespace, given: Settings | None = None
+) -> tuple[Recording, Settings]:
     """Read INPUT and print its notes. The settings are the log's own, then the user's."""
     from navigation_ekf.recordings import read_recording
 
-    given = load_settings(args)
+    given = load_settings(args) if given is None else given
     with progress_bar("reading") as progress:
         recording = read_recording(
             args.inputs,

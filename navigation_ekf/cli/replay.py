@@ -3,19 +3,29 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import dataclasses
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from navigation_ekf.cli.options import add_force_argument, add_input_arguments, load_input
+from navigation_ekf.cli.numbers import within
+from navigation_ekf.cli.options import (
+    add_force_argument,
+    add_input_arguments,
+    load_input,
+    load_settings,
+)
 from navigation_ekf.cli.terminal import progress_bar
+from navigation_ekf.errors import InputError, NavigationError
 from navigation_ekf.text import printable
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.check import Finding
+    from navigation_ekf.analysis.replay.outages import Outages
+    from navigation_ekf.cli.replay_job import Job
     from navigation_ekf.core.configuration import Settings
-    from navigation_ekf.core.samples import Vector
-    from navigation_ekf.recordings import Recording
+    from navigation_ekf.recordings.recording import Recording, Track
 
 EXPORTS = ("tum", "geojson", "kml", "bag")
 
@@ -27,6 +37,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
     )
     add_input_arguments(parser)
+    parser.add_argument(
+        "--compare",
+        metavar="TOPIC_OR_FILE",
+        help="draw and score another track beside ours: a topic of the bag, a table like "
+        "solution.csv, or a TUM file (default: an autopilot's own estimate)",
+    )
+    parser.add_argument(
+        "--outages",
+        metavar="SECONDS",
+        type=within(1, 3600),
+        help="withhold GNSS for this long, again and again, and give the drift",
+    )
     parser.add_argument(
         "--smooth", action="store_true", help="also write smoothed.csv, from a backward pass"
     )
@@ -44,86 +66,108 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from navigation_ekf.files import refuse_to_overwrite, staged
+    from navigation_ekf.recordings.outputs import folder as files
 
-    # Reading comes before the filter is imported, so that their needs of memory do not add up.
-    recording, settings = load_input(args)
-    from navigation_ekf.recordings.outputs.folder import file_names, left_over, refuse_foreign_files
-
-    names = file_names(args.export, smooth=args.smooth, report=not args.no_report)
-    refuse_to_overwrite([args.out / name for name in names], [*recording.files, *args.config])
+    names = files.file_names(args.export, smooth=args.smooth, report=not args.no_report)
     if not args.force:
-        refuse_foreign_files(args.out, names)
-    with staged(args.out) as folder:
-        summary, findings = _write_all(folder, recording, settings, args)
-    if stale := left_over(args.out, names):
+        files.refuse_foreign_files(args.out, names)
+    # Reading comes before the filter is imported, so that their needs of memory do not add up.
+    recording, settings = _load(args)
+    other, other_files = _other_track(args, recording, settings)
+    inputs = [*recording.files, *args.config, *other_files]
+    refuse_to_overwrite([args.out / name for name in names], inputs)
+    from navigation_ekf.cli.replay_job import Job
+
+    job, failure = Job(recording, settings, args, other, _outages(args, recording, settings)), ""
+    with contextlib.ExitStack() as stack:
+        folder = stack.enter_context(staged(args.out))
+        job.filter(folder)
+        if args.smooth:
+            # Smoothing takes the most memory, and the system may kill the process for it.
+            stack.close()
+            failure = _smooth(job, args.out)
+            folder = stack.enter_context(staged(args.out))
+        job.finish(folder)
+
+    names = [name for name in names if not (failure and name.startswith(files.SMOOTHED))]
+    if stale := files.left_over(args.out, names):
         _log.warning("%s still has files of an earlier run: %s", args.out, ", ".join(stale))
-    _print_summary(summary)
-    _print_findings(findings)
+    _print_summary(job.summary)
+    for stem, compared in job.compared.items():
+        print(printable(f"{stem}: {compared}"))
+    if job.drift:
+        print(f"outages: {job.drift}")
+    if not args.no_report:
+        _print_findings(job.findings)
     print(printable(f"written to {args.out}: {', '.join(names)}"))
+    if failure:
+        raise InputError(f"--smooth failed: {failure}; the forward solution is in {args.out}")
     return 0
 
 
-def _write_all(
-    folder: Path, recording: Recording, settings: Settings, args: argparse.Namespace
-) -> tuple[dict[str, Any], list[Finding]]:
-    """Write each file that was asked for. Returns the summary, and the report's findings."""
-    from navigation_ekf.analysis.replay.run import Replay
-    from navigation_ekf.recordings.outputs import folder as files
-    from navigation_ekf.recordings.outputs.summary import Summary, to_json
+def _load(args: argparse.Namespace) -> tuple[Recording, Settings]:
+    """The log, with notes on those of the user's settings that have no effect on it."""
+    from navigation_ekf.conversions.idle_settings import Input, idle_notes
+    from navigation_ekf.core.samples import Kind
 
-    replay, summary = Replay(recording, settings), Summary(recording, settings)
-    title, report = recording.path.resolve().name, None
-    if not args.no_report:
-        from navigation_ekf.analysis.report import Report
-
-        notes = (*recording.warnings, *recording.notes)
-        report = Report(title, recording.samples, settings, notes)
-    with (
-        files.solution_files(folder, files.SOLUTION, args.export, title) as write,
-        progress_bar("filtering") as progress,
-    ):
-        for solution in replay.solutions(progress):
-            if report:
-                report.add(solution)
-            if len(solution.estimates):
-                write(solution.estimates, replay.origin)
-                summary.add(solution.estimates)
-    status = replay.navigator.status()
-    content = summary.content(status, replay.origin, replay.warnings)
-    (folder / files.SUMMARY).write_text(to_json(content), encoding="utf-8")
-    if args.smooth:
-        _write_smoothed(folder, recording, settings, args.export, title, replay.origin)
-    if "bag" in args.export:
-        from navigation_ekf.recordings.outputs.bag import write_bag
-
-        with progress_bar("writing the bag") as progress:
-            write_bag(folder / files.BAG, recording.samples, settings, progress)
-    if not report:
-        return content, []
-    with progress_bar("checking the installation"):
-        page = report.html(replay.heard)
-        (folder / files.REPORT).write_text(page, "utf-8", errors="replace")
-    return content, report.findings
+    given = load_settings(args)
+    recording, settings = load_input(args, given)
+    recording.require(Kind.IMU, Kind.POSITION)
+    if not given.given:
+        return recording, settings
+    source = Input.of_samples(
+        recording.samples,
+        is_messages=recording.sources["imu"].startswith("/"),
+        is_published="bag" in args.export,
+    )
+    names = [n for n in given.given if not (n == "gnss.geoid_height" and recording.adds_geoid)]
+    notes = idle_notes(names, settings, source)
+    for note in notes:
+        _log.info("%s", note)
+    return dataclasses.replace(recording, notes=(*recording.notes, *notes)), settings
 
 
-def _write_smoothed(
-    folder: Path,
-    recording: Recording,
-    settings: Settings,
-    exports: list[str],
-    title: str,
-    origin: Vector,
-) -> None:
-    import numpy as np
+def _other_track(
+    args: argparse.Namespace, recording: Recording, settings: Settings
+) -> tuple[Track | None, list[Path]]:
+    """The track to compare with, and the file that it is from."""
+    if not args.compare:
+        own = recording.own_estimate
+        return own if own and len(own.positions) + len(own.attitudes) else None, []
+    from navigation_ekf.analysis.replay import other_track
 
-    from navigation_ekf.analysis.replay.run import CHUNK_ROWS
-    from navigation_ekf.core.smoother import smooth
-    from navigation_ekf.recordings.outputs.folder import SMOOTHED, solution_files
+    if path := other_track.find_file(args.compare, recording):
+        track = other_track.read_file(path)
+    else:
+        with progress_bar(f"reading {printable(args.compare)}"):
+            track = other_track.read_topic(args.compare, args.inputs, recording, settings)
+        if args.compare.strip("/") in (source.strip("/") for source in recording.sources.values()):
+            _log.warning("%s is an input of the filter too, and no independent check", args.compare)
+    other_track.require_overlap(track, recording)
+    return track, [path] if path else []
 
-    with progress_bar("smoothing"), solution_files(folder, SMOOTHED, exports, title) as write:
-        estimates = smooth(recording.samples, settings)
-        for start in range(0, len(estimates), CHUNK_ROWS):
-            write(estimates[start : start + CHUNK_ROWS].view(np.recarray), origin)
+
+def _outages(args: argparse.Namespace, recording: Recording, settings: Settings) -> Outages | None:
+    if not args.outages:
+        return None
+    from navigation_ekf.analysis.replay.other_track import truth_beside
+    from navigation_ekf.analysis.replay.outages import Outages
+
+    return Outages(recording.samples, settings, args.outages, truth_beside(recording))
+
+
+def _smooth(job: Job, out: Path) -> str:
+    """Returns the cause if it fails."""
+    from navigation_ekf.files import staged
+
+    try:
+        with staged(out) as folder:
+            job.smooth(folder)
+    except MemoryError:
+        return "out of memory"
+    except (NavigationError, ArithmeticError, ValueError) as error:
+        return str(error)
+    return ""
 
 
 def _print_summary(summary: dict[str, Any]) -> None:

@@ -93,7 +93,16 @@ def _recording(request: Request, found: Found) -> Recording:
     warnings = tuple(dict.fromkeys((*request.warnings, *coverage_warnings(samples))))
     files = found.files or request.paths
     return Recording(
-        request.path, samples, settings, found.sources, notes, warnings, files, found.way_on
+        request.path,
+        samples,
+        settings,
+        found.sources,
+        notes,
+        warnings,
+        files,
+        found.way_on,
+        found.own_estimate,
+        found.adds_geoid,
     )
 
 

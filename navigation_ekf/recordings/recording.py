@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,6 +57,26 @@ class Request:
         return self.paths[0]
 
 
+class Track(NamedTuple):
+    """Another estimate of the vehicle's motion, or its truth. Rows start with `t`, in order."""
+
+    name: str
+    positions: Array
+    """(n, 4): latitude and longitude in radians and height, or if not `on_earth` NED metres."""
+    attitudes: Array
+    """(m, 4): roll, pitch and yaw in radians, as in the estimates."""
+    on_earth: bool = True
+    """If not, its origin and its north are its own."""
+
+    @classmethod
+    def of(cls, name: str, positions: Array, attitudes: Array, *, on_earth: bool = True) -> "Track":
+        """From rows in any order, of which some may be unknown."""
+        positions = positions[usable_fixes(positions)] if on_earth else positions
+        attitudes = attitudes[np.isfinite(attitudes).all(axis=1)]
+        in_order = (rows[np.argsort(rows[:, 0], kind="stable")] for rows in (positions, attitudes))
+        return cls(name, next(in_order), next(in_order), on_earth)
+
+
 @dataclass
 class Found:
     """What a reader hands back. See `Recording` for the fields that it has too."""
@@ -69,6 +89,8 @@ class Found:
     way_on: str = ""
     datum: str = ELLIPSOID
     """Of the fixes' heights."""
+    own_estimate: Track | None = None
+    adds_geoid: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,6 +111,10 @@ class Recording:
     """The files that make up the log, which no output may replace."""
     way_on: str = ""
     """For a log that lacks a sensor: what it has instead, and what to do."""
+    own_estimate: Track | None = None
+    """That of the autopilot which wrote the log."""
+    adds_geoid: bool = False
+    """Whether a reader of something other than ROS messages has used `gnss.geoid_height`."""
 
     def count(self, kind: Kind) -> int:
         """The number of samples of one sensor."""

@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import pty
+import re
 import shutil
 import signal
 import struct
@@ -147,6 +148,34 @@ def test_smoothing_adds_a_better_file_and_leaves_the_solution_causal(run, folder
     assert "files of an earlier run: smoothed.csv" in capsys.readouterr().err
 
 
+def test_running_out_of_memory_gets_one_line_and_keeps_the_forward_solution(
+    tmp_path, capsys, monkeypatch
+):
+    def too_large(*_, **__):
+        assert (tmp_path / "solution.csv").exists()  # so a kill cannot lose it either
+        return np.empty(1 << 57)
+
+    write_recording(tmp_path, simulate("rest", 5).samples, settings={"date": "2025-06-01"})
+    monkeypatch.setattr("navigation_ekf.core.smoother.smooth", too_large)
+    assert replay(tmp_path, tmp_path, "--smooth", "--export=bag") == 2
+    assert "--smooth failed: out of memory; the forward" in capsys.readouterr().err.splitlines()[-1]
+    assert len(table(tmp_path / "solution.csv")) > 400
+    assert (tmp_path / "solution_bag").exists() and not (tmp_path / "smoothed.csv").exists()
+    monkeypatch.setattr("navigation_ekf.recordings.read_recording", too_large)
+    assert replay(tmp_path, tmp_path) == 2
+    assert re.fullmatch("navigation-ekf: error: out of memory.*\n", capsys.readouterr().err)
+
+
+def test_an_upside_down_imu_is_named_with_its_cure_without_a_report(tmp_path, capsys):
+    write_recording(tmp_path, simulate("car", 40, imu=Imu(mounting_rpy_rad=(np.pi, 0, 0))).samples)
+    assert replay(tmp_path, tmp_path) == 0
+    warning = json.loads((tmp_path / "summary.json").read_text())["warnings"][-1]
+    assert "upside down" in warning and warning.endswith("set imu.rotation: [3.14159, 0.0, 0.0]")
+    assert warning in capsys.readouterr().err
+    assert replay(tmp_path, tmp_path, "--set", "imu.rotation=[3.14159, 0.0, 0.0]") == 0
+    assert "upside down" not in capsys.readouterr().err
+
+
 def test_a_bag_with_its_imu_upside_down_gives_the_bodys_pose_at_header_stamps(tmp_path):
     imu = Imu(mounting_rpy_rad=(np.pi, 0, 0))
     run = simulate(
@@ -178,6 +207,10 @@ def test_a_bag_with_its_imu_upside_down_gives_the_bodys_pose_at_header_stamps(tm
         (["--set", "imu.gyro_noise_densty=1"], "did you mean imu.gyro_noise_density?"),
         (["--set", "gnss.position_delay=5"], "expected -1 to 1 s"),
         (["--config", "missing.yaml"], "missing.yaml: No such file"),
+        (["--outages", "200"], "none of 200 s fits"),
+        (["--compare", __file__], "neither a table like solution.csv"),
+        (["--compare", "nowhere.csv"], "--compare nowhere.csv: neither a file nor a topic"),
+        (["--compare", Path(__file__).parents[1] / "released/solution.csv"], "on one clock"),
         (["--topic", "imu=none"], ": no IMU data\n"),
         (["--topic", "fix=none"], ": no usable GNSS fix\n"),
     ],
@@ -185,6 +218,7 @@ def test_a_bag_with_its_imu_upside_down_gives_the_bodys_pose_at_header_stamps(tm
 def test_bad_input_ends_with_one_line_and_no_files(folder, tmp_path, capsys, words, cause):
     assert replay(folder, tmp_path / "out", *words) == 2
     out, err = capsys.readouterr()
+    err = err.removeprefix("heights are in the datum of the table\n")
     assert (out, err.count("\n")) == ("", 1)
     assert cause in err
     assert list(tmp_path.iterdir()) == []
@@ -225,7 +259,7 @@ def test_output_never_overwrites_input(tmp_path, capsys):
     write_recording(tmp_path, simulate("rest", 5).samples)
     (tmp_path / "imu.csv").rename(tmp_path / "solution.csv")
     (tmp_path / "imu.csv").symlink_to("solution.csv")
-    assert replay(tmp_path, tmp_path) == 2
+    assert replay(tmp_path, tmp_path, "--force") == 2
     assert "would overwrite the input" in capsys.readouterr().err
     assert (tmp_path / "imu.csv").read_text().startswith("t,gx")
 

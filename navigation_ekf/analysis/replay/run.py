@@ -6,13 +6,15 @@ import numpy as np
 
 from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import c_frd_from_urdf
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Solution
-from navigation_ekf.core.samples import Kind, Vector
+from navigation_ekf.core.samples import Kind, Samples, Vector
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.recording import Progress, Recording, usable_fixes
 
 CHUNK_ROWS = 16384
+_STEEPEST_SLOPE_RAD = np.radians(25)
 
 
 class Replay:
@@ -61,3 +63,13 @@ class Replay:
         return f"the log ended with the filter waiting for {status.waiting_for}" + (
             f" (samples dropped: {dropped})" if dropped else ""
         )
+
+
+def leans_over(samples: Samples, settings: Settings) -> bool:
+    """Whether the IMU, as configured, is far from upright for most of the log. A quick guess."""
+    imu = samples.table[np.flatnonzero(samples.table[:, 0] == Kind.IMU)[::10], 5:8]
+    imu = imu[np.isfinite(imu).all(axis=1)]
+    if not len(imu):
+        return False
+    forward, right, down = c_frd_from_urdf(settings["imu.rotation"]) @ np.median(imu, axis=0)
+    return bool(np.arctan2(np.hypot(forward, right), -down) > _STEEPEST_SLOPE_RAD)

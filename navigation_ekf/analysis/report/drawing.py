@@ -10,12 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from navigation_ekf.analysis.report.history import Clock
 from navigation_ekf.core.samples import Array
+from navigation_ekf.recordings.outputs.folder import SMOOTHED, SOLUTION
 
 # Told apart by lightness as well, for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PURPLE = "#1f62c4", "#e08a00", "#1a9a77", "#cf2e3e", "#7a3fc0"
 INK, GREY, PALE = "#1d2733", "#7b8794", "#e3e8ee"
 AXIS_COLOURS = (BLUE, ORANGE, GREEN)
+COMPARED = "compared"
+LINES: dict[str, dict[str, Any]] = {
+    SOLUTION: {"color": BLUE},
+    SMOOTHED: {"color": GREEN},
+    COMPARED: {"color": "#d1569b"},
+}
 WIDTH_IN = 11.0
 RASTER_BELOW = 2.4
 """Data with a lower z-order becomes a picture, whose size does not grow with the log."""
@@ -53,25 +61,42 @@ STYLE: dict[Any, Any] = {
     "legend.borderpad": 0.2,
 }
 
+_LONG_STAMP_S = 1e5
 _ROW_IN, _TOP_IN, _BETWEEN_IN, _BOTTOM_IN = 1.15, 0.3, 0.38, 0.45
 
 
 def time_panels(
-    rows: int, columns: int, duration_s: float, *, row_in: float = _ROW_IN, left: float = 0.06
+    rows: int,
+    columns: int,
+    clock: Clock,
+    *,
+    row_in: float = _ROW_IN,
+    left: float = 0.06,
+    heights: Any = None,
 ) -> tuple[Figure, Any]:
     """A grid of axes over the log's time, laid out by hand, which is several times as quick."""
     height_in = rows * (row_in + _BETWEEN_IN) - _BETWEEN_IN + _TOP_IN + _BOTTOM_IN
     figure = Figure(figsize=(WIDTH_IN, height_in))
-    places = {"left": left, "right": 0.985, "wspace": 0.13, "hspace": _BETWEEN_IN / row_in}
+    long_stamps = clock.span_t[1] > _LONG_STAMP_S
+    places = {
+        "left": left,
+        "right": 0.96 if long_stamps else 0.985,
+        "wspace": 0.13,
+        "hspace": _BETWEEN_IN / row_in,
+    }
     places |= {"top": 1 - _TOP_IN / height_in, "bottom": _BOTTOM_IN / height_in}
-    grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=places)
+    layout = {**places, "height_ratios": heights}
+    grid = figure.subplots(rows, columns, squeeze=False, gridspec_kw=layout)
     for axes in grid.flat:
-        axes.set_xlim(0, duration_s)
+        axes.set_xlim(clock.span_t)
+        axes.ticklabel_format(axis="x", style="plain")
+        if long_stamps:
+            axes.locator_params(axis="x", nbins=8 // columns)
         axes.set_rasterization_zorder(RASTER_BELOW)
         axes.locator_params(axis="y", nbins=4)
         axes.tick_params(labelbottom=axes in grid[-1])
     for axes in grid[-1]:
-        axes.set_xlabel("seconds into the log")
+        axes.set_xlabel("t (s)" + ", counted on where the stamps jump" * (len(clock.starts_t) > 1))
     return figure, grid
 
 
@@ -81,7 +106,7 @@ def set_title(axes: Axes, text: str) -> None:
 
 
 def legend_above(axes: Axes, **options: Any) -> None:
-    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=6, **options)
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncol=9, **options)
 
 
 def use_log_scale(axes: Axes, low: float, high: float) -> None:
@@ -114,3 +139,8 @@ def as_svg(figure: Figure, description: str) -> str:
     body = re.sub(r"(?<=\d\.\d\d)\d{4}(?= )", "", body)
     label = html.escape(description)
     return f'<svg {view_box[0] if view_box else ""} role="img" aria-label="{label}">{body}'
+
+
+def view(axes: Axes, low: float, high: float) -> None:
+    margin = 0.15 * (high - low) or 1e-3
+    axes.set_ylim(low - margin, high + margin)

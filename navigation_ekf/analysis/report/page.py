@@ -4,7 +4,7 @@ import base64
 import hashlib
 import html
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
 from string import Template
 
@@ -13,12 +13,15 @@ import numpy as np
 from navigation_ekf import __version__
 from navigation_ekf.analysis.check import Finding, Level, cures, verdict
 from navigation_ekf.analysis.check.live import check_with_filter
+from navigation_ekf.analysis.replay.comparison import Compared
 from navigation_ekf.analysis.replay.listener import Listener
+from navigation_ekf.analysis.replay.outages import Drift
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Solution, Status
 from navigation_ekf.core.samples import Samples
 from navigation_ekf.parameters.writing import parameter_file, parameter_lines
+from navigation_ekf.recordings.outputs.folder import SOLUTION
 from navigation_ekf.text import printable
 
 _log = logging.getLogger(__name__)
@@ -37,15 +40,24 @@ class Report:
         self, title: str, samples: Samples, settings: Settings, notes: Sequence[str] = ()
     ) -> None:
         self._title, self._samples, self._settings, self._notes = title, samples, settings, notes
-        self._history = History(samples, settings["gnss.position_delay"])
+        self.history = History(samples, settings["gnss.position_delay"])
         self.findings: list[Finding] = []
         """Those of the installation check, once `html` has run it."""
 
     def add(self, solution: Solution) -> None:
-        self._history.add(solution)
+        self.history.add(solution)
 
-    def html(self, heard: Listener) -> str:
-        """The whole page, once the filter that was listened to has reached the log's end."""
+    def html(
+        self,
+        heard: Listener,
+        compared: Mapping[str, Compared] | None = None,
+        drift: Drift | None = None,
+    ) -> str:
+        """The whole page, once the filter that was listened to has reached the log's end.
+
+        `compared` has the comparison of each solution, by the stem of its file.
+        """
+        compared = compared or {}
         self.findings, status = self._check(heard), heard.navigator.status()
         files = resources.files(__package__)
         script = (files / "zoom.js").read_text("utf-8")
@@ -56,11 +68,12 @@ class Report:
             title=_text(self._title),
             version=_text(__version__),
             figures="".join(
-                f"<div><dt>{k}</dt><dd>{v}</dd></div>" for k, v in self._figures(status)
+                f"<div><dt>{k}</dt><dd>{v}</dd></div>"
+                for k, v in (*self._figures(status), *_scores(compared, drift))
             ),
             verdict=_text(verdict(self.findings)),
             findings=_findings(self.findings),
-            charts=self._charts(status),
+            charts=self._charts(heard, compared, drift),
             counts=_counts(status),
             notes=_list("About the log", self._notes),
             settings=_text(
@@ -77,45 +90,56 @@ class Report:
             return [Finding("installation", Level.UNDECIDED, "The check failed", str(error))]
 
     def _figures(self, status: Status) -> Iterable[tuple[str, str]]:
-        yield "Duration", _span(self._history.clock.duration_s)
-        if not len(estimates := self._history.estimates()):
+        yield "Duration", _span(self.history.clock.duration_s)
+        if not len(estimates := self.history.estimates()):
             return
         speed = np.linalg.norm(estimates.velocity_ned_m_s[:, :2], axis=1)
-        distance_m = speed.sum() * self._history.stride * self._history.imu_period_s
+        distance_m = speed.sum() * self.history.stride * self.history.imu_period_s
         yield (
             "Distance",
             f"{distance_m / 1e3:.2f} km" if distance_m > 1e3 else f"{distance_m:.0f} m",
         )
         sigma_m = np.median(np.hypot(*estimates.sigma_position_ned_m.T[:2]))
-        yield (
-            "Position sigma, median",
-            f"{sigma_m * 100:.1f} cm" if sigma_m < 0.5 else f"{sigma_m:.1f} m",
-        )
+        yield "Position sigma, median", _length(sigma_m)
         sigma_deg = np.degrees(np.median(estimates.sigma_attitude_ned_rad[:, 2]))
         yield "Heading sigma, median", f"{sigma_deg:.1f}°" if sigma_deg < 60 else "unknown"
         fixes = status.aids["position"]
         yield "Fixes rejected", f"{fixes.rejected} of {fixes.fused + fixes.rejected}"
-        lengths_s = np.diff(self._history.outages_s())
+        lengths_s = np.diff(self.history.outages_s())
         yield (
             "Outages",
             f"{len(lengths_s)} ({lengths_s.sum():.0f} s)" if len(lengths_s) else "none",
         )
 
-    def _charts(self, status: Status) -> str:
-        if not len(self._history.estimates()):
+    def _charts(
+        self, heard: Listener, compared: Mapping[str, Compared], drift: Drift | None
+    ) -> str:
+        if not len(self.history.estimates()):
+            status = heard.navigator.status()
             reason = f" It waited for {status.waiting_for}." * (status.mode == Mode.WAITING)
             return _section("No solution", f"<p>The filter gave no output.{_text(reason)}</p>")
         # Only now, so that Matplotlib's memory does not add to that of the check.
         from navigation_ekf.analysis.report.charts import draw_charts
 
         return "\n".join(
-            _section(title, _CHART.format(svg=svg, panels=panels), caption)
-            for title, caption, svg, panels in draw_charts(self._history)
+            _section(title, _CHART.format(svg=svg, panels=panels), _text(caption))
+            for title, caption, svg, panels in draw_charts(self.history, heard, compared, drift)
         )
 
 
 def _text(text: str) -> str:
     return html.escape("\n".join(map(printable, text[: 10 * _LONGEST_TEXT].split("\n"))))
+
+
+def _scores(compared: Mapping[str, Compared], drift: Drift | None) -> Iterable[tuple[str, str]]:
+    if SOLUTION in compared and (figures := compared[SOLUTION].figures())["positions"]:
+        yield "Difference, RMS", _length(figures["horizontal_rms_m"])
+    if drift:
+        yield f"Drift in {drift.length_s:g} s", _length(drift.figures()["drift_rms"])
+
+
+def _length(metres: float) -> str:
+    return f"{metres * 100:.1f} cm" if metres < 0.5 else f"{metres:.1f} m"
 
 
 def _span(seconds: float) -> str:

@@ -125,7 +125,7 @@ function drawFrame(pen, panel, view, { x, y }, hasTimes) {
   if (left) pen.fillRect(x[0] - left, y[1] - 6, left - 1, y[0] - y[1] + 12);
   pen.fillRect(x[0] - 4, y[0], x[1] - x[0] + 4 + 10 * hasTimes, below);
   pen.font = "9px system-ui, sans-serif";
-  for (const [share, text] of ticks(panel.x, view.x, (x[1] - x[0]) / 60)) {
+  for (const [share, text] of ticks(panel.x, view.x, (x[1] - x[0]) / (panel.x[1] > 1e5 ? 90 : 60))) {
     pen.fillStyle = "#1d273314";
     pen.fillRect(along(x, share), y[1], 0.6, y[0] - y[1]);
     [pen.fillStyle, pen.textAlign] = ["#7b8794", "center"];

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.autopilots import common
+from navigation_ekf.recordings.autopilots import common, estimates
 from navigation_ekf.recordings.autopilots.common import FIX_3D, Columns
 from navigation_ekf.recordings.autopilots.dataflash import read_messages
 from navigation_ekf.recordings.recording import Found, Request, share_of_files
@@ -32,6 +32,7 @@ def read_ardupilot(request: Request) -> Found:
     """The sensors, and the places and the delays in the parameters of the first file."""
     kinds = {kind for _, (kind,) in _READERS.values()}
     wanted = [*(kind + n for kind in (*kinds, "GPA") for n in ("", "2", "3")), *_SHORTENED]
+    wanted += estimates.ARDUPILOT_TYPES
     shares = zip(request.paths, share_of_files(request.paths, request.progress), strict=True)
     logs = [read_messages(path, wanted, request.warnings, share) for path, share in shares]
     files, parameters = [_by_instance(log.topics) for log in logs], logs[0].parameters
@@ -46,6 +47,7 @@ def read_ardupilot(request: Request) -> Found:
     found.way_on = (
         f"LOG_BITMASK decides what is logged; the log has {', '.join(sorted(logs[0].types)):.600}"
     )
+    found.own_estimate = estimates.of_ardupilot(request, files)
     return found
 
 

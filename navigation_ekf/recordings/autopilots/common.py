@@ -71,6 +71,7 @@ def from_sea_level(request: Request, found: Found, geoid_m: float | None = None)
     if (given_m := request.settings["gnss.geoid_height"]) is not None:
         found.streams["fix"][:, 3] += given_m
         found.datum = f"{ELLIPSOID}, by gnss.geoid_height"
+        found.adds_geoid = True
     else:
         value = "METRES" if geoid_m is None else f"{geoid_m:.2f}"
         found.datum = f"{SEA_LEVEL}; --set gnss.geoid_height={value} puts them on the ellipsoid"

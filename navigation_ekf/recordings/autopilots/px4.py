@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.autopilots import common
+from navigation_ekf.recordings.autopilots import common, estimates
 from navigation_ekf.recordings.autopilots.common import FIX_3D, Columns, Topics
 from navigation_ekf.recordings.recording import Found, Request
 
@@ -43,6 +43,7 @@ def sensors_of(request: Request, files: Sequence[Topics], parameters: Mapping[st
         common.from_sea_level(request, found)
     there = ", ".join(dict.fromkeys(name for topics in files for name in topics)) or "none"
     found.way_on = f"of the topics {', '.join(WANTED)}, the log has {there}"
+    found.own_estimate = estimates.of_px4(request, files, found)
     return found
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from pyulog import ULog
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.autopilots import px4
+from navigation_ekf.recordings.autopilots import estimates, px4
 from navigation_ekf.recordings.autopilots.common import Topics
 from navigation_ekf.recordings.recording import Found, Request
 
@@ -30,7 +30,7 @@ def _parse(path: Path) -> ULog:
     try:
         # pyulog prints about damage, and meets it with exceptions of many kinds.
         with contextlib.redirect_stdout(io.StringIO()), path.open("rb") as file:
-            return ULog(file, px4.WANTED)
+            return ULog(file, [*px4.WANTED, *estimates.PX4_TOPICS])
     except Exception as error:
         raise InputError(f"{path}: a damaged ULog, or cut off before its data: {error}") from None
 

@@ -5,10 +5,10 @@ from typing import IO
 import numpy as np
 import pymap3d
 
-from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
+from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU, enu_ned
 from navigation_ekf.core.geometry.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, Records
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.recordings.outputs.rows import write_rows
 from navigation_ekf.recordings.outputs.writer import Writer
 
@@ -67,10 +67,18 @@ class TumWriter(Writer):
         # This takes longer to import than a short replay takes.
         from scipy.spatial.transform import Rotation
 
-        place = estimates.lat_rad, estimates.lon_rad, estimates.height_m
-        position_enu_m = pymap3d.geodetic2enu(*place, *origin, deg=False)
-        c_map_local = MapFrame(origin).c_map_local(estimates.lat_rad, estimates.lon_rad)
-        c_local_frd = Rotation.from_euler("xyz", estimates.rpy_rad).as_matrix()
-        map_flu = Rotation.from_matrix(C_NED_ENU @ c_map_local @ c_local_frd @ C_FRD_FLU)
-        rows = np.column_stack([estimates.t, *position_enu_m, map_flu.as_quat()])
+        position_ned_m, c_map_frd = poses_in_map(estimates, origin)
+        enu_flu = Rotation.from_matrix(C_NED_ENU @ c_map_frd @ C_FRD_FLU)
+        rows = np.column_stack([estimates.t, enu_ned(position_ned_m), enu_flu.as_quat()])
         np.savetxt(self._file, rows + 0.0, "%.6f" + " %.4f" * 3 + " %.8f" * 4)
+
+
+def poses_in_map(estimates: Records, origin: Vector) -> tuple[Array, Array]:
+    """The positions from the origin in its NED axes, and the rotations from the body to those."""
+    from scipy.spatial.transform import Rotation
+
+    place = estimates.lat_rad, estimates.lon_rad, estimates.height_m
+    c_map_local = MapFrame(origin).c_map_local(estimates.lat_rad, estimates.lon_rad)
+    c_local_frd = Rotation.from_euler("xyz", estimates.rpy_rad).as_matrix()
+    position_ned_m = np.column_stack(pymap3d.geodetic2ned(*place, *origin, deg=False))
+    return position_ned_m, c_map_local @ c_local_frd

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import numpy as np
@@ -51,10 +52,14 @@ def page_of(samples, settings):
 
 
 def test_it_opens_in_a_browser_with_no_error_or_request_and_text_stays_text(browser, tmp_path):
-    run = simulate("multirotor", 80, gnss=Gnss(outages_s=((40, 50),), delay_s=0.1))
+    gnss = Gnss(outages_s=((40, 50),), delay_s=0.1)
+    run = simulate("multirotor", 80, gnss=gnss, first_stamp_s=1.7e9)
     folder = tmp_path / MARKUP
     write_recording(folder, run.samples, settings={"date": "2025-06-01"})
-    assert main(["replay", str(folder), "--out", str(tmp_path / "out")]) == 0
+    other = tmp_path / f"{MARKUP}.tum"
+    np.savetxt(other, [[1.7e9 + t, t, 0, 0, 0, 0, 0, 1] for t in range(80)])
+    words = "--smooth", "--outages", "5", "--compare", other, "--out", tmp_path / "out"
+    assert main(["replay", *map(str, (folder, *words))]) == 0
     address, events = (tmp_path / "out/report.html").as_uri(), []
     page = browser.new_page()
     for kind in ("console", "pageerror", "dialog", "requestfailed"):
@@ -66,9 +71,20 @@ def test_it_opens_in_a_browser_with_no_error_or_request_and_text_stays_text(brow
     assert MARKUP in page.locator("h1").inner_text()
     assert (page.locator("img").count(), page.locator("script").count()) == (0, 1)
     sections = [text.split()[0] for text in page.locator("h2").all_inner_texts()]
-    assert (
-        " ".join(sections) == "Installation Track Time Position Attitude Biases Innovations Details"
+    assert " ".join(sections) == (
+        "Installation Track Comparison Drift Timeline Position Speed Attitude Biases Innovations "
+        "Details"
     )
+    for title, words in {
+        "Track": {"solution", "smoothed", "compared"},
+        "Attitude": {"solution", "smoothed", "compared"},
+        "Timeline": {"dead reckoning", "under 10 cm, as with RTK", "position", "mag"},
+        "Speed": {"Ground speed (m/s)", "1700000020"},
+    }.items():
+        section = page.locator("section", has=page.locator("h2", has_text=re.compile(f"^{title}")))
+        assert words <= set(section.locator("text").all_text_contents())
+    assert MARKUP in page.locator("h2", has_text="Comparison").inner_text()
+    assert page.evaluate(CUT_OFF) == []
     assert "gnss.position_delay: 0." in page.locator("#findings").inner_text()
     assert "1 (10 s)" in page.locator("dl").inner_text()
     for chart in page.locator("svg").all():
@@ -86,17 +102,17 @@ def test_no_label_is_cut_off_and_a_drag_zooms_all_charts_over_time(browser, tmp_
     page.goto((tmp_path / "report.html").as_uri())
     assert page.evaluate(CUT_OFF) == []
 
-    page.wait_for_function("() => charts.length == 6")
+    page.wait_for_function("() => charts.length == 7")
     page.evaluate(NOTE_LABELS)
-    chart = page.locator("section", has_text="Time line").locator("canvas")
+    chart = page.locator("section", has_text="Timeline").locator("canvas")
     chart.scroll_into_view_if_needed()
     box = chart.bounding_box()
     for time_s, act in (40, page.mouse.down), (45, page.mouse.up):
         x = box["x"] + box["width"] * (0.08 + 0.905 * time_s / 100)
-        page.mouse.move(x, box["y"] + box["height"] / 2)
+        page.mouse.move(x, box["y"] + box["height"] * 0.7)
         act()
     assert {"41", "42", "43", "44"} <= set(page.evaluate("labels"))
-    assert page.locator("button:visible").count() == 5
+    assert page.locator("button:visible").count() == 6
     page.locator("button:visible").first.click()
     assert (page.locator("button:visible").count(), errors) == (0, [])
 
@@ -133,8 +149,8 @@ def test_the_laps_of_a_looping_bag_follow_each_other():
     history = History(samples, 0.0)
     replayed(samples, run.settings, history)
     assert (np.diff(history.estimates().t) >= 0).all()
-    assert history.estimates().t[-1] == pytest.approx(90, abs=0.1)
-    assert history.innovations().t.max() == pytest.approx(90, abs=0.2)
+    assert history.estimates().t[-1] - 1.7e9 == pytest.approx(90, abs=0.1)
+    assert history.innovations().t.max() - 1.7e9 == pytest.approx(90, abs=0.2)
 
 
 def test_a_long_log_gives_a_page_of_modest_size():

@@ -35,7 +35,9 @@ def run():
 def out(run, tmp_path_factory):
     words = "--export", "tum,geojson", "--export", "kml,bag", "--set", f"origin={list(ORIGIN)}"
     # At this speed, a delay that is not known would cost more than the tolerance.
-    return export(run, tmp_path_factory.mktemp("exports"), *words, "--set=gnss.delay_sigma=0")
+    return export(
+        run, tmp_path_factory.mktemp("exports"), *words, "--set=gnss.delay_sigma=0", "--smooth"
+    )
 
 
 def assert_is_true_pose(run, t, position_enu_m, attitude):
@@ -67,13 +69,38 @@ def test_evo_reads_the_tum_file(run, out, tmp_path, monkeypatch):
     assert_is_true_pose(run, trajectory.timestamps, trajectory.positions_xyz, attitude)
 
 
-def test_rosbags_reads_the_bag(run, out):
+def read_bag(out):
     topics = {}
     with AnyReader([out / "solution_bag"]) as reader:
         for connection, _, data in reader.messages():
             topics.setdefault(connection.topic, []).append(
                 reader.deserialize(data, connection.msgtype)
             )
+    return topics
+
+
+@pytest.fixture(scope="module")
+def bag(out):
+    return read_bag(out)
+
+
+def test_the_bag_has_the_smoothed_solution_too(run, out, bag):
+    smoothed = np.loadtxt(out / "smoothed.csv", delimiter=",", skiprows=1)
+    odometry, t = bag["/odometry/smoothed"], smoothed[:, 0]
+    position_m = np.array([xyz(m.pose.pose.position) for m in odometry])
+    attitude = rotation(m.pose.pose.orientation for m in odometry)
+    assert_is_true_pose(run, t, position_m, attitude)
+    velocity_enu_m_s = attitude.apply([xyz(m.twist.twist.linear) for m in odometry])
+    np.testing.assert_allclose(velocity_enu_m_s, smoothed[:, [5, 4, 6]] * [1, 1, -1], atol=0.02)
+    sigma_enu_m = np.sqrt([m.pose.covariance[:15:7] for m in odometry])
+    np.testing.assert_allclose(sigma_enu_m, smoothed[:, [11, 10, 12]], atol=1e-4)
+    assert [m.latitude for m in bag["/gnss/smoothed"]] == pytest.approx(smoothed[:, 1], abs=1e-9)
+    assert odometry[-1].twist.twist.angular == bag["/odometry/global"][-1].twist.twist.angular
+    assert len(bag["/path/smoothed"][0].poses) > 100
+
+
+def test_rosbags_reads_the_bag(run, out, bag):
+    topics = {name: messages for name, messages in bag.items() if "smoothed" not in name}
     solution = np.loadtxt(out / "solution.csv", delimiter=",", skiprows=1)
     (path,) = topics.pop("/path")
     assert len(path.poses) > 100
@@ -152,3 +179,8 @@ def assert_leans_north(attitude):
 
 def test_the_tum_attitude_is_in_the_maps_axes(far_out):
     assert_leans_north(Rotation.from_quat(np.loadtxt(far_out / "solution.tum")[-1, 4:]))
+
+
+@pytest.mark.parametrize("topic", ["/odometry/smoothed"])
+def test_the_bags_attitude_is_in_the_maps_axes(far_out, topic):
+    assert_leans_north(rotation([read_bag(far_out)[topic][-1].pose.pose.orientation])[0])
