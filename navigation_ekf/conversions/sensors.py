@@ -61,7 +61,7 @@ def position_sample(fix: Any) -> PositionSample:
 
 def on_earth(fix: PositionSample) -> bool:
     """Whether the fix is a place: not NaN, nor the zeros of a receiver with no solution."""
-    _, lat_rad, lon_rad, height_m, _ = fix
+    lat_rad, lon_rad, height_m = fix[1:4]
     in_range = abs(lat_rad) <= pi / 2 and abs(lon_rad) <= 2 * pi and abs(height_m) < 1e5
     return in_range and (lat_rad, lon_rad) != (0, 0)
 

@@ -17,8 +17,8 @@ from navigation_ekf.errors import InputError
 Array = NDArray[np.float64]
 Vector = tuple[float, float, float]
 
-ROW_WIDTH = 8
-"""A row of the table is the kind, the stamp and up to six values. A quaternion is kept as the
+ROW_WIDTH = 14
+"""A row of the table is the kind, the stamp and up to twelve values. A quaternion is kept as the
 x, y and z of a unit one whose w is not negative."""
 
 _NOT_GIVEN = (nan, nan, nan)
@@ -39,6 +39,8 @@ class Kind(IntEnum):
     AIRSPEED = 7
     TWIST = 8
     ODOMETRY = 9
+    POSE = 10
+    ORIENTATION = 11
 
 
 class ImuSample(NamedTuple):
@@ -64,6 +66,7 @@ class PositionSample(NamedTuple):
     lon_rad: float
     height_m: float
     sigma_ned_m: Vector = _NOT_GIVEN
+    correlation_ne_nd_ed: Vector = _NOT_GIVEN
 
 
 class VelocitySample(NamedTuple):
@@ -80,6 +83,9 @@ class WheelSample(NamedTuple):
     t: float
     speed_m_s: float
     sigma_m_s: float = nan
+    yaw_rate_rad_s: float = nan
+    """About down."""
+    speed_right_m_s: float = nan
 
 
 class HeadingSample(NamedTuple):
@@ -121,6 +127,24 @@ class OdometrySample(NamedTuple):
     """w, x, y, z."""
 
 
+class PoseSample(NamedTuple):
+    """The pose of the body origin in `map`. A part that the source does not give is NaN."""
+
+    t: float
+    position_ned_m: Vector
+    quaternion: tuple[float, float, float, float]
+    """w, x, y, z, from FRD to NED."""
+    sigma_position_m: Vector = _NOT_GIVEN
+    sigma_attitude_rad: Vector = _NOT_GIVEN
+
+
+class OrientationSample(NamedTuple):
+    """What the IMU's own filter makes of the attitude of its axes."""
+
+    t: float
+    rpy_rad: Vector
+
+
 Sample = (
     ImuSample
     | MagSample
@@ -132,21 +156,27 @@ Sample = (
     | AirspeedSample
     | TwistSample
     | OdometrySample
+    | PoseSample
+    | OrientationSample
 )
 
 # For each kind: its class, and the number of values in each field after the stamp.
 _LAYOUT: dict[Kind, tuple[Any, tuple[int, ...]]] = {
-    Kind.POSITION: (PositionSample, (1, 1, 1, 3)),
+    Kind.POSITION: (PositionSample, (1, 1, 1, 3, 3)),
     Kind.VELOCITY: (VelocitySample, (3, 3)),
     Kind.MAG: (MagSample, (3,)),
-    Kind.WHEEL: (WheelSample, (1, 1)),
+    Kind.WHEEL: (WheelSample, (1, 1, 1, 1)),
     Kind.HEADING: (HeadingSample, (1, 1)),
     Kind.BARO: (BaroSample, (1,)),
     Kind.AIRSPEED: (AirspeedSample, (1,)),
     Kind.TWIST: (TwistSample, (3, 3)),
     Kind.ODOMETRY: (OdometrySample, (3, 4)),
+    Kind.POSE: (PoseSample, (3, 4, 3, 3)),
+    Kind.ORIENTATION: (OrientationSample, (3,)),
     Kind.IMU: (ImuSample, (3, 3)),
 }
+_USUAL_WIDTH = {Kind.POSITION: 7, Kind.WHEEL: 3}
+_WITH_QUATERNION = (Kind.ODOMETRY, Kind.POSE)
 _BY_CLASS = {cls: (kind, sizes) for kind, (cls, sizes) in _LAYOUT.items()}
 
 
@@ -166,24 +196,24 @@ def to_row(sample: Sample) -> list[float]:
             raise InputError(
                 f"{type(sample).__name__}: expected {_COUNTS[size]} numbers, not {value!r}"
             )
-    if kind == Kind.ODOMETRY:
+    if kind in _WITH_QUATERNION:
         row[1:] = _packed(np.array([row[1:]], np.float64))[0]
     return row + [0.0] * (ROW_WIDTH - len(row))
 
 
 def _packed(poses: Array) -> Array:
     with np.errstate(all="ignore"):
-        length = np.copysign(np.linalg.norm(poses[:, 4:], axis=1), poses[:, 4])
-        return np.column_stack([poses[:, :4], poses[:, 5:] / length[:, None]])
+        length = np.copysign(np.linalg.norm(poses[:, 4:8], axis=1), poses[:, 4])
+        return np.column_stack([poses[:, :4], poses[:, 5:8] / length[:, None], poses[:, 8:]])
 
 
 def _unpacked(poses: Array) -> Array:
-    w = np.sqrt(np.maximum(1 - np.square(poses[:, 4:]).sum(axis=1), 0))
+    w = np.sqrt(np.maximum(1 - np.square(poses[:, 4:7]).sum(axis=1), 0))
     return np.insert(poses, 4, w, axis=1)
 
 
 def _from_row(row: list[float]) -> Sample:
-    if row[0] == Kind.ODOMETRY:
+    if row[0] in _WITH_QUATERNION:
         row = [row[0], *_unpacked(np.array([row[1:]]))[0].tolist()]
     cls, sizes = _LAYOUT[Kind(int(row[0]))]
     fields: list[Any] = [row[1]]
@@ -199,10 +229,12 @@ class Samples:
     """Many samples in the order of their arrival. Iterating gives them one by one."""
 
     def __init__(self, table: Array) -> None:
-        """Wrap rows of shape (n, 8): kind, stamp, then the sample's values in field order."""
+        """Wrap rows of `ROW_WIDTH`: kind, stamp, then the sample's values in field order."""
         self.table = np.ascontiguousarray(table, dtype=np.float64)
         if self.table.ndim != 2 or self.table.shape[1] != ROW_WIDTH:
-            raise InputError(f"a table of samples has shape (n, 8), not {self.table.shape}")
+            raise InputError(
+                f"a table of samples has shape (n, {ROW_WIDTH}), not {self.table.shape}"
+            )
 
     @classmethod
     def merge(
@@ -218,8 +250,8 @@ class Samples:
     ) -> "Samples":
         """Interleave by their stamps one array for each sensor, named as its `Kind` is.
 
-        A row is the stamp followed by the fields of that sensor's sample class. The sigma columns
-        may be left off. Each sensor keeps its own order, so that the filter still meets stray
+        A row is the stamp followed by the fields of that sensor's sample class. Fields that have
+        a default may be left off. Each sensor keeps its own order, so that the filter still meets stray
         stamps and a clock that jumps back.
         """
         sensors |= {
@@ -247,14 +279,19 @@ class Samples:
             places = place[start : start + len(rows)]
             table[places, 0] = kind
             table[places, 1 : 1 + rows.shape[1]] = rows
-            table[places, 1 + rows.shape[1] : 2 + sum(_LAYOUT[kind][1])] = nan
+            table[places, 1 + rows.shape[1] : _stop(kind)] = nan
             start += len(rows)
         return cls(table)
 
     def of(self, kind: Kind) -> Array:
-        """A copy of one sensor's rows, in the form that `merge` takes."""
-        rows = self.table[self.table[:, 0] == kind, 1 : 2 + sum(_LAYOUT[kind][1])]
-        return _unpacked(rows) if kind == Kind.ODOMETRY else rows
+        """A copy of one sensor's rows, in the form that `merge` takes.
+
+        The fields after a sample's sigmas are left off unless some row has one of them.
+        """
+        rows = self.table[self.table[:, 0] == kind, 1 : _stop(kind)]
+        if kind in _USUAL_WIDTH and np.isnan(rows[:, _USUAL_WIDTH[kind] :]).all():
+            return rows[:, : _USUAL_WIDTH[kind]]
+        return _unpacked(rows) if kind in _WITH_QUATERNION else rows
 
     def __len__(self) -> int:
         return len(self.table)
@@ -266,22 +303,25 @@ class Samples:
         return (_from_row(row.tolist()) for row in self.table)
 
 
+def _stop(kind: Kind) -> int:
+    """The column after a sample's last value."""
+    return 2 + sum(_LAYOUT[kind][1]) - (kind in _WITH_QUATERNION)
+
+
 def _checked(kind: Kind, rows: ArrayLike) -> Array:
-    sizes = _LAYOUT[kind][1]
-    widths = {1 + sum(sizes)}
-    if _LAYOUT[kind][0]._field_defaults:
-        widths.add(1 + sum(sizes[:-1]))
+    cls, sizes = _LAYOUT[kind]
+    optional = len(cls._field_defaults)
+    widths = {1 + sum(sizes[: len(sizes) - left_off]) for left_off in range(optional + 1)}
     try:
         array = np.asarray(rows, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{kind.name.lower()}: not an array of numbers: {error}") from None
     if array.size == 0:
-        return np.empty((0, max(widths)))
+        array = np.empty((0, max(widths)))
     if array.ndim != 2 or array.shape[1] not in widths:
-        raise InputError(
-            f"{kind.name.lower()}: expected shape (n, {max(widths)}), not {array.shape}"
-        )
-    return _packed(array) if kind == Kind.ODOMETRY else array
+        shapes = " or ".join(f"(n, {width})" for width in sorted(widths, reverse=True))
+        raise InputError(f"{kind.name.lower()}: expected shape {shapes}, not {array.shape}")
+    return _packed(array) if kind in _WITH_QUATERNION else array
 
 
 def _sort_keys(t: Array) -> tuple[NDArray[np.int32], Array]:

@@ -56,8 +56,8 @@ def test_wheel_speed_from_odometry_and_from_a_bare_twist():
     odometry, twist = nav.Odometry(), geometry.TwistStamped()
     odometry.twist.twist.linear = twist.twist.linear = vector(-1.5, 0, 0)
     odometry.twist.covariance[0] = 0.25
-    assert sensors.wheel_sample(odometry) == (0, -1.5, 0.5)
-    np.testing.assert_equal(sensors.wheel_sample(twist), (0, -1.5, nan))
+    assert sensors.wheel_sample(odometry)[:3] == (0, -1.5, 0.5)
+    np.testing.assert_equal(sensors.wheel_sample(twist)[:3], (0, -1.5, nan))
 
 
 @pytest.mark.parametrize(("yaw_deg", "heading_deg"), [(0, 90), (60, 30), (180, 270), (-90, 180)])

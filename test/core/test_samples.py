@@ -53,9 +53,12 @@ def merged_stamps(imu_t, mag_t):
 
 def test_arrays_and_single_samples_are_the_same_table_with_the_imu_last():
     samples = Samples.merge(**STREAMS)
-    assert [(type(sample), sample) for sample in samples] == [(type(s), s) for s in ONE_BY_ONE]
-    assert samples.table.tolist() == [to_row(sample) for sample in ONE_BY_ONE]
-    assert {kind.name.lower(): samples.of(kind).tolist() for kind in Kind} == STREAMS
+    assert [type(sample) for sample in samples] == [type(sample) for sample in ONE_BY_ONE]
+    np.testing.assert_equal([tuple(s) for s in samples], [tuple(s) for s in ONE_BY_ONE])
+    np.testing.assert_equal(samples.table, [to_row(sample) for sample in ONE_BY_ONE])
+    assert {
+        kind.name.lower(): samples.of(kind).tolist() for kind in Kind if kind < Kind.POSE
+    } == STREAMS
 
 
 def test_sigmas_that_are_left_off_are_unknown():
@@ -94,7 +97,7 @@ def test_no_samples_are_an_empty_table():
         (lambda: Samples.merge(imu=np.ones((5, 4))), r"imu: expected shape \(n, 7\), not \(5, 4\)"),
         (lambda: Samples.merge(mag=[1, 2, 3, 4]), r"mag: expected shape \(n, 4\)"),
         (lambda: Samples.merge(wheel=[["one", "two"]]), "wheel: not an array of numbers"),
-        (lambda: Samples(np.ones((5, 7))), r"shape \(n, 8\)"),
+        (lambda: Samples(np.ones((5, 7))), r"shape \(n, 14\)"),
         (lambda: to_row((1, 2, 3)), "expected a sample"),
         (lambda: to_row(MagSample(1, (2, 3))), "MagSample: expected three numbers"),
     ],

@@ -40,7 +40,7 @@ class Log:
         self._rows = {kind: _in_order(samples.of(kind), kind) for kind in Kind}
         self.imu, self.mag = self._rows[Kind.IMU], self._rows[Kind.MAG]
         fixes, self.velocity = self._rows[Kind.POSITION], self._rows[Kind.VELOCITY]
-        self.position = _news(fixes[np.abs(fixes[:, 3]) < _LARGEST_VALUE])
+        self.position = _news(fixes[np.abs(fixes[:, 3]) < _LARGEST_VALUE, :7])
         self.velocity[~(np.abs(self.velocity[:, 3]) < _LARGEST_VALUE), 3] = np.nan
         self.imu_period_s = period_s(self.imu[:, 0])
         if burst_share(self.imu[:, 0]) > 0.2:

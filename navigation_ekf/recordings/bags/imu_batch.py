@@ -49,7 +49,7 @@ class ImuBatch:
         seconds = data[:, _STAMP_AT : _STAMP_AT + 4].copy().view("<i4")[:, 0]
         nanoseconds = data[:, _STAMP_AT + 4 : _FRAME_AT].copy().view("<u4")[:, 0]
         doubles = data[:, -8 * _DOUBLES :].copy().view("<f8")
-        rows = np.empty((len(data), ROW_WIDTH))
+        rows = np.zeros((len(data), ROW_WIDTH))
         rows[:, 0], rows[:, 1] = Kind.IMU, seconds + nanoseconds * 1e-9
         for column, start in ((2, _GYRO), (5, _ACCEL)):
             absent = doubles[:, start + 3, np.newaxis] == -1

@@ -25,7 +25,7 @@ def to_stream(sensor: Sensor, rows: Array) -> Array:
 
 def from_stream(sensor: Sensor, rows: Array) -> Array:
     """The other way, from what `Samples.of` gives."""
-    rows = sensor.table.from_samples(rows)
+    rows = sensor.table.from_samples(rows)[:, : 1 + len(sensor.table.columns)]
     rows[:, _in_degrees(sensor)] = np.degrees(rows[:, _in_degrees(sensor)])
     return rows
 

@@ -152,7 +152,7 @@ def test_a_yaw_is_a_fault_only_of_a_vehicle_that_travels_nose_first():
 @pytest.mark.parametrize("scenario", ["rest", "car", "multirotor"])
 def test_wrong_units_are_found_all_at_once(scenario):
     samples = simulate(scenario, 60).samples
-    samples.table[samples.table[:, 0] == Kind.IMU, 2:] *= np.repeat([180 / np.pi, 1 / 9.80665], 3)
+    samples.table[samples.table[:, 0] == Kind.IMU, 2:8] *= np.repeat([180 / np.pi, 1 / 9.80665], 3)
     samples.table[samples.table[:, 0] == Kind.MAG, 2:] *= 1e6
     expected = {"imu.accel_unit": "g", "imu.gyro_unit": "deg/s", "mag.unit": "uT"}
     assert cures(cured(samples).values()) == expected
