@@ -12,8 +12,8 @@ from navigation_ekf.recordings.tables.lines import MAX_LINE_CHARACTERS, blocks
 from navigation_ekf.text import is_packed
 
 _MAX_LINES_ABOVE = 200
-_SEPARATORS = (";", "\t", "|", ",", " ")
-"""Where two split a table equally well, a comma is the decimal mark and a space is padding."""
+_SEPARATORS = {";": 1, "\t": 1, "|": 1, ",": 1, " ": 0.7}
+"""With their weights: blanks also stand within cells. At a tie, a comma is the decimal mark."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def read_header(path: Path, is_known: Callable[[str], bool]) -> Header:
     def sense(sep: str) -> int:
         return sum(cells.is_value(c) or is_known(c) for line in some for c in _split(line, sep))
 
-    separator = max(_SEPARATORS, key=sense)
+    separator = max(_SEPARATORS, key=lambda sep: _SEPARATORS[sep] * sense(sep))
     rows = [cells.split(line, separator) for line in lines]
     names = [_split(line, separator) for line in lines[:_MAX_LINES_ABOVE]]
     known = [sum(is_known(c) for c in row if not cells.is_value(c)) for row in names]

@@ -157,7 +157,7 @@ def _size(offer: Offer) -> float:
 
 def _imu(request: Request, chosen: dict[Part, Offer]) -> Array:
     t, accel = chosen[GYRO].rows[:, 0], chosen[ACCEL].rows
-    if not np.array_equal(t, accel[:, 0]):
+    if not np.array_equal(t, accel[:, 0], equal_nan=True):
         request.notes.append("imu: the accelerometers are interpolated to the times of the gyros")
     force = _at_times(t, accel)
     if GRAVITY in chosen and _size(chosen[ACCEL]) < _size(chosen[GRAVITY]) / 2:
@@ -169,7 +169,7 @@ def _imu(request: Request, chosen: dict[Part, Offer]) -> Array:
 
 
 def _at_times(t: Array, rows: Array) -> Array:
-    if np.array_equal(t, rows[:, 0]):
+    if np.array_equal(t, rows[:, 0], equal_nan=True):
         return rows[:, 1:]
     rows = rows[np.abs(rows[:, 0]) < 1e30]
     own_t, first = np.unique(rows[:, 0], return_index=True)

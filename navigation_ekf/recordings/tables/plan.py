@@ -95,13 +95,13 @@ class Plan:
         own = {part: rows[:, [*map(flat.index, fields[part])]] for part in parts}
         offers = {}
         for part, chosen in _rows_of_each(own).items():
-            some = own[part][chosen & ~np.isnan(own[part][:, 0])]
+            some = own[part][chosen]
             found = {c.name: s[0] for c, s in self._matches[part].items() if s}
             stated = {name for name, match in found.items() if match.unit}
             if (clock := fields[part][0]) and clock.parse:
                 stated.add(TIME.name)
-                if (some[:, 0] <= DAY_S).all():  # times of day start again at midnight
-                    some[:, 0] = np.unwrap(some[:, 0], period=DAY_S)
+                of_day = np.abs(some[:, 0]) <= DAY_S  # these start again at midnight
+                some[of_day, 0] = np.unwrap(some[of_day, 0], period=DAY_S)
             headings = {name: header.label(match.place) for name, match in found.items()}
             offers[part] = Offer(header.path, some, headings, stated)
         return offers

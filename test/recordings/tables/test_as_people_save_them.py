@@ -41,6 +41,12 @@ def test_each_tools_form_gives_the_same_drive(shared, name):
     assert_is_the_drive(shared, read_recording(shared / "data/tables" / name), name != "no_height")
 
 
+def test_blanks_within_the_cells_of_a_table_with_tabs(shared, tmp_path):
+    text = (shared / "data/tables/spaces_in_headers/drive.csv").read_text("utf-8")
+    (tmp_path / "drive.txt").write_text(text.replace(",", "\t"), "utf-16")
+    assert_is_the_drive(shared, read_recording(tmp_path))
+
+
 def test_a_covariance_in_one_cell_gives_the_sigmas(shared, tmp_path):
     text = (shared / "data/tables/rosbag_to_csv/run-fix.csv").read_text()
     matrix = "(1.0, 0.0, 0.0, 0.0, 4.0, 0.0, 0.0, 0.0, 9e0)"

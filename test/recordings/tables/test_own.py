@@ -236,7 +236,7 @@ def test_a_bad_cell_in_the_time_does_not_make_another_column_the_time(read, time
     text = table("time,gps_time,gx,gy,gz,ax,ay,az", cells, 500 + T // 0.2, GYRO, ACCEL)
     recording = read({"a.csv": text})
     t = recording.samples.of(Kind.IMU)[:, 0]
-    np.testing.assert_allclose(t - t[-1], np.delete(T, row) - T[-1], atol=1e-6)
+    np.testing.assert_allclose(t - t[-1], np.where(T == T[row], np.nan, T - T[-1]), atol=1e-6)
     assert f"line {row + 2}, column time: '#VALUE!'" in recording.warnings[0]
 
 
