@@ -35,7 +35,7 @@ def seeds() -> Iterator[bytes]:
     ):
         m = Messages(storage == "ros1")
         tree = m.static(("base_link", "gps", (1, 2, 3), (0, 0, 0, 1)))
-        messages = [*m.drive(0.02), ("/tf_static", tree)]
+        messages = [*m.drive(0.02), ("/tf_static", tree), ("/base_fix", m.fix(1))]
         bag = Path(FOLDER.name, f"{storage}-{compression}")
         file = storage_file(write_bag(bag, messages, storage=storage, compression=compression))
         if storage == "sqlite3":

@@ -42,6 +42,11 @@ def seeds() -> Iterator[bytes]:
         b"\fdate,ax,ay,az\n17/05/2026 23:59:59.9+02:00,0,0,9.8\n18/05/2026 00:00:00+02:00,0,0,9\n"
         b"\ftime,x,y,z\n23:59:59.95,1,2,3\n0:00:00.05,1,2,3\n"
     )
+    climb = ((n / 2, 9.8 + n % 3, 11 + n / 5e3, 900 + n**2) for n in range(30))
+    rows = "".join(f"{t},0,0,0,0,0,-{force},48,{lon},{alt},60\n" for t, force, lon, alt in climb)
+    yield f"\ft,gx,gy,gz,ax,ay,az,lat,lon,alt,ias\n{rows}\ft,lat,lon\n1,48,11\n9,48,11\n".encode()
+    yield b"t=1\nlat=2\nlon=3\f1,48,11\n2,48,11\n"
+    yield b'\f.header.stamp.secs,a.latitude,a.longitude,a.position_covariance\n1,48,11,"(1, 0)"\n'
     pose = ",".join(f"odometry_{name}" for name in ["x", "y", "z", "qx", "qy", "qz", "qw"])
     yield f"\ft,{pose}\n1,1,2,3,0,0,0,1\n".encode()
     yield b"\f__time,sensor_baro.00/pressure\n1,1000\n\fx\n\ftimestamp,pressure\n1000,950\n"
