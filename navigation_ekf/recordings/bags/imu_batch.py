@@ -19,7 +19,7 @@ class ImuBatch:
 
     def __init__(self, encoding: str) -> None:
         self._is_ros1 = encoding == "ros1"
-        self._size = 0
+        self._size = -1
         self._frame_length = b""
         self._pending = bytearray()
 

@@ -59,7 +59,7 @@ def table_name(path: Path) -> Path:
 
 def read_header(path: Path, is_known: Callable[[str], bool]) -> Header:
     """The line with the most known headings; else the one above the numbers, if it fits them."""
-    lines = next(blocks(path, [], None))
+    lines = next(blocks(path, [], None))[: 2 * _MAX_LINES_ABOVE]
     sizes = itertools.accumulate(map(len, lines))
     lines = lines[: sum(size <= 10 * MAX_LINE_CHARACTERS for size in sizes)]
     some = list(filter(str.strip, lines))

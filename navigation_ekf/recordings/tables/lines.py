@@ -14,13 +14,13 @@ from navigation_ekf.text import open_text
 
 MAX_LINE_CHARACTERS = 200_000
 
-_BLOCK_LINES = 400
+_BLOCK_LINES = 1000
 # Zeros are what a file system leaves after a power loss; DOS tools end a file with Ctrl-Z.
 _PADDING = "\0\x1a"
 
 
 def blocks(path: Path, warnings: list[str], progress: Progress | None) -> Iterator[list[str]]:
-    """Some hundred lines at a time, each with its line end if it has one."""
+    """Many lines at a time, each with its line end if it has one."""
     try:
         refuse_other_formats(path)
         with open_text(path) as file:
@@ -48,5 +48,5 @@ def _next_block(path: Path, lines: Iterator[str], warnings: list[str]) -> list[s
         block.extend(itertools.islice(lines, _BLOCK_LINES))
     except (EOFError, gzip.BadGzipFile, zlib.error):
         warnings.append(f"{path} is cut off or damaged; it was read as far as it goes")
-    is_whole = "".join(block).count("\n") == len(block)
+    is_whole = block and block[-1].endswith("\n") and max(map(len, block)) <= MAX_LINE_CHARACTERS
     return block if is_whole else [line.rstrip(_PADDING) for line in block]

@@ -22,7 +22,7 @@ TIME = Column(
     ),
 )
 
-_DEVICE = re.compile(r"^(?:imu|gps|gnss|location|position|sensor|raw)_?|^.*(?:::|\.)(?=\w)")
+_DEVICE = re.compile(r"^(?:imu|gps|gnss|location|position|sensor|raw)\d?_?|^.*(?:::|[./])(?=\w)")
 """What may stand before a name, as in `GPS Lat` or `RX1::Pos::latitude`."""
 _OWN_NAME, _OF_DEVICE, _ALIAS = range(3)
 
@@ -47,6 +47,8 @@ def matches(column: Column, header: Header, stem: str = "") -> list[Match]:
             forms = _forms(column, bool(re.search(r"[\W_]\w$", name)))
             if spelling in forms:
                 rank = _OF_DEVICE if n else _OWN_NAME if name == column.name else _ALIAS
+                # Phones call the acceleration without gravity linear.
+                rank += "linear" in name
                 found[_match(place, unit or forms[spelling] or header.units[place])] = rank
                 break
     return [match for match, rank in found.items() if rank == min(found.values())]

@@ -95,7 +95,7 @@ class Plan:
         own = {part: rows[:, [*map(flat.index, fields[part])]] for part in parts}
         offers = {}
         for part, chosen in _rows_of_each(own).items():
-            some = own[part][chosen]
+            some = own[part] if chosen.all() else own[part][chosen]
             found = {c.name: s[0] for c, s in self._matches[part].items() if s}
             stated = {name for name, match in found.items() if match.unit}
             if (clock := fields[part][0]) and clock.parse:

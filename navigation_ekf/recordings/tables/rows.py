@@ -87,6 +87,7 @@ class _Parser:
             widths = {line.count(separator) + 1 for line in lines}
         if widths != {len(self._header.headings)} or not text.endswith("\n"):
             return None
+        whole = text
         if self._mark == ",":
             if separator == "," or "." in text:
                 return None
@@ -96,8 +97,9 @@ class _Parser:
             text = text.replace(empty, filled).replace(empty, filled)
             text = text.replace(f"{separator}\n", f"{separator}nan\n")
         delimiter = None if separator == " " else separator
+        lines = lines if text is whole else text.split("\n")
         try:
-            return np.loadtxt(text.split("\n"), delimiter=delimiter, usecols=self._places, ndmin=2)
+            return np.loadtxt(lines, delimiter=delimiter, usecols=self._places, ndmin=2)
         except ValueError:
             return None
 

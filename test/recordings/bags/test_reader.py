@@ -150,6 +150,12 @@ def test_a_message_that_cannot_be_decoded_is_counted(tmp_path):
     assert "1 of 3 messages" in recording.warnings[0]
 
 
+def test_an_empty_message_is_no_sample(tmp_path):
+    messages = [("/imu", Messages(True).imu(T)), ("/imu", b""), ("/fix", Messages(True).fix(T))]
+    recording = read_recording(write_bag(tmp_path / "a.bag", messages, storage="ros1"))
+    assert "1 of 2 messages" in recording.warnings[0]
+
+
 def test_progress_rises_to_the_end(tmp_path):
     shares = []
     bag = write_bag(tmp_path / "a.bag", Messages(True).drive(3), storage="ros1")

@@ -134,6 +134,21 @@ def test_a_phones_file_for_each_sensor(read):
     assert (recording.samples.of(Kind.POSITION)[:, 4:6] == 4).all()
 
 
+def test_of_a_phones_two_accelerations_in_one_table_the_whole_one_is_taken(read):
+    sensors = ("LINEAR ACCELERATION {} (m/s²)", "ACCELEROMETER {} (m/s²)", "GYROSCOPE {} (rad/s)")
+    header = ",".join(["time", *(s.format(axis) for s in sensors for axis in "XYZ"), "lat,lon,alt"])
+    assert_whole(read({"a.csv": table(header, T, ACCEL * (1, 1, 0), ACCEL, GYRO, HELD)}))
+
+
+@pytest.mark.parametrize(
+    "header", ["gps1_lat,gps1_lon,gps2_lat,gps2_lon", "a/lat,a/lon,b/lat,b/lon"]
+)
+def test_two_receivers_in_one_table_are_both_listed(read, header):
+    ways = "--column lat={} --column lon={} or --column lat={} --column lon={}"
+    with pytest.raises(InputError, match=ways.format(*header.split(","))):
+        read({"a.csv": table(f"t,{header}", FIX_T, PLACE[:, :2], PLACE[:, :2])})
+
+
 def test_sensors_that_leave_their_cells_empty_in_each_others_rows(read):
     rows = np.full((220, 10), np.nan)
     rows[:200, :7], rows[200:, [0, 7, 8, 9]] = np.c_[T, GYRO, ACCEL], np.c_[FIX_T, PLACE]
@@ -236,7 +251,7 @@ def test_a_bad_cell_in_the_time_does_not_make_another_column_the_time(read, time
     text = table("time,gps_time,gx,gy,gz,ax,ay,az", cells, 500 + T // 0.2, GYRO, ACCEL)
     recording = read({"a.csv": text})
     t = recording.samples.of(Kind.IMU)[:, 0]
-    np.testing.assert_allclose(t - t[-1], np.where(T == T[row], np.nan, T - T[-1]), atol=1e-6)
+    np.testing.assert_allclose(t - t[-1], np.where(T[row] == T, np.nan, T - T[-1]), atol=1e-6)
     assert f"line {row + 2}, column time: '#VALUE!'" in recording.warnings[0]
 
 
