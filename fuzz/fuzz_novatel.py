@@ -68,6 +68,9 @@ def seeds() -> Iterator[bytes]:
         "RTKVEL": f"{solved},0.05,1,3.5,120,-0.4,0",
         "BESTXYZ": f'{solved},-1.3e6,-4.7e6,4.1e6,1,1,1,{solved},1,2,3,1,1,1,"A",0,1,0,{counts}',
         "HEADING2": f'{solved},-1,200,1,0,0.3,0.5,"A","B",{counts}',
+        "BESTGNSSVEL": "SOL_COMPUTED,INS_PSRSP,0.05,1,3.5,120,-0.4,0",
+        "UNDULATION": "USER,-5.6",
+        "HEADINGOFFSET": "2,-1",
         "TIME": "VALID,0,0,-18,2025,6,1,12,0,0,VALID",
     }
     for name, text in texts.items():

@@ -107,6 +107,7 @@ class Connection(ABC):
 
     def _run(self) -> None:
         while not self._stop.is_set():
+            retry_s = time.monotonic() + _RETRY_S
             try:
                 with contextlib.closing(SerialLink(self.port, self.baud)) as self._link:
                     self.connections += 1
@@ -119,4 +120,4 @@ class Connection(ABC):
                 # A thread that died would leave a live node that never publishes again.
                 self._set_problem(f"fault in the driver of {self.port}: {error!r}")
                 _log.debug("where it happened", exc_info=True)
-            self._stop.wait(_RETRY_S)
+            self._stop.wait(retry_s - time.monotonic())

@@ -69,8 +69,7 @@ def test_a_saved_position_within_5_m_stays_with_a_sigma_that_covers_the_doubt(
     assert (tmp_path / "saved.json").read_text() == text
 
     rig.power_cycle("base")
-    says(driver, "no measurements")
-    assert says(driver, "checking").level == "ok"
+    wait_for(lambda: len(fix_commands(rig)) == 2)
     says(driver, "sending")
     assert len(places) == 1
 
