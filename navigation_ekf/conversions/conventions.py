@@ -1,7 +1,7 @@
 """A driver's messages as it means them: the settings that choose, and what to beware of."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from math import pi, radians, tau
 from typing import Any
 
@@ -46,7 +46,7 @@ def conversion(
     return convert
 
 
-def clock_choice(sensors: list[Sensor], settings: Mapping[str, Any]) -> str:
+def clock_choice(sensors: Sequence[Sensor], settings: Mapping[str, Any]) -> str:
     """For a topic of these sensors. Drivers give a heading the host's time even so."""
     choice: str = settings["gnss.clock"]
     of_receiver = any(sensor.kind in (Kind.POSITION, Kind.VELOCITY) for sensor in sensors)

@@ -8,6 +8,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+from navigation_ekf.conversions.clock_offset import onto_imu_clock
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Samples
@@ -89,6 +90,11 @@ def _recording(request: Request, found: Found) -> Recording:
     if {"imu", "fix"} <= found.streams.keys():
         request.notes.append(f"heights are {found.datum}")
     samples = Samples.merge(**{SENSORS[s].kind.name.lower(): v for s, v in found.streams.items()})
+    try:
+        samples, offset = onto_imu_clock(samples, settings.updated(request.settings.given))
+    except InputError as error:
+        raise InputError(f"{request.path}: {error}") from None
+    request.warnings.extend([offset.warning] if offset else [])
     notes = tuple(dict.fromkeys(request.notes))
     warnings = tuple(dict.fromkeys((*request.warnings, *coverage_warnings(samples))))
     files = found.files or request.paths
@@ -103,6 +109,7 @@ def _recording(request: Request, found: Found) -> Recording:
         found.way_on,
         found.own_estimate,
         found.adds_geoid,
+        offset,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from navigation_ekf.conversions.clock_offset import Offset
 from navigation_ekf.conversions.sensors import SENSOR_OF_KIND
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Kind, Samples
@@ -115,6 +116,8 @@ class Recording:
     """That of the autopilot which wrote the log."""
     adds_geoid: bool = False
     """Whether a reader of something other than ROS messages has used `gnss.geoid_height`."""
+    clock_offset: Offset | None = None
+    """What the motion shows of the receiver's clock. If that is certain, it has been applied."""
 
     def count(self, kind: Kind) -> int:
         """The number of samples of one sensor."""

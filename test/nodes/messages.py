@@ -55,7 +55,7 @@ def message_of(sample, wheel_topic="wheel/odometry"):
         case samples.MagSample(_, field):
             topic, message = "imu/mag", MagneticField(magnetic_field=_flu(*field))
         case samples.PositionSample():
-            topic, message = "gnss/fix", fix(*sample[1:])
+            topic, message = "gnss/fix", fix(*sample[1:5])
         case samples.VelocitySample(_, (north, east, down), sigma):
             topic, message = "gnss/velocity", TwistWithCovarianceStamped()
             message.twist.twist.linear = _vector(east, north, -down)

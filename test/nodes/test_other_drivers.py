@@ -182,6 +182,18 @@ def test_the_node_takes_the_same(graph, request, name, topics, settings):
     assert ("another clock, 4000.0 s ahead" in bench.health("topics").message) == ("ublox" in name)
 
 
+def test_the_node_keeps_the_stamps_of_a_late_imu_and_of_a_link_that_drains(graph):
+    run, bench, messages = node_for(graph, "ublox_dgnss", {"fix": "/fix"}, {})
+
+    def arrival_s(entry):
+        t, topic = entry[0].t - START_S, entry[1]
+        return t + (max(5 - (t - 10) / 2, 0) * (t > 10) if topic == "/fix" else 0.5)
+
+    bench.send(sorted(messages, key=arrival_s))
+    assert_on_track(run, since(bench.odometry, 24), metres=0.3, degrees=3)
+    assert "is stamped on another clock" not in bench.process.output()
+
+
 def test_the_node_names_the_cure_for_an_imu_without_gravity(graph):
     _, bench, messages = node_for(graph, "bno055", {"imu": "/imu/data", "fix": "/fix"}, {})
     bench.send(messages[:79])

@@ -1,5 +1,6 @@
 """Running the filter over a recording, in chunks, so that its output never piles up."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,8 @@ from navigation_ekf.recordings.recording import Progress, Recording, usable_fixe
 
 CHUNK_ROWS = 16384
 _STEEPEST_SLOPE_RAD = np.radians(25)
+_EARLY_END_S = 2.0
+_log = logging.getLogger(__name__)
 
 
 class Replay:
@@ -25,11 +28,12 @@ class Replay:
         self._recording = recording
         self.navigator = Navigator(settings)
         self.heard = Listener(self.navigator)
+        self._early_end = ""
 
     @property
     def warnings(self) -> list[str]:
         """All that the filter has warned of; its status has only what is still wrong."""
-        return self.heard.messages
+        return [*self.heard.messages, *filter(None, [self._early_end])]
 
     @property
     def origin(self) -> Vector:
@@ -39,15 +43,30 @@ class Replay:
 
     def solutions(self, progress: Progress) -> Iterator[Solution]:
         """The solution, chunk by chunk. Raises an InputError at the end if it had no estimate."""
-        samples, rows = self._recording.samples, 0
+        samples, last_t = self._recording.samples, None
         for start in range(0, len(samples), CHUNK_ROWS):
             with self.heard.listening():
                 solution = self.navigator.run(samples[start : start + CHUNK_ROWS])
-            rows += len(solution.estimates)
+            last_t = solution.estimates["t"][-1] if len(solution.estimates) else last_t
             yield solution
             progress((start + CHUNK_ROWS) / len(samples))
-        if not rows:
+        if last_t is None:
             raise InputError(f"{self._recording.path}: no solution: {self._why_no_solution()}")
+        self._note_an_early_end(last_t)
+
+    def _note_an_early_end(self, last_t: float) -> None:
+        table = self._recording.samples.table
+        imu_t = table[table[:, 0] == Kind.IMU, 1]
+        # The median of a few, since one stamp may be a stray.
+        early_s = np.nanmedian(imu_t[np.isfinite(imu_t)][-3:]) - last_t
+        if early_s > _EARLY_END_S:
+            status = self.navigator.status()
+            cause = f"the filter waits for {status.waiting_for}" if status.waiting_for else ""
+            self._early_end = (
+                f"the solution ends {early_s:.0f} s before the log does: "
+                f"{cause or '; '.join(status.warnings.values()) or 'the IMU data is unusable'}"
+            )
+            _log.warning("%s", self._early_end)
 
     def _why_no_solution(self) -> str:
         imu_t = self._recording.samples.of(Kind.IMU)[:, 0]

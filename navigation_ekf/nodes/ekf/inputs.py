@@ -8,9 +8,9 @@ from typing import Any
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
-from navigation_ekf.conversions.clock import ImuClock, TopicClock
-from navigation_ekf.conversions.conventions import caution, clock_choice, conversion
+from navigation_ekf.conversions.conventions import caution, conversion
 from navigation_ekf.conversions.declaration import Sensor
+from navigation_ekf.conversions.live_clocks import LiveClocks, LiveTopic
 from navigation_ekf.conversions.sensors import SENSORS, imu_sample
 from navigation_ekf.conversions.siblings import Siblings
 from navigation_ekf.core.configuration import Settings
@@ -23,7 +23,9 @@ from navigation_ekf.nodes.interfaces import installed
 class _AidTopic:
     """A topic with the sensors that are remapped to it; a GPSFix may serve three."""
 
-    def __init__(self, node: Node, topics: list[tuple[str, Sensor]], settings: Settings) -> None:
+    def __init__(
+        self, node: Node, topics: list[tuple[str, Sensor]], settings: Settings, clocks: LiveClocks
+    ) -> None:
         (name, first), sensors = topics[0], [sensor for _, sensor in topics]
         fitting = [
             t for t in (first.topics[name], *first.types) if all(t in s.types for s in sensors)
@@ -36,7 +38,7 @@ class _AidTopic:
         self.inbox = Inbox(node, message_type, name, other_types=fitting)
         self.sensors, self._settings = sensors, settings
         self._last: Any = None
-        self._clock = TopicClock(self.inbox.topic, clock_choice(sensors, settings))
+        self._clock = LiveTopic(self.inbox.topic, sensors, clocks)
         self.follow_type()
 
     def follow_type(self) -> None:
@@ -44,13 +46,11 @@ class _AidTopic:
         type_name = self.inbox.type_name
         self._conversions = [conversion(s, type_name, self._settings) for s in self.sensors]
 
-    def samples(self, messages: list[Any], imu_clock: ImuClock) -> list[tuple[Sample, None]]:
+    def samples(self, messages: list[Any]) -> list[tuple[Sample, None]]:
         samples, self._last = [], messages[-1]
         for message, arrival_ns in zip(messages, self.inbox.arrivals_ns, strict=True):
-            for convert in self._conversions:
-                sample = convert(message)
-                t = self._clock.mapped(sample.t, imu_clock.at(arrival_ns))
-                samples.append((sample if t == sample.t else sample._replace(t=t), None))
+            converted = [convert(message) for convert in self._conversions]
+            samples += [(sample, None) for sample in self._clock.mapped(converted, arrival_ns)]
         return samples
 
     def problems(self) -> list[str]:
@@ -68,7 +68,7 @@ class SensorInputs:
         self.imu = Inbox(node, Imu, SENSORS["imu"].topic, on_arrival=on_imu)
         self.frames: dict[str, str] = {}
         """For each sensor, the frame of its last message."""
-        self._imu_clock, self._siblings = ImuClock(), Siblings()
+        self._clocks, self._siblings = LiveClocks(settings), Siblings()
         self._last_imu: Imu | None = None
         by_name = defaultdict(list)
         for sensor in SENSORS.values():
@@ -81,7 +81,9 @@ class SensorInputs:
                     f"{inputs[0][0]} is remapped to {publisher.topic_name}, which this node "
                     "publishes: the filter would take its own estimate for a measurement"
                 )
-        self._aiding = [_AidTopic(node, topics, settings) for topics in by_name.values()]
+        self._aiding = [
+            _AidTopic(node, topics, settings, self._clocks) for topics in by_name.values()
+        ]
         self.inboxes = [self.imu, *(topic.inbox for topic in self._aiding)]
         self.inbox_of = {s.name: topic.inbox for topic in self._aiding for s in topic.sensors}
 
@@ -107,12 +109,12 @@ class SensorInputs:
         if imu:
             self._last_imu = imu[-1]
             self.frames["imu"] = imu[-1].header.frame_id
-            self._imu_clock.arrivals.extend(self.imu.arrivals_ns)
-            self._imu_clock.stamps.extend([sample.t for sample, _ in inertial])
+            for (sample, _), arrival_ns in zip(inertial, self.imu.arrivals_ns, strict=True):
+                self._clocks.add_imu(sample, arrival_ns)
         streams: list[list[Any]] = []
         for topic in self._aiding:
             if (topic.inbox.received or silent_too) and (messages := topic.inbox.take()):
-                streams.append(topic.samples(messages, self._imu_clock))
+                streams.append(topic.samples(messages))
                 for sensor in topic.sensors:
                     self.frames[sensor.name] = sensor.frame(messages[-1])
         if not streams:

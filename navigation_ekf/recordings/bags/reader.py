@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.conversions import gps_msgs
-from navigation_ekf.conversions.clock import onto_imu_clock
-from navigation_ekf.conversions.conventions import caution, clock_choice
+from navigation_ekf.conversions.conventions import caution
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
+from navigation_ekf.conversions.recorded_clocks import RecordedClocks
 from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
 from navigation_ekf.conversions.siblings import correct_siblings
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
@@ -77,7 +77,7 @@ def _on_one_clock(
 ) -> dict[str, Array]:
     """The times of recording are on one clock, and so tell whether the stamps are."""
     streams: dict[str, Array] = {}
-    imu_recorded_t = np.zeros(0)
+    clocks = None
     for sensor, topic in chosen.items():
         rows, recorded_t = topic.rows(sensor), topic.recorded_t()
         stamped = rows[:, 0].any()
@@ -85,17 +85,15 @@ def _on_one_clock(
             if (order := in_sequence(parts)) is None:
                 raise not_one_log(request.paths, topic.name)
             rows, recorded_t = rows[order], recorded_t[order]
-        if sensor == "imu":
-            imu_recorded_t = recorded_t
         if not stamped and recorded_t.any():
             warnings.append(
                 f"{topic.name}: its stamps are all zero; the times of recording stand in"
             )
             rows[:, 0] = recorded_t
-        if sensor != "imu" and imu_recorded_t.any() and recorded_t.any():
-            choice = clock_choice([SENSORS[sensor]], request.settings)
-            imu = streams["imu"][:, 0], imu_recorded_t
-            rows[:, 0], warning = onto_imu_clock(topic.name, rows[:, 0], recorded_t, *imu, choice)
+        if sensor == "imu" and recorded_t.any():
+            clocks = RecordedClocks(rows, recorded_t, request.settings)
+        elif clocks and recorded_t.any():
+            rows[:, 0], warning = clocks.mapped(topic.name, SENSORS[sensor], rows, recorded_t)
             warnings += [warning] if warning else []
         streams[sensor] = rows
     return streams
