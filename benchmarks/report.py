@@ -2,6 +2,7 @@
 
 import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.report import Report
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Samples
+from navigation_ekf.recordings.recording import Recording
 from navigation_ekf.sim import Imu, Simulator
 
 CHUNK = 50_000
@@ -20,7 +22,10 @@ def measure(minutes):
     parts = [simulator.advance(60) for _ in range(minutes)]
     samples, settings = Samples(np.vstack([p.samples.table for p in parts])), parts[0].settings
     del parts
-    navigator, report = Navigator(settings), Report("benchmark", samples, settings)
+    navigator, report = (
+        Navigator(settings),
+        Report("benchmark", Recording(Path(), samples), settings),
+    )
     for start in range(0, len(samples), CHUNK):
         report.add(navigator.run(samples[start : start + CHUNK]))
 

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from navigation_ekf.analysis.check import cures
-    from navigation_ekf.analysis.check.live import check_with_filter
+    from navigation_ekf.analysis.check.live import check_recording
     from navigation_ekf.core.samples import Kind
     from navigation_ekf.files import refuse_to_overwrite
     from navigation_ekf.parameters.merging import ParameterFile
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     recording.require(Kind.IMU, Kind.POSITION)
     if out:
         refuse_to_overwrite([args.out], [*args.inputs, *recording.files])
-    findings = check_with_filter(recording.samples, settings)
+    findings = check_recording(recording, settings)
     if out:
         titles = [f"{f.title}." for f in findings if f.is_problem and f.settings]
         source = f"From `navigation-ekf check` of {args.inputs[0].resolve().name}."

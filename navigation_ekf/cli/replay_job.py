@@ -51,7 +51,7 @@ class Job:
             from navigation_ekf.analysis import report
 
             notes = (*recording.warnings, *recording.notes)
-            self._report = report.Report(self._title, recording.samples, settings, notes)
+            self._report = report.Report(self._title, recording, settings, notes)
 
     def filter(self, folder: Path) -> None:
         replay, summary = self._replay, Summary(self._recording, self._settings)
@@ -111,7 +111,9 @@ class Job:
         elif leans_over(samples, self._settings):
             from navigation_ekf.analysis.check import check_installation
 
-            found = check_installation(samples, self._settings)
+            found = check_installation(
+                samples, self._settings, in_ros_axes=self._recording.in_ros_axes
+            )
             self.findings = [finding for finding in found if finding.check == "imu.mounting"]
         # The filter runs well on any mounting, so nothing else tells that the attitude is wrong.
         for finding in self.findings:

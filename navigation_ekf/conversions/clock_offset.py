@@ -63,10 +63,15 @@ def onto_imu_clock(samples: Samples, settings: Mapping[str, Any]) -> tuple[Sampl
             f"{offset.seconds:.1f} s is added to its stamps, but also with {offset.rival_s:.1f} s. "
             "Correct the stamps, or set gnss.clock: shared to take them as they are"
         )
+    return shifted(samples, offset.seconds, offset.kinds), offset
+
+
+def shifted(samples: Samples, seconds: float, kinds: tuple[Kind, ...]) -> Samples:
+    """With this added to the stamps of these kinds, in the new order."""
     streams = {kind: samples.of(kind) for kind in Kind}
-    for kind in offset.kinds:
-        streams[kind][:, 0] += offset.seconds
-    return Samples.merge(**{kind.name.lower(): rows for kind, rows in streams.items()}), offset
+    for kind in kinds:
+        streams[kind][:, 0] += seconds
+    return Samples.merge(**{kind.name.lower(): rows for kind, rows in streams.items()})
 
 
 def find_offset(samples: Samples, settings: Mapping[str, Any]) -> Offset | None:

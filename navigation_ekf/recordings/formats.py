@@ -110,6 +110,7 @@ def _recording(request: Request, found: Found) -> Recording:
         found.own_estimate,
         found.adds_geoid,
         offset,
+        found.in_ros_axes,
     )
 
 

@@ -92,6 +92,7 @@ class Found:
     """Of the fixes' heights."""
     own_estimate: Track | None = None
     adds_geoid: bool = False
+    in_ros_axes: bool = False
 
 
 @dataclass(frozen=True)
@@ -118,6 +119,8 @@ class Recording:
     """Whether a reader of something other than ROS messages has used `gnss.geoid_height`."""
     clock_offset: Offset | None = None
     """What the motion shows of the receiver's clock. If that is certain, it has been applied."""
+    in_ros_axes: bool = False
+    """Whether the log itself has ROS's axes. `samples` never have."""
 
     def count(self, kind: Kind) -> int:
         """The number of samples of one sensor."""

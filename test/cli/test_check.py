@@ -35,10 +35,10 @@ def test_the_lines_cure_the_findings_and_the_filter(faulty, tmp_path, capsys):
 
 def test_the_text_has_the_evidence_and_the_line(faulty, capsys):
     assert main(["check", faulty[0]]) == 0
-    first, evidence, _, line = capsys.readouterr().out.splitlines()[:4]
-    assert first.split(maxsplit=1) == ["FAULT", "The IMU is upside down: its z axis points down"]
-    assert "-9.8" in evidence or "-9.7" in evidence
-    assert line.strip() == "imu.rotation: [3.14159, 0.0, 0.0]"
+    first, evidence, *more = capsys.readouterr().out.splitlines()[:5]
+    assert first.split(maxsplit=1) == ["FAULT", "The IMU is upside down: its z axis points up"]
+    assert ", 9.8)" in evidence or ", 9.7)" in evidence
+    assert "imu.rotation: [3.14159, 0.0, 0.0]" in map(str.strip, more)
 
 
 def test_a_log_with_no_fix_is_refused(faulty, capsys):

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from navigation_ekf.analysis.check.findings import Finding, Level
-from navigation_ekf.analysis.check.log import Log, interpolated
-from navigation_ekf.analysis.check.stretches import integral
+from navigation_ekf.analysis.check.log import Log
+from navigation_ekf.conversions.strapdown import integral, interpolated
 from navigation_ekf.core.samples import Array
 
 _SPAN_S = 4.0
@@ -44,11 +44,12 @@ def check_gnss_velocity(log: Log) -> Iterator[Finding]:
             "gnss.velocity", Level.PASSED, "GNSS velocity agrees with the fixes", evidence
         )
         return
+    axes = "east, north and up" if log.in_ros_axes else "north, east and down"
     yield Finding(
         "gnss.velocity",
         Level.FAULT,
         f"The GNSS velocity {fault}",
-        f"{evidence} A topic must give east, north and up in m/s. Until it does, leave it out:",
+        f"{evidence} It must be {axes}, in m/s. Until it is, leave it out:",
         log.without("velocity"),
     )
 

@@ -9,27 +9,22 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from navigation_ekf.analysis.check.findings import Finding, Level
-from navigation_ekf.analysis.check.log import Log, interpolated
-from navigation_ekf.analysis.check.rotations import (
-    SIGNED_PERMUTATIONS,
-    axes_in_words,
-    best_rotation,
-    rotated,
-)
+from navigation_ekf.analysis.check.log import SIGNED_PERMUTATIONS, Log
 from navigation_ekf.analysis.check.stretches import (
     MARGIN_S,
     STEP_S,
     Stretch,
-    attitude_history,
-    detrended,
     free_fall_track,
-    integral,
     liveliest,
 )
-from navigation_ekf.calibration.units import (
-    ACCEL_UNITS,
-    GYRO_UNITS,
-    median_length,
+from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, median_length
+from navigation_ekf.conversions.strapdown import (
+    attitude_history,
+    best_rotation,
+    detrended,
+    integral,
+    interpolated,
+    rotated,
 )
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import flip
@@ -62,8 +57,12 @@ _READINGS = [_Reading(gyro, sign) for sign, gyro in itertools.product((1, -1), _
 
 
 def check_accel_unit(log: Log) -> Iterator[Finding]:
-    """Whatever the vehicle does, its accelerometer mostly feels about 1 g."""
-    lengths = np.linalg.norm(log.blocks[:, 4:7], axis=1)
+    """Unless the vehicle falls or is boosted, its accelerometer mostly feels about 1 g."""
+    lengths = np.linalg.norm(log.supported_blocks()[:, 4:7], axis=1)
+    if not len(lengths):
+        evidence = "The vehicle falls freely or accelerates hard throughout the log."
+        yield Finding("imu.accel_unit", Level.UNDECIDED, "The accelerometer's unit", evidence)
+        return
     low, length, high = np.percentile(lengths, [25, 50, 75])
     configured = log.settings["imu.accel_unit"]
     in_g = {unit: length * size / STANDARD_GRAVITY_M_S2 for unit, size in ACCEL_UNITS.items()}
@@ -199,7 +198,7 @@ def _misread(log: Log, reading: _Reading, evidence: str) -> Finding:
         )
     else:
         title = "The gyro's axes are not the accelerometer's"
-        evidence += f" The gyro's (x, y, z) should be its {axes_in_words(reading.gyro)}."
+        evidence += f" The gyro's (x, y, z) should be its {log.axes_in_words(reading.gyro)}."
     return Finding("imu.axes", Level.FAULT, title, f"{evidence} Correct it in the driver.")
 
 

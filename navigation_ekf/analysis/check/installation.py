@@ -14,6 +14,7 @@ from navigation_ekf.analysis.check.motion import Motion, fit_motion
 from navigation_ekf.analysis.check.mounting import check_forward, check_tailsitter, check_up
 from navigation_ekf.analysis.check.timing import check_clock_offset, check_coverage, check_stamps
 from navigation_ekf.analysis.check.vibration import check_clipping, check_vibration
+from navigation_ekf.conversions.clock_offset import find_offset
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Samples
 
@@ -30,15 +31,18 @@ _FUNDAMENTAL = (
 
 
 def check_installation(
-    samples: Samples, settings: Mapping[str, Any] | None = None
+    samples: Samples, settings: Mapping[str, Any] | None = None, *, in_ros_axes: bool = True
 ) -> list[Finding]:
-    """The verdict of every check, the worst first. `Finding.is_problem` picks what is wrong."""
+    """The verdict of every check, the worst first. `Finding.is_problem` picks what is wrong.
+
+    `in_ros_axes` says in which axes the user knows the samples, and so how they are quoted.
+    """
     findings = list(check_stamps(samples))
-    log = Log(samples, Settings(settings))
+    log = Log(samples, Settings(settings), in_ros_axes)
     if not len(log.imu):
         return [Finding("imu.values", Level.FAULT, "No usable IMU data", "All checks need it.")]
     inspection = _Inspection(log, findings)
-    inspection.run()
+    inspection.run(samples)
     return worst_first(inspection.findings)
 
 
@@ -53,7 +57,7 @@ class _Inspection:
         self.findings = findings
         self._log = log
 
-    def run(self) -> None:
+    def run(self, samples: Samples) -> None:
         self._add(check_coverage(self._log, self.findings))
         if len(self._log.blocks) < _FEWEST_BLOCKS:
             self._give_up("Units, mounting, delays and vibration", "The log is too short.")
@@ -61,7 +65,8 @@ class _Inspection:
         self._add(check_accel_unit(self._log))
         self._add(check_gnss_velocity(self._log))
         if not first_obstacle(self.findings):
-            self._add(check_clock_offset(self._log))
+            offset = find_offset(samples, self._log.settings)
+            self._add(check_clock_offset(offset, self._log.settings, Level.FAULT))
         if not first_obstacle(self.findings):
             self._add([check_gyro(self._log)])
         self._add(check_mag_unit(self._log))

@@ -7,12 +7,15 @@ import numpy as np
 
 from navigation_ekf.analysis.check.findings import Finding, Level, cures, worst_first
 from navigation_ekf.analysis.check.installation import check_installation, first_obstacle
+from navigation_ekf.analysis.check.timing import check_clock_offset
 from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.replay.run import CHUNK_ROWS
+from navigation_ekf.conversions.clock_offset import shifted
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Mode
 from navigation_ekf.core.samples import Kind, Samples
+from navigation_ekf.recordings.recording import Recording
 
 _OF_THE_FIT = ("gnss.position_delay", "gnss.velocity_delay", "lever_arm", "imu.mounting_yaw")
 _OF_IMU_AND_FIXES = (*_OF_THE_FIT, "imu.gyro_unit", "imu.axes", "mag.field")
@@ -23,17 +26,35 @@ _MISLEADS = {
     "mag_frozen": ("mag.field", "mag.disturbances"),
 }
 """The filter's warnings that name a cause, with the checks that would take it for another."""
+_SAME_FAULT = {
+    "gnss.position_delay": "gnss_delay",
+    "gnss.clock_offset": "clocks",
+    "imu.accel_unit": "accel_unit",
+    "imu.gyro_unit": "gyro_unit",
+    "imu.clipping": "imu_clips",
+    "mag.unit": "mag_unit",
+}
+"""The checks whose fault the filter detects too, with the key of its warning."""
 
 
-def check_with_filter(
-    samples: Samples, settings: Settings, heard: Listener | None = None
+def check_recording(
+    recording: Recording, settings: Settings, heard: Listener | None = None
 ) -> list[Finding]:
-    """`heard` is the filter's run over these samples, if there has been one."""
-    findings = check_installation(samples, settings)
+    """`heard` is the filter's run over this recording, if there has been one."""
+    samples, findings = recording.samples, []
+    if (offset := recording.clock_offset) and offset.is_shown:
+        findings = [*check_clock_offset(offset, settings, Level.WARNING)]
+        if not findings:  # On the vehicle it is a delay, which the checks are to measure.
+            samples = shifted(samples, -offset.seconds, offset.kinds)
+    findings += check_installation(samples, settings, in_ros_axes=recording.in_ros_axes)
     heard = heard or _run(samples, settings)
-    said = lasting = _warnings(heard, samples)
+    said, cured = _warnings(heard, samples), heard
     if said and cures(findings):
-        lasting = _warnings(_run(samples, settings.updated(cures(findings))), samples)
+        cured = _run(samples, settings.updated(cures(findings)))
+    lasting = _warnings(cured, samples)
+    for index, finding in enumerate(findings):
+        if (key := _SAME_FAULT.get(finding.check)) in said:
+            findings[index] = _as_one(finding, said.pop(key), cured if key in lasting else None)
     # A cause that outlasts the checks' cures is not of their making, and may have misled them.
     causes = [said[key] for key in said if key in lasting and key in _MISLEADS]
     findings = [_in_doubt(finding, causes) for finding in findings]
@@ -93,6 +114,29 @@ def _warnings(heard: Listener, samples: Samples) -> dict[str, Finding]:
     return found
 
 
+def _as_one(finding: Finding, warning: Finding, lasting: Listener | None) -> Finding:
+    """One verdict and one cure for a fault of which the filter warns too.
+
+    `lasting` is the filter's run with the checks' cures, if it has warned even so.
+    """
+    if finding.is_problem:
+        return replace(finding, evidence=f"{finding.evidence} The filter warns of it too.")
+    if lasting is None:
+        reason = "The filter's warning of it goes away with the other findings' lines."
+        return replace(finding, evidence=f"{finding.evidence} {reason}")
+    if finding.level == Level.UNDECIDED:
+        learned, fit = lasting.navigator.status().learned.get(finding.check), finding.measured
+        if learned is None:
+            return warning
+        delay_s = round(float(np.clip(learned.value[0], -1, 1)), 3)
+        if not fit or abs(delay_s - fit["delay_s"]) < 2 * fit["sigma_s"]:
+            title = f"The filter finds a delay of the GNSS position of {delay_s * 1e3:.0f} ms"
+            return replace(warning, title=title, settings={finding.check: delay_s})
+    evidence = f"{finding.evidence} Yet the filter warns of it, so the two do not agree."
+    title = finding.title.removesuffix(" fits")
+    return replace(finding, level=Level.UNDECIDED, title=title, evidence=evidence)
+
+
 def _in_doubt(finding: Finding, causes: list[Finding]) -> Finding:
     for cause in causes if finding.is_problem else ():
         if finding.check in _MISLEADS[cause.check.removeprefix("filter.")]:
@@ -102,5 +146,6 @@ def _in_doubt(finding: Finding, causes: list[Finding]) -> Finding:
 
 
 def _as_result(warning: Finding, reason: str) -> Finding:
-    title = f"As a result, t{warning.title[1:]}"
+    """Without the filter's own advice, which follows a semicolon and would not help."""
+    title = f"As a result, t{warning.title[1:].partition(';')[0]}"
     return replace(warning, title=title, evidence=f"{warning.evidence} {reason}")

@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, MAG_UNITS
+from navigation_ekf.conversions.strapdown import interpolated
 from navigation_ekf.core.aids.compass import c_body_mag
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.recordings.recording import usable_fixes
@@ -25,6 +28,16 @@ _LARGEST_VALUE = 1e9
 _EARTH_RADIUS_M = 6.371e6
 _STANDING_M_S = 0.3
 _BURST_SMOOTHING_S = 0.5
+_UNSUPPORTED_G = 0.7
+
+SIGNED_PERMUTATIONS = np.array(
+    [
+        np.eye(3)[list(order)] * signs
+        for order in itertools.permutations(range(3))
+        for signs in itertools.product((1, -1), repeat=3)
+    ]
+)
+"""The 48 ways to swap and reverse three axes, the identity first. Half of them are mirrors."""
 
 
 class Log:
@@ -34,8 +47,8 @@ class Log:
     as recorded; `gyro`, `accel` and `field` apply units, calibration and mounting to their rows.
     """
 
-    def __init__(self, samples: Samples, settings: Settings) -> None:
-        self.settings = settings
+    def __init__(self, samples: Samples, settings: Settings, in_ros_axes: bool) -> None:
+        self.settings, self.in_ros_axes = settings, in_ros_axes
         samples = _longest_run(samples)
         self._rows = {kind: _in_order(samples.of(kind), kind) for kind in Kind}
         self.imu, self.mag = self._rows[Kind.IMU], self._rows[Kind.MAG]
@@ -61,6 +74,15 @@ class Log:
         """The setting that switches these aids off."""
         return {"aids": [aid for aid in self.settings["aids"] if aid not in aids]}
 
+    def as_recorded(self, frd: Array) -> Array:
+        """A vector in the axes in which the user's file has it."""
+        return flip(frd) if self.in_ros_axes else frd
+
+    def axes_in_words(self, permutation_frd: Array) -> str:
+        """Such as "(y, -x, z)": which of the file's axes each new one is."""
+        rows = self.as_recorded(self.as_recorded(permutation_frd).T).T
+        return f"({', '.join(axis_name(row).lstrip('+') for row in rows)})"
+
     def stamps(self, kind: Kind) -> Array:
         return self._rows[kind][:, 0]
 
@@ -73,13 +95,24 @@ class Log:
         near = (stamps[after] - stamps[after - 1] < 2.5) & (stamps[0] <= t) & (t <= stamps[-1])
         return np.where(near[:, None], interpolated(t, stamps, self._fixes_ned_m), np.nan)
 
+    def supported_blocks(self) -> Array:
+        """The rows of `blocks` without those in which GNSS shows a free fall or a boost."""
+        before, now, after = (self.track_ned_m(self.blocks[:, 0] + step_s) for step_s in (-1, 0, 1))
+        accel_g = (before - 2 * now + after) / STANDARD_GRAVITY_M_S2
+        force_g = np.linalg.norm(accel_g - (0, 0, 1), axis=1)
+        # Where the fixes do not tell, as at the log's ends, the nearest that do stand in.
+        known = np.flatnonzero(np.isfinite(force_g))
+        force_g = np.interp(np.arange(len(now)), known, force_g[known]) if len(known) else force_g
+        return self.blocks[~(np.abs(force_g - 1) > _UNSUPPORTED_G)]
+
     def still_blocks(self) -> Array:
         """The rows of `blocks` in which neither the accelerometer nor GNSS sees motion."""
-        t, accel = self.blocks[:, 0], self.accel(self.blocks)
+        blocks = self.supported_blocks()
+        t, accel = blocks[:, 0], self.accel(blocks)
         change = np.linalg.norm(np.diff(accel, axis=0, prepend=accel[:1]), axis=1)
         moved_m = np.linalg.norm((self.track_ned_m(t + 2) - self.track_ned_m(t - 2))[:, :2], axis=1)
         slow = moved_m < 1 if len(self.position) else True
-        return self.blocks[(maximum_filter1d(change, 5) < 0.1) & slow]
+        return blocks[(maximum_filter1d(change, 5) < 0.1) & slow]
 
     @functools.cached_property
     def _fixes_ned_m(self) -> Array:
@@ -151,17 +184,10 @@ def burst_share(t: Array) -> float:
     return float(np.mean(t[1:] < t[:-1] + 0.25 * period_s(t))) if len(t) > 1 else 0.0
 
 
-def local_ned_m(fixes: Array) -> Array:
-    """Position rows in the tangent plane at the first of them."""
-    return np.column_stack(pymap3d.geodetic2ned(*fixes[:, 1:4].T, *fixes[0, 1:4], deg=False))
-
-
-def interpolated(t: Array, stamps: Array, values: Array) -> Array:
-    """Linear interpolation of values of shape (n, ...), held level beyond the ends."""
-    place = np.interp(t, stamps, np.arange(len(stamps)))
-    below = np.clip(place.astype(int), 0, len(stamps) - 2)
-    share = (place - below).reshape(place.shape + (1,) * (values.ndim - 1))
-    return values[below] * (1 - share) + values[below + 1] * share
+def axis_name(vector: Array) -> str:
+    """Such as "-y"."""
+    index = int(np.argmax(np.abs(vector)))
+    return "-+"[int(vector[index] > 0)] + "xyz"[index]
 
 
 def _longest_run(samples: Samples) -> Samples:

@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.analysis.check.findings import Finding, Level, rounded, triple
-from navigation_ekf.analysis.check.log import Log, interpolated
+from navigation_ekf.analysis.check.log import SIGNED_PERMUTATIONS, Log
 from navigation_ekf.analysis.check.motion import Motion
-from navigation_ekf.analysis.check.rotations import (
-    SIGNED_PERMUTATIONS,
-    axes_in_words,
-)
 from navigation_ekf.analysis.check.stretches import STEP_S
 from navigation_ekf.calibration.local_field import local_field_ned_t
 from navigation_ekf.calibration.mounting import angle_between_rad, urdf_rpy
 from navigation_ekf.calibration.units import MAG_UNITS, TYPICAL_FIELD_T, median_length, nearest_unit
+from navigation_ekf.conversions.strapdown import interpolated
 from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array
 
@@ -133,7 +130,7 @@ def _cures(
             _iron(log, offset),
         )
     else:
-        title = f"The magnetometer's (x, y, z) should be its {axes_in_words(axes)}"
+        title = f"The magnetometer's (x, y, z) should be its {log.axes_in_words(axes)}"
         if np.linalg.det(axes) > 0:
             turn = {"mag.rotation": urdf_rpy(log.c_body_mag @ axes)}
         else:

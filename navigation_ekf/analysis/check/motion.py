@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from navigation_ekf.analysis.check.gnss_noise import FIRST_SIZES, refitted
 from navigation_ekf.analysis.check.log import Log, period_s
-from navigation_ekf.analysis.check.rotations import rotated
 from navigation_ekf.analysis.check.stretch_fit import Normal, Shared, StretchFit
 from navigation_ekf.analysis.check.stretches import MARGIN_S, STEP_S, liveliest
+from navigation_ekf.conversions.strapdown import rotated
 from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array
 

@@ -6,9 +6,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.analysis.check.findings import Finding, Level, triple
-from navigation_ekf.analysis.check.log import BLOCK_S, Log
+from navigation_ekf.analysis.check.log import BLOCK_S, Log, axis_name
 from navigation_ekf.analysis.check.motion import Motion
-from navigation_ekf.analysis.check.rotations import axis_name
 from navigation_ekf.analysis.check.stretches import STEP_S
 from navigation_ekf.calibration.mounting import (
     LARGEST_TILT_RAD,
@@ -26,6 +25,7 @@ _SQUARE_RAD = np.radians(12)  # this near to a right angle, the mounting is take
 _LARGEST_SPREAD_RAD = np.radians(35)
 _LARGEST_YAW_RAD: dict[str, float] = {"wheeled": np.radians(5), "fixed_wing": np.radians(15)}
 """Of the vehicles that travel nose first."""
+_FALLING_M_S2, _FALLING_SHARE = 3.0, 0.2
 _HOVER_M_S, _CRUISE_M_S, _PHASE_S = 3.0, 8.0, 3.0
 
 
@@ -39,7 +39,8 @@ class _Travel(NamedTuple):
 
 def check_tailsitter(log: Log) -> Finding | None:
     """It has two ways up, and either is a right mounting. A slow end may be a crash's."""
-    t, accel = log.blocks[:, 0], log.accel(log.blocks)
+    blocks = log.supported_blocks()
+    t, accel = blocks[:, 0], log.accel(blocks)
     speed = np.linalg.norm((log.track_ned_m(t + 1) - log.track_ned_m(t - 1))[:, :2], axis=1) / 2
     cruise = speed > _CRUISE_M_S
     hover = (speed < _HOVER_M_S) & ~np.logical_or.accumulate(cruise)
@@ -64,16 +65,18 @@ def check_up(log: Log) -> Finding:
     """Where the mounting is wrong, the cure has some yaw; `check_forward` then settles that."""
     accel = log.accel(log.blocks)
     up = np.median(accel, axis=0)
-    if np.linalg.norm(up) < 0.8 * median_length(accel):
-        evidence = "The vehicle tumbles: no direction is up for most of the log."
+    falling = np.linalg.norm(accel, axis=1) < _FALLING_M_S2
+    if np.linalg.norm(up) < 0.8 * median_length(accel) or falling.mean() > _FALLING_SHARE:
+        evidence = "The vehicle tumbles or falls freely, so it has no level attitude."
         return Finding("imu.mounting", Level.UNDECIDED, "Which way up the IMU is", evidence)
     # A vehicle may end up on its back, but hardly starts so.
     at_start = np.median(accel[:10], axis=0)
     if angle_between_rad(at_start, UP_FRD) < LARGEST_TILT_RAD < angle_between_rad(up, UP_FRD):
         up = at_start
     tilt_rad, up_imu = float(angle_between_rad(up, UP_FRD)), up @ log.c_body_imu
+    axes = "ROS axes" if log.in_ros_axes else "the log's axes, taken as forward, right, down"
     evidence = (
-        f"The accelerometer mostly reads {triple(flip(up_imu), 1)} m/s² in ROS axes. As "
+        f"The accelerometer mostly reads {triple(log.as_recorded(up_imu), 1)} m/s² in {axes}. As "
         f"configured, that leans the vehicle by {np.degrees(tilt_rad):.0f}°."
     )
     measured = {"tilt_rad": tilt_rad}
@@ -82,11 +85,11 @@ def check_up(log: Log) -> Finding:
         return Finding("imu.mounting", Level.PASSED, title, evidence, measured=measured)
     c_body_imu = square_mounting(up_imu)
     if angle_between_rad(nearest_axis(up_imu), up_imu) < _SQUARE_RAD:
-        name = axis_name(flip(up_imu))
+        name, z_points = axis_name(log.as_recorded(up_imu)), "down" if log.in_ros_axes else "up"
         title = {
             "+z": "The IMU is upright, but its configured rotation is not",
-            "-z": "The IMU is upside down: its z axis points down",
-        }.get(name, f"The IMU lies on its side: its {name} axis points up")
+            "-z": f"The IMU is upside down: its z axis points {z_points}",
+        }.get(axis_name(flip(up_imu)), f"The IMU lies on its side: its {name} axis points up")
         if abs(nearest_axis(up)[0]) > 0.5 and log.settings["vehicle"] != "wheeled":
             title += ", unless this is a tailsitter"
             evidence += " A tailsitter that only hovers or only cruises needs no line."

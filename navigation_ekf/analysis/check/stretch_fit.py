@@ -13,15 +13,20 @@ from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.analysis.check.gnss_noise import StretchNoise, inverse
-from navigation_ekf.analysis.check.log import interpolated, period_s
-from navigation_ekf.analysis.check.rotations import best_rotation, rotated
+from navigation_ekf.analysis.check.log import period_s
 from navigation_ekf.analysis.check.stretches import (
     GRAVITY_NED_M_S2,
+    STEP_S,
     Stretch,
-    attitude_history,
-    detrended,
     free_fall_track,
-    integral,
+)
+from navigation_ekf.conversions import strapdown
+from navigation_ekf.conversions.strapdown import (
+    attitude_history,
+    best_rotation,
+    detrended,
+    interpolated,
+    rotated,
 )
 from navigation_ekf.core.samples import Array
 
@@ -79,7 +84,7 @@ class StretchFit:
         """Find the start in closed form, which no wrong heading can trap."""
         stretch, t = self.stretch, self.stretch.position[:, 0]
         c, force = self._strapdown(shared, np.eye(3))
-        track = integral(integral(force)) + c @ shared[Shared.LEVER_ARM]
+        track = _integral(_integral(force)) + c @ shared[Shared.LEVER_ARM]
         track = interpolated(t - shared[Shared.POSITION_DELAY], stretch.t, track)
         fallen = free_fall_track(stretch)
         self._c_start = best_rotation(detrended(t, fallen, 1), detrended(t, track, 1))
@@ -159,25 +164,29 @@ class StretchFit:
         """The attitude on the grid, and the specific force turned by it."""
         gyro = self.stretch.gyro_frd_rad_s * (1 + shared[Shared.GYRO_SCALE])
         accel = self.stretch.accel_frd_m_s2 * (1 + shared[Shared.ACCEL_SCALE])
-        c = c_start @ attitude_history(gyro - self._own[_GYRO_BIAS])
+        c = c_start @ attitude_history(gyro - self._own[_GYRO_BIAS], STEP_S)
         return c, rotated(c, accel - shared[Shared.ACCEL_BIAS] - self._own[_ACCEL_BIAS])
 
     def _integrate(self, shared: Array) -> Array:
         """On the grid: the antenna's position, followed by its derivative by each unknown."""
         stretch = self.stretch
         c, force = self._strapdown(shared, self._c_start)
-        velocity = self._own[_V0] + integral(force + GRAVITY_NED_M_S2)
+        velocity = self._own[_V0] + _integral(force + GRAVITY_NED_M_S2)
         arm, eye = c @ shared[Shared.LEVER_ARM], np.broadcast_to(np.eye(3), c.shape)
-        turns = np.dstack([eye, integral(np.dstack([-c, c * stretch.gyro_frd_rad_s[:, None]]))])
+        turns = np.dstack([eye, _integral(np.dstack([-c, c * stretch.gyro_frd_rad_s[:, None]]))])
         forces = np.dstack([_moved(turns, force), c * stretch.accel_frd_m_s2[:, None], -c])
-        sums = integral(integral(forces))
+        sums = _integral(_integral(forces))
         sums[..., :9] += _moved(turns, arm)
         by_turn_and_bias, by_scales, by_accel_bias = np.dsplit(sums, [6, 12])
         self.c_ned_frd, self.velocity_ned_m_s, self._turns = c, velocity, turns
         own = [eye, eye * stretch.t[:, None, None], by_turn_and_bias, by_accel_bias]
         by_times = np.zeros((len(c), 3, Shared.LEVER_ARM.start))
-        antenna = self._own[_P0] + integral(velocity) + arm
+        antenna = self._own[_P0] + _integral(velocity) + arm
         return np.dstack([antenna, *own, by_times, c, by_scales, by_accel_bias])
+
+
+def _integral(values: Array) -> Array:
+    return strapdown.integral(values, STEP_S)
 
 
 def _moved(turns: Array, vectors: Array) -> Array:

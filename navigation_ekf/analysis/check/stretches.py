@@ -7,11 +7,11 @@ others. That also bounds their time on a long log.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.integrate import cumulative_trapezoid
+import pymap3d
 from scipy.ndimage import uniform_filter1d
-from scipy.spatial.transform import Rotation
 
-from navigation_ekf.analysis.check.log import BLOCK_S, Log, interpolated, local_ned_m, period_s
+from navigation_ekf.analysis.check.log import BLOCK_S, Log, period_s
+from navigation_ekf.conversions.strapdown import integral, interpolated
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 
@@ -67,30 +67,6 @@ def liveliest(log: Log, length_s: float, count: int) -> list[Stretch]:
     return [_cut(log, starts[index], length_s) for index in laid[:count]]
 
 
-def attitude_history(gyro_frd_rad_s: Array, step_s: float = STEP_S) -> Array:
-    """For rates of shape (n, ..., 3), the rotations from the body to where it was at the start."""
-    turns = np.zeros_like(gyro_frd_rad_s)
-    turns[1:] = (gyro_frd_rad_s[1:] + gyro_frd_rad_s[:-1]) * (step_s / 2)
-    chain: Array = Rotation.from_rotvec(turns.reshape(-1, 3)).as_matrix().reshape(*turns.shape, 3)
-    span = 1
-    while span < len(chain):  # a running product in log₂ n passes
-        chain[span:] = chain[:-span] @ chain[span:]
-        span *= 2
-    return chain
-
-
-def integral(values: Array, step_s: float = STEP_S) -> Array:
-    """The running integral along the first axis."""
-    result: Array = cumulative_trapezoid(values, dx=step_s, axis=0, initial=0)
-    return result
-
-
-def detrended(t: Array, values: Array, degree: int) -> Array:
-    """Values of shape (n, ...) less their best polynomial in time."""
-    basis = np.linalg.qr(np.vander(t - t.mean(), degree + 1))[0]
-    return values - np.tensordot(basis, np.tensordot(basis.T, values, 1), 1)
-
-
 def free_fall_track(stretch: Stretch) -> Array:
     """The fixes as seen from a falling frame: what the specific force must account for."""
     t = stretch.position[:, :1]
@@ -111,12 +87,14 @@ def _cut(log: Log, start_t: float, length_s: float) -> Stretch:
     rows = log.imu[max(first - 3, 0) : last + 3]
     t = rows[:, 0] - start_t
     # Resampling the integral, not the samples, keeps vibration from aliasing.
-    sums = cumulative_trapezoid(np.c_[log.gyro(rows), log.accel(rows)], t, axis=0, initial=0)
+    sums = integral(np.c_[log.gyro(rows), log.accel(rows)], np.diff(t))
     edges = (np.arange(round(length_s / STEP_S) + 1) - 0.5) * STEP_S
     means = np.diff(interpolated(edges, t, sums), axis=0) / STEP_S
 
     position = _gnss_rows(log, log.position, "gnss.position_sigma", start_t, length_s)
-    position[:, 1:4] = local_ned_m(position)
+    position[:, 1:4] = np.column_stack(
+        pymap3d.geodetic2ned(*position[:, 1:4].T, *position[0, 1:4], deg=False)
+    )
     velocities = log.velocity if "velocity" in log.settings["aids"] else log.velocity[:0]
     velocity = _gnss_rows(log, velocities, "gnss.velocity_sigma", start_t, length_s)
     return Stretch(start_t, means[:, :3], means[:, 3:], position, velocity)
@@ -125,7 +103,7 @@ def _cut(log: Log, start_t: float, length_s: float) -> Stretch:
 def _gnss_rows(log: Log, rows: Array, sigma_name: str, start_t: float, length_s: float) -> Array:
     first, last = np.searchsorted(rows[:, 0], start_t + np.array([MARGIN_S, length_s - MARGIN_S]))
     rows = rows[first:last]
-    rows = rows[:: int(np.ceil(_FASTEST_GNSS_PERIOD_S / period_s(rows[:, 0])))].copy()
+    rows = rows[:: int(np.ceil(_FASTEST_GNSS_PERIOD_S / period_s(rows[:, 0]))), :7].copy()
     rows[:, 0] -= start_t
     east, north, up = log.settings[sigma_name]
     given = (rows[:, 4:7] > 0) & (rows[:, 4:7] < 1e4)

@@ -1,52 +1,32 @@
 """Rates, gaps and clocks."""
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from navigation_ekf.analysis.check.findings import Finding, Level
 from navigation_ekf.analysis.check.log import (
-    BLOCK_S,
     Log,
     burst_share,
-    interpolated,
     jumps,
     period_s,
     strays,
     usable,
 )
+from navigation_ekf.conversions.clock_offset import Offset
+from navigation_ekf.conversions.declaration import Sensor
 from navigation_ekf.conversions.sensors import SENSORS
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Kind, Samples
 
-
-class _Sensor(NamedTuple):
-    key: str
-    name: str
-    kind: Kind
-    least_rate_hz: float
-    longest_gap_s: float
-
-
-_SENSORS = tuple(
-    _Sensor(
-        *(("gnss", "GNSS") if s.name == "fix" else (s.name, s.title[0].upper() + s.title[1:])),
-        s.kind,
-        s.least_rate_hz,
-        s.longest_gap_s,
-    )
-    for s in SENSORS.values()
-)
 _FIRST_SAMPLE_S, _LAST_SAMPLE_S = 45.0, 5.0  # sensors do not start and stop together
-_LARGEST_OFFSET_S = 60.0
 _LARGEST_DELAY_S = 1.0
 
 
 def check_stamps(samples: Samples) -> Iterator[Finding]:
     """What is wrong with the samples as they were recorded, before `Log` tidies them."""
     fix_t = np.empty(0)
-    for sensor in _SENSORS:
+    for sensor in SENSORS.values():
         if len(rows := samples.of(sensor.kind)):
             good = usable(rows, sensor.kind)
             yield from _values(sensor, rows, good)
@@ -60,78 +40,62 @@ def check_stamps(samples: Samples) -> Iterator[Finding]:
 def check_coverage(log: Log, earlier: Iterable[Finding]) -> Iterator[Finding]:
     """Rates and gaps; a sensor passes if it has no problem here nor among the `earlier` ones."""
     troubled = {finding.check.partition(".")[0] for finding in earlier}
-    for sensor in _SENSORS:
+    for sensor in SENSORS.values():
         t = log.stamps(sensor.kind)
         if len(t) < 2 or _repeats_the_fixes(sensor, t, log.stamps(Kind.POSITION)):
             continue
         rate_hz = 1 / period_s(t)
         problems = [*_rate(sensor, rate_hz), *_gaps(sensor, t, log.imu[[0, -1], 0])]
         yield from problems
-        if not problems and sensor.key not in troubled:
+        if not problems and _key(sensor) not in troubled:
             yield Finding(
-                f"{sensor.key}.timing",
+                f"{_key(sensor)}.timing",
                 Level.PASSED,
-                f"{sensor.name}: {rate_hz:.3g} Hz, with no gaps",
+                f"{_name(sensor)}: {rate_hz:.3g} Hz, with no gaps",
                 f"{len(t)} samples in {t[-1] - t[0]:.1f} s; the longest interval is "
                 f"{np.diff(t).max() * 1e3:.0f} ms.",
                 measured={"rate_hz": rate_hz},
             )
 
 
-def check_clock_offset(log: Log) -> Iterator[Finding]:
-    """Find an offset beyond any delay, by sliding the gyro's turns along those of the track."""
-    start_t, end_t = log.imu[[0, -1], 0]
-    if not len(log.blocks) or not 20 < end_t - start_t < 1e6:
-        return
-    t = np.arange(start_t, end_t, BLOCK_S)
-    before, now, after = (log.track_ned_m(t + shift_s)[:, :2] @ (1, 1j) for shift_s in (-1, 0, 1))
-    moving = np.minimum(np.abs(after - now), np.abs(now - before)) > 1
-    if moving.sum() * BLOCK_S < 20:
-        return
-    by_track = np.where(moving, np.angle((after - now) * np.conj(now - before)), 0.0)
-    down = -np.median(log.accel(log.blocks), axis=0)
-    by_gyro = uniform_filter1d(interpolated(t, log.blocks[:, 0], log.gyro(log.blocks)) @ down, 3)
-    by_track[moving] -= by_track[moving].mean()
-    by_gyro -= by_gyro.mean()
-    reach = int(min(_LARGEST_OFFSET_S, (end_t - start_t) / 3) / BLOCK_S)
-    energy = np.correlate(np.pad(moving * 1.0, reach), by_gyro**2) * (by_track @ by_track)
-    # Unsigned, so that a reversed gyro is not taken for an offset.
-    match = np.abs(np.correlate(np.pad(by_track, reach), by_gyro)) / np.sqrt(
-        np.maximum(energy, 1e-12)
-    )
-    offsets_s = np.arange(-reach, reach + 1) * BLOCK_S
-    best, near = np.argmax(match), match[np.abs(offsets_s) <= _LARGEST_DELAY_S].max()
-    # A regular slalom fits itself at many shifts. Then it tells that the fixes start and end
-    # with that very shift, since a recorder starts and stops all topics together.
-    ends_agree = np.abs(log.position[[0, -1], 0] - (start_t, end_t) - offsets_s[best]).max() < 1.5
-    by_ends = ends_agree and abs(offsets_s[best]) > 3 * _LARGEST_DELAY_S
-    if match[best] > 0.85 and (by_ends or 1 - near > 3 * (1 - match[best]) + 0.05):
+def check_clock_offset(
+    offset: Offset | None, settings: Settings, level: Level
+) -> Iterator[Finding]:
+    """What replay's search of the motion has found, unless a delay setting can take it up."""
+    if offset and abs(settings["gnss.position_delay"] - offset.seconds) > _LARGEST_DELAY_S:
+        evidence = "The motion shows it, and replay applies it."
+        if not offset.is_shown:
+            evidence = "Both ends of the log suggest it; the motion cannot tell."
         yield Finding(
             "gnss.clock_offset",
-            Level.FAULT,
-            f"GNSS stamps are about {abs(offsets_s[best]):.1f} s "
-            f"{'later' if offsets_s[best] > 0 else 'earlier'} than the IMU's",
-            f"With that shift the turns of the track and of the gyro correlate at "
-            f"{match[best]:.2f}; within a second of no shift, at {near:.2f}. That is beyond what "
-            "the delay settings cover: stamp both sensors from one clock. GPS time runs 18 s "
-            "ahead of UTC, and TAI 37 s.",
-            measured={"offset_s": float(offsets_s[best])},
+            level if offset.is_shown else Level.WARNING,
+            str(offset),
+            f"{evidence} Stamp both from one clock. GPS time runs 18 s ahead of UTC, and TAI 37 s.",
+            measured={"offset_s": -offset.seconds},
         )
 
 
-def _repeats_the_fixes(sensor: _Sensor, t: Array, fix_t: Array) -> bool:
+def _key(sensor: Sensor) -> str:
+    return "gnss" if sensor.name == "fix" else sensor.name
+
+
+def _name(sensor: Sensor) -> str:
+    return "GNSS" if sensor.name == "fix" else sensor.title[0].upper() + sensor.title[1:]
+
+
+def _repeats_the_fixes(sensor: Sensor, t: Array, fix_t: Array) -> bool:
     """Whether all that there is to say of these stamps is said of the fixes'."""
     return sensor.kind == Kind.VELOCITY and np.array_equal(t, fix_t)
 
 
-def _values(sensor: _Sensor, rows: Array, good: np.ndarray) -> Iterator[Finding]:
+def _values(sensor: Sensor, rows: Array, good: np.ndarray) -> Iterator[Finding]:
     # GNSS that has no solution says so in this way, which `_gaps` reports as a gap.
     expected = sensor.kind in (Kind.POSITION, Kind.VELOCITY, Kind.HEADING) and good.any()
     if not good.all() and not expected:
         yield Finding(
-            f"{sensor.key}.values",
+            f"{_key(sensor)}.values",
             Level.WARNING if good.any() else Level.FAULT,
-            f"{sensor.name}: {np.count_nonzero(~good)} of {len(rows)} samples are unusable",
+            f"{_name(sensor)}: {np.count_nonzero(~good)} of {len(rows)} samples are unusable",
             "They hold no measurement, or a value that is not a number or out of all range. The "
             "filter drops them.",
         )
@@ -148,17 +112,17 @@ def _values(sensor: _Sensor, rows: Array, good: np.ndarray) -> Iterator[Finding]
             )
 
 
-def _clock(sensor: _Sensor, t: Array) -> Iterator[Finding]:
+def _clock(sensor: Sensor, t: Array) -> Iterator[Finding]:
     stray = strays(t)
     t = t[~stray]
     steps = np.diff(t)
     jumped = np.flatnonzero(jumps(t))
-    key = f"{sensor.key}.clock"
+    key = f"{_key(sensor)}.clock"
     if len(t) > 10 and np.mean(steps == 0) > 0.9:
         yield Finding(
             key,
             Level.FAULT,
-            f"{sensor.name}: the stamps stand still",
+            f"{_name(sensor)}: the stamps stand still",
             f"{np.count_nonzero(steps == 0)} of {len(t)} samples have the stamp of the one "
             f"before; the first is {t[0]:.3f}. The driver must give each sample its own time.",
         )
@@ -167,7 +131,7 @@ def _clock(sensor: _Sensor, t: Array) -> Iterator[Finding]:
         yield Finding(
             key,
             Level.WARNING,
-            f"{sensor.name}: the clock jumps {_times(len(jumped))}",
+            f"{_name(sensor)}: the clock jumps {_times(len(jumped))}",
             f"First by {steps[jumped[0]]:+.1f} s, at the stamp {t[jumped[0]]:.2f}. The filter "
             "starts again at a jump of the IMU's clock; the other checks read the longest part "
             "between two jumps. Let the clock settle before the drivers start.",
@@ -175,18 +139,18 @@ def _clock(sensor: _Sensor, t: Array) -> Iterator[Finding]:
     late = np.count_nonzero((steps < 0) & ~jumps(t)) + np.count_nonzero(stray)
     if late:
         yield Finding(
-            f"{sensor.key}.order",
+            f"{_key(sensor)}.order",
             Level.WARNING,
-            f"{sensor.name}: stamps are out of order {_times(int(late))}",
+            f"{_name(sensor)}: stamps are out of order {_times(int(late))}",
             f"Of {len(stray)} stamps, {np.count_nonzero(stray)} lie far from their neighbours and "
             f"{late - np.count_nonzero(stray)} step back a little. Look for a second publisher on "
             "the topic, or a clock that is being adjusted.",
         )
     if (share := burst_share(t)) > 0.05:
         yield Finding(
-            f"{sensor.key}.bursts",
+            f"{_key(sensor)}.bursts",
             Level.WARNING,
-            f"{sensor.name}: samples are stamped in bursts",
+            f"{_name(sensor)}: samples are stamped in bursts",
             f"{share:.0%} follow the one before within a quarter of the usual "
             f"{period_s(t) * 1e3:.3g} ms, and {np.mean(steps == 0):.0%} have its very stamp. They "
             "are probably stamped on arrival: use the device's own time, or shorten the USB "
@@ -195,26 +159,26 @@ def _clock(sensor: _Sensor, t: Array) -> Iterator[Finding]:
         )
 
 
-def _rate(sensor: _Sensor, rate_hz: float) -> Iterator[Finding]:
+def _rate(sensor: Sensor, rate_hz: float) -> Iterator[Finding]:
     if rate_hz < sensor.least_rate_hz:
         advice = "50 Hz or more" if sensor.kind == Kind.IMU else "5 Hz or more"
         yield Finding(
-            f"{sensor.key}.rate",
+            f"{_key(sensor)}.rate",
             Level.WARNING,
-            f"{sensor.name}: only {rate_hz:.3g} Hz",
+            f"{_name(sensor)}: only {rate_hz:.3g} Hz",
             f"The usual interval is {1e3 / rate_hz:.0f} ms, and what the vehicle does in between "
             f"is lost. Set the device to {advice}.",
             measured={"rate_hz": rate_hz},
         )
 
 
-def _gaps(sensor: _Sensor, t: Array, imu_span: Array) -> Iterator[Finding]:
+def _gaps(sensor: Sensor, t: Array, imu_span: Array) -> Iterator[Finding]:
     start_t, end_t = imu_span
     if t[0] > end_t + _LARGEST_DELAY_S or t[-1] < start_t - _LARGEST_DELAY_S:
         yield Finding(
-            f"{sensor.key}.clock_offset",
+            f"{_key(sensor)}.clock_offset",
             Level.FAULT,
-            f"{sensor.name}: not on the IMU's clock",
+            f"{_name(sensor)}: not on the IMU's clock",
             f"Its stamps run from {t[0]:.1f} to {t[-1]:.1f}, and the IMU's from {start_t:.1f} to "
             f"{end_t:.1f}. Stamp all sensors from one clock.",
             measured={"offset_s": float(t[0] - start_t)},
@@ -230,9 +194,9 @@ def _gaps(sensor: _Sensor, t: Array, imu_span: Array) -> Iterator[Finding]:
     if len(gaps):
         longest = gaps[np.argmax(lengths_s[gaps])]
         yield Finding(
-            f"{sensor.key}.gaps",
+            f"{_key(sensor)}.gaps",
             Level.WARNING,
-            f"{sensor.name}: {len(gaps)} gap{'s' * (len(gaps) > 1)}, "
+            f"{_name(sensor)}: {len(gaps)} gap{'s' * (len(gaps) > 1)}, "
             f"{lengths_s[gaps].sum():.2f} s in all",
             f"The longest lasts {lengths_s[longest]:.2f} s from {edges[longest] - start_t:.1f} s "
             f"into the log{' to its end' * bool(edges[longest + 1] == end_t)}. The usual rate is "

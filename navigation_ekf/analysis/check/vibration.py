@@ -6,8 +6,8 @@ import numpy as np
 
 from navigation_ekf.analysis.check.findings import Finding, Level
 from navigation_ekf.analysis.check.log import Log
-from navigation_ekf.analysis.check.stretches import detrended
 from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS
+from navigation_ekf.conversions.strapdown import detrended
 from navigation_ekf.core.samples import Array
 
 _STRONG_ACCEL_M_S2, _STRONG_GYRO_RAD_S = 3.0, 0.3

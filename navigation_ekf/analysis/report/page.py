@@ -12,16 +12,16 @@ import numpy as np
 
 from navigation_ekf import __version__
 from navigation_ekf.analysis.check import Finding, Level, cures, verdict
-from navigation_ekf.analysis.check.live import check_with_filter
+from navigation_ekf.analysis.check.live import check_recording
 from navigation_ekf.analysis.replay.comparison import Compared
 from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.replay.outages import Drift
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Mode, Solution, Status
-from navigation_ekf.core.samples import Samples
 from navigation_ekf.parameters.writing import parameter_file, parameter_lines
 from navigation_ekf.recordings.outputs.folder import SOLUTION
+from navigation_ekf.recordings.recording import Recording
 from navigation_ekf.text import printable
 
 _log = logging.getLogger(__name__)
@@ -37,10 +37,11 @@ class Report:
     """Give it the solution chunk by chunk with `add`, then take `html`."""
 
     def __init__(
-        self, title: str, samples: Samples, settings: Settings, notes: Sequence[str] = ()
+        self, title: str, recording: Recording, settings: Settings, notes: Sequence[str] = ()
     ) -> None:
-        self._title, self._samples, self._settings, self._notes = title, samples, settings, notes
-        self.history = History(samples, settings["gnss.position_delay"])
+        self._title, self._recording = title, recording
+        self._settings, self._notes = settings, notes
+        self.history = History(recording.samples, settings["gnss.position_delay"])
         self.findings: list[Finding] = []
         """Those of the installation check, once `html` has run it."""
 
@@ -83,7 +84,7 @@ class Report:
 
     def _check(self, heard: Listener) -> list[Finding]:
         try:
-            return check_with_filter(self._samples, self._settings, heard)
+            return check_recording(self._recording, self._settings, heard)
         except (ArithmeticError, ValueError, IndexError) as error:
             # The replay's results must not be lost to a log that the check did not foresee.
             _log.warning("the installation check failed on this log: %s", error)

@@ -67,6 +67,7 @@ def sensors_of(request: Request, collector: Collector) -> Found:
     values = _mounting(collector.tree, request, chosen) | _origin(topics)
     sources = {sensor: topic.name for sensor, topic in chosen.items() if sensor in streams}
     found = Found(streams, sources, values, way_on=_way_on(topics, chosen.get("imu")))
+    found.in_ros_axes = True
     if "fix" in chosen and chosen["fix"].type in gps_msgs.TYPES:
         found.datum = "in the datum that the driver gives its GPSFix, plus gnss.geoid_height"
     return found

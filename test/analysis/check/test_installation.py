@@ -142,6 +142,13 @@ def test_a_tailsitter_is_no_fault_of_mounting(pitch_at_rest):
         assert "unless this is a tailsitter" in hovering.title
 
 
+def test_axes_are_quoted_as_the_log_has_them():
+    on_its_side = simulate("rest", 10, imu=Imu(mounting_rpy_rad=(np.pi / 2, 0, 0))).samples
+    for in_ros_axes, name in (False, "-y"), (True, "+y"):
+        found = {f.check: f for f in check_installation(on_its_side, in_ros_axes=in_ros_axes)}
+        assert f"its {name} axis points up" in found["imu.mounting"].title
+
+
 def test_a_yaw_is_a_fault_only_of_a_vehicle_that_travels_nose_first():
     samples = simulate("car", 60, imu=Imu(mounting_rpy_rad=(0, 0, 0.5))).samples
     assert checked(samples)["imu.mounting_yaw"].level == Level.UNDECIDED

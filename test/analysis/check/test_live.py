@@ -3,15 +3,23 @@
 import html
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from navigation_ekf.analysis.check.live import check_with_filter
+from navigation_ekf.analysis.check import Level, cures
+from navigation_ekf.analysis.check.live import check_recording
 from navigation_ekf.cli.main import main
 from navigation_ekf.core.samples import Kind, Samples
+from navigation_ekf.recordings import read_recording
 from navigation_ekf.recordings.outputs.csv_recording import write_recording
-from navigation_ekf.sim import simulate
+from navigation_ekf.recordings.recording import Recording
+from navigation_ekf.sim import Gnss, Imu, simulate
+
+
+def check_with_filter(samples, settings):
+    return check_recording(Recording(Path(), samples), settings)
 
 
 @pytest.fixture(scope="module")
@@ -65,6 +73,54 @@ def test_no_other_cause_is_named(drive, change, cause, never):
     causes = [f.title for f in findings if f.is_problem and not f.title.startswith("As a result")]
     assert re.search(cause, " ".join(causes))
     assert not re.search(never, " ".join(causes))
+
+
+@pytest.mark.parametrize("until_s", [35, np.inf], ids=["for a while", "throughout"])
+def test_a_delay_gets_one_verdict_and_one_cure(until_s):
+    def late(position, **_):
+        position[:, 0] += 0.3 * np.clip((until_s - position[:, 0]) / 5, 0, 1)
+
+    run = simulate("car", 240, imu=Imu(rate_hz=50), gnss=Gnss(rate_hz=5, velocity=False), mag=None)
+    findings = check_with_filter(altered(run, late), run.settings)
+    (delay,) = (f for f in findings if "delay" in f.check or "position_delay" in f.title)
+    assert delay.level != Level.PASSED
+    if until_s == np.inf:
+        assert delay.settings == {"gnss.position_delay": pytest.approx(0.3, abs=0.02)}
+
+
+@pytest.mark.parametrize(
+    ("name", "problems"),
+    [
+        ("reversed_roll_gyro", {"imu.axes": "should be its (-x, y, z)"}),
+        ("feet_and_knots", {}),
+        ("free_fall", {}),
+        ("fast_spin", {}),
+        ("z_up_wording", {"imu.mounting": "z axis points up", "imu.rate": "20 Hz"}),
+    ],
+)
+def test_logs_that_are_easily_misjudged(shared, name, problems):
+    recording = read_recording(shared / "data/misread" / name)
+    found = {f.check: f for f in check_recording(recording, recording.settings) if f.is_problem}
+    found = {check: f for check, f in found.items() if not check.startswith("filter.")}
+    assert found.keys() == problems.keys()
+    for check, words in problems.items():
+        assert words in found[check].title + found[check].evidence
+
+
+def test_an_offset_that_replay_applies_is_still_a_finding(drive, tmp_path):
+    write_recording(tmp_path, altered(drive, gnss_ahead), settings=drive.settings)
+    recording = read_recording(tmp_path)
+    (problem,) = (f for f in check_recording(recording, drive.settings) if f.is_problem)
+    assert problem.measured == {"offset_s": pytest.approx(18, abs=0.03)}
+
+
+def test_an_offset_within_the_range_of_the_delays_is_advised_as_a_delay(tmp_path):
+    run = simulate("car", 60, imu=Imu(rate_hz=50), gnss=Gnss(delay_s=0.8), mag=None)
+    write_recording(tmp_path, run.samples)
+    recording = read_recording(tmp_path)
+    settings = cures(check_recording(recording, recording.settings))
+    assert list(settings.values()) == pytest.approx([0.8, 0.8], abs=0.02)
+    assert read_recording(tmp_path, settings=settings).clock_offset is None
 
 
 def test_the_kind_of_vehicle_that_the_filter_found_is_told(drive):

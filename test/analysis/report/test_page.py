@@ -1,6 +1,7 @@
 import os
 import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Outcome
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.recordings.outputs.csv_recording import write_recording
+from navigation_ekf.recordings.recording import Recording
 from navigation_ekf.sim import Gnss, Imu, simulate
 
 MARKUP = "<img src=x onerror=alert(1)> $title &amp; <script>alert(2)<"
@@ -47,7 +49,7 @@ def replayed(samples, settings, reader, chunk=5000):
 
 
 def page_of(samples, settings):
-    report = Report("log", samples, settings)
+    report = Report("log", Recording(Path(), samples), settings)
     return report.html(replayed(samples, settings, report))
 
 
@@ -136,7 +138,7 @@ def test_a_fix_that_resets_the_position_is_counted_once():
     run = simulate("car", 30)
     kind, t = run.samples.table[:, :2].T
     run.samples.table[(kind == Kind.POSITION) & (t > 15), 2] += 50 / 6.4e6
-    report = Report("log", run.samples, run.settings)
+    report = Report("log", Recording(Path(), run.samples), run.settings)
     heard = replayed(run.samples, run.settings, report)
     logged = Navigator(run.settings).run(run.samples).innovations.aid == AID_NAMES.index("position")
     assert heard.navigator.status().aids["position"].resets == 1
