@@ -44,7 +44,8 @@ class RecordedClocks:
 
     def mapped(self, topic: str, sensor: Sensor, rows: Array, arrivals: Array) -> tuple[Array, str]:
         """The stamps of the rows on the IMU's clock, and a warning or an empty text."""
-        stamps, is_fix = rows[:, 0], sensor.kind == Kind.POSITION
+        stamps = np.where(np.isfinite(rows[:, 0]), rows[:, 0], nan)
+        is_fix = sensor.kind == Kind.POSITION
         choice = clock_choice([sensor], self._settings)
         if not len(self._stamps) or choice == "shared":
             return stamps, ""
