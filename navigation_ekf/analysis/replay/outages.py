@@ -99,7 +99,11 @@ class Outages:
     def _planned(self, first_t: float, last_t: float, run: int) -> Array:
         """The starts of one run's outages. Each ends on a fix, and not in a gap of the IMU."""
         period_s = _PERIOD_IN_OUTAGES * self._length_s
-        starts_t = np.arange(first_t + run * period_s / _RUNS, last_t, period_s)
+        first_t += run * period_s / _RUNS
+        # Only periods that have a fix, since one wild stamp can make the span a century long.
+        periods = np.unique((self._fixes[:, 0] - first_t) // period_s)
+        starts_t = first_t + periods[periods >= 0] * period_s
+        starts_t = starts_t[starts_t < last_t]
         last = self._last(starts_t)
         return starts_t[self._has_imu[last] & (self._fixes[last, 0] >= starts_t)]
 
