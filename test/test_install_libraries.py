@@ -1,6 +1,7 @@
 """The step of `colcon build` that fetches libraries, on wheels made here and with no network."""
 
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -37,6 +38,14 @@ def wheels(tmp_path, monkeypatch):
 def test_reads_the_dependencies_as_a_toml_parser_does():
     project = pytest.importorskip("tomllib").loads((CHECKOUT / "pyproject.toml").read_text())
     assert TOOL["dependencies"]() == project["project"]["dependencies"]
+
+
+def test_each_library_is_the_systems_or_has_a_tested_version():
+    listed = TOOL["TESTED"].read_text() + (CHECKOUT / "package.xml").read_text()
+    for requirement in TOOL["dependencies"]():
+        name = TOOL["_name"](requirement)
+        of_system = re.sub("^py(thon-)?", "", name.lower())
+        assert f"\n{name}<=" in listed or f">python3-{of_system}<" in listed, name
 
 
 def test_the_package_alone_gets_the_newest_library_that_goes_with_the_systems_numpy(wheels):
