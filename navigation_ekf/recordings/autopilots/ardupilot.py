@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.autopilots import common, estimates
@@ -162,18 +163,11 @@ def _airspeed(columns: Columns) -> Array:
 def _odometry(columns: Columns) -> Array:
     """CTimeMS is when the pose was taken. Newer logs have shorter names for the angles."""
     names = "rpy" if "r" in columns else ("roll", "pitch", "yaw")
-    half_rad = np.radians([columns[name] for name in names]) / 2
-    (cr, cp, cy), (sr, sp, sy) = np.cos(half_rad), np.sin(half_rad)
-    return np.column_stack(
-        [
-            columns["ctimems"] / 1e3,
-            *(columns[name] for name in ("px", "py", "pz")),
-            cr * cp * cy + sr * sp * sy,
-            sr * cp * cy - cr * sp * sy,
-            cr * sp * cy + sr * cp * sy,
-            cr * cp * sy - sr * sp * cy,
-        ]
-    )
+    angles_deg = np.column_stack([columns[name] for name in names])
+    xyzw = Rotation.from_euler("xyz", np.nan_to_num(angles_deg), degrees=True).as_quat()
+    xyzw[~np.isfinite(angles_deg).all(axis=1)] = np.nan
+    place_m = (columns[name] for name in ("px", "py", "pz"))
+    return np.column_stack([columns["ctimems"] / 1e3, *place_m, np.roll(xyzw, 1, axis=1)])
 
 
 def _wheel(columns: Columns) -> Array:

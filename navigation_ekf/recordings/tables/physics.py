@@ -11,7 +11,7 @@ from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.plausibility import in_radians
 from navigation_ekf.recordings.recording import some_finite, track_m
 from navigation_ekf.recordings.tables import names, units
-from navigation_ekf.recordings.tables.plan import ACCEL, DAY_S, GYRO, Offer, Part
+from navigation_ekf.recordings.tables.plan import DAY_S, GYRO, Offer, Part
 
 _TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 _LATEST_S = 1e11
@@ -72,12 +72,6 @@ def settle_values(part: Part, offer: Offer, given: Mapping[str, Any]) -> Iterato
         if np.percentile(np.abs(some).max(axis=1), 95) > _FASTEST_TURN_RAD_S:
             values *= np.pi / 180
             yield _told(part, offer, first, "deg/s")
-    elif part == ACCEL and _is_open(offer, first):
-        if (force := np.median(some, axis=0))[2] > max(np.hypot(*force[:2]), 0.5):
-            yield (
-                f"{offer.path}: z points up, but a table's axes are forward, right, down; if yours "
-                "are forward, left, up, give --set imu.rotation=3.14159,0,0"
-            )
     elif part.sensor == "fix" and in_radians(some):
         values[:, :2] = np.degrees(values[:, :2])
         yield _told(part, offer, first, "radians")
