@@ -1,6 +1,7 @@
 # The filter under Nav2's GPS waypoint follower; docs/stack.md has the commands. Give this file to
 # ekf.launch.py, and merge the sections below it into your Nav2 parameters.
-/**/ekf_node:
+# Nav2 nests this file under its namespace, where ROS refuses a section that starts with a slash.
+"**/ekf_node":
   ros__parameters:
     # Nav2's costmaps count obstacle heights from their frame, so keep the robot on z = 0.
     two_d_mode: true

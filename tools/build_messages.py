@@ -28,6 +28,16 @@ _HEADER, _GEO_POINT, _POINT = (
     "geographic_msgs/GeoPoint",
     "geometry_msgs/Point",
 )
+# As in PX4 1.16 to 1.18; 1.14 and 1.15 lack only the version.
+_VEHICLE_ODOMETRY = (
+    "uint32 MESSAGE_VERSION=0",
+    "uint8 POSE_FRAME_NED=1\nuint8 POSE_FRAME_FRD=2\nuint8 VELOCITY_FRAME_BODY_FRD=3",
+    "uint64 timestamp\nuint64 timestamp_sample",
+    "uint8 pose_frame\nfloat32[3] position\nfloat32[4] q",
+    "uint8 velocity_frame\nfloat32[3] velocity\nfloat32[3] angular_velocity",
+    *(f"float32[3] {part}_variance" for part in ("position", "orientation", "velocity")),
+    "uint8 reset_counter\nint8 quality",
+)
 NEIGHBOUR_PACKAGES = {
     "geographic_msgs": {
         "msg/GeoPoint.msg": "float64 latitude\nfloat64 longitude\nfloat64 altitude",
@@ -41,6 +51,7 @@ NEIGHBOUR_PACKAGES = {
         "srv/SetPose.srv": "geometry_msgs/PoseWithCovarianceStamped pose\n---",
     },
     "gps_msgs": {f"msg/{name}.msg": fields for name, fields in gps_msgs.FIELDS.items()},
+    "px4_msgs": {"msg/VehicleOdometry.msg": "\n".join(_VEHICLE_ODOMETRY)},
     "nmea_msgs": {"msg/Sentence.msg": f"{_HEADER}\nstring sentence"},
     "rtcm_msgs": {"msg/Message.msg": f"{_HEADER}\nuint8[] message"},
 }
@@ -63,7 +74,7 @@ def write_package(folder: Path, name: str, interfaces: dict[str, str]) -> None:
             # Python needs none of the C++ code, which takes most of the time.
             list(FILTER AMENT_EXTENSIONS_rosidl_generate_idl_interfaces EXCLUDE REGEX "_cpp:")
             rosidl_generate_interfaces({name} {" ".join(interfaces)}
-              DEPENDENCIES {" ".join(needed)})
+              {"DEPENDENCIES" if needed else ""} {" ".join(needed)})
             ament_package()""",
     }
     for path, text in files.items():

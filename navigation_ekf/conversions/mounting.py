@@ -1,11 +1,12 @@
 """Where the sensors sit on the vehicle, from the transforms of `/tf_static`."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from transforms3d.euler import mat2euler
-from transforms3d.quaternions import quat2mat
+from transforms3d.quaternions import mat2quat, quat2mat
 
 from navigation_ekf.conversions.sensors import MOUNTS
 from navigation_ekf.core.samples import Array
@@ -16,20 +17,20 @@ def frame_name(frame_id: str) -> str:
     return frame_id.removeprefix("/")
 
 
-def to_matrix(position: Any, quaternion_wxyz: Any) -> Array:
-    """A homogeneous transform, of shape (4, 4)."""
+def to_matrix(numbers: Any) -> Array | None:
+    """The (4, 4) transform for x, y, z, qx, qy, qz, qw; None for a NaN or a zero quaternion."""
+    x, y, z, w = numbers[3:]
+    if not np.isfinite(numbers).all() or not 0.5 < math.hypot(x, y, z, w) < 2:
+        return None
     matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = quat2mat(quaternion_wxyz), position
+    matrix[:3, :3], matrix[:3, 3] = quat2mat((w, x, y, z)), numbers[:3]
     return matrix
 
 
-def transform_matrix(transform: Any) -> Array | None:
-    """From a geometry_msgs/Transform; None if it has a NaN or a zero quaternion."""
-    t, q = transform.translation, transform.rotation
-    position, quaternion = (t.x, t.y, t.z), (q.w, q.x, q.y, q.z)
-    if not np.isfinite(position + quaternion).all() or not 0.5 < np.linalg.norm(quaternion) < 2:
-        return None
-    return to_matrix(position, quaternion)
+def to_numbers(matrix: Any) -> tuple[float, ...]:
+    """The reverse of `to_matrix`."""
+    w, x, y, z = mat2quat(matrix[:3, :3]).tolist()
+    return *matrix[:3, 3].tolist(), x, y, z, w
 
 
 class StaticTree:
@@ -44,8 +45,8 @@ class StaticTree:
     def add(self, transforms: Iterable[Any]) -> None:
         """Take TransformStamped messages. The newest for a child wins; invalid ones are skipped."""
         for stamped in transforms:
-            matrix = transform_matrix(stamped.transform)
-            if matrix is not None:
+            p, q = stamped.transform.translation, stamped.transform.rotation
+            if (matrix := to_matrix((p.x, p.y, p.z, q.x, q.y, q.z, q.w))) is not None:
                 parent = frame_name(stamped.header.frame_id)
                 self._parents[frame_name(stamped.child_frame_id)] = parent, matrix
 

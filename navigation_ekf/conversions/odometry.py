@@ -8,9 +8,10 @@ import numpy as np
 from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.results import Mode, Pose
-from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.samples import Array
 
-Quaternion = tuple[float, float, float, float]
+POSE_WITH_COVARIANCE = 43
+"""So many of an Odometry's numbers are those of a PoseWithCovarianceStamped."""
 
 _HALF = sqrt(0.5)
 _COVARIANCE_KNOWN = 3
@@ -25,74 +26,76 @@ def _covariance_map(turn: Array) -> tuple[Any, Array]:
 
 
 _POSE_SOURCE, _POSE_SIGN = _covariance_map(C_NED_ENU)
+_OF_POSITION = [0, 1, 2, 6, 7, 8, 12, 13, 14]
+_FIX_SOURCE, _FIX_SIGN = _POSE_SOURCE[_OF_POSITION], _POSE_SIGN[_OF_POSITION]
 _, _TWIST_SIGN = _covariance_map(C_FRD_FLU)
 
 
-def position_enu_m(pose: Pose) -> Vector:
-    north, east, down = pose.position_ned_m
-    return east, north, -down
+def pose_numbers(pose: Pose) -> tuple[float, ...]:
+    """Those of a geometry_msgs/Pose or Transform: x, y, z, then qx, qy, qz, qw."""
+    (north, east, down), (w, x, y, z) = pose.position_ned_m, pose.quaternion_ned_frd
+    return east, north, -down, _HALF * (x + y), _HALF * (x - y), _HALF * (w - z), _HALF * (w + z)
 
 
-def quaternion_enu_flu(pose: Pose) -> Quaternion:
-    """w, x, y, z."""
-    w, x, y, z = pose.quaternion_ned_frd
-    return _HALF * (w + z), _HALF * (x + y), _HALF * (x - y), _HALF * (w - z)
+def odom_in_map_numbers(poses: Poses) -> tuple[float, ...]:
+    """Those of the Transform from `map` to `odom`."""
+    (north, east, down), yaw_rad = poses.odom_in_map()
+    return east, north, -down, 0.0, 0.0, -sin(yaw_rad / 2), cos(yaw_rad / 2)
 
 
-def pose_covariance_enu(pose: Pose) -> Array:
-    """Shape (36,): position, then rotation about east, north and up."""
-    covariance: Array = pose.pose_covariance.take(_POSE_SOURCE) * _POSE_SIGN
-    return covariance
+def odometry_numbers(pose: Pose) -> list[float]:
+    """Those of a nav_msgs/Odometry, in the order of its definition. The twist is in body axes."""
+    (forward, right, down), (roll, pitch, yaw) = pose.velocity_frd_m_s, pose.rate_frd_rad_s
+    return [
+        *pose_numbers(pose),
+        *(pose.pose_covariance.take(_POSE_SOURCE) * _POSE_SIGN).tolist(),
+        *(forward, -right, -down, roll, -pitch, -yaw),
+        *(pose.twist_covariance.ravel() * _TWIST_SIGN).tolist(),
+    ]
+
+
+def fix_numbers(pose: Pose, base_covariance_enu_m2: Array | float = 0.0) -> list[Any]:
+    """Those of a sensor_msgs/NavSatFix. In dead reckoning it has a position, but says NO_FIX.
+
+    An RTK position is on the Earth only as well as its base station is.
+    """
+    status = _STATUS_NO_FIX if pose.mode == Mode.DEAD_RECKONING else _STATUS_FIX
+    lat_rad, lon_rad, height_m = pose.geodetic
+    covariance = pose.pose_covariance.take(_FIX_SOURCE) * _FIX_SIGN + base_covariance_enu_m2
+    place = degrees(lat_rad), degrees(lon_rad), height_m
+    return [status, 0, *place, *covariance.tolist(), _COVARIANCE_KNOWN]
 
 
 def fill_pose(message: Any, pose: Pose) -> None:
     """Fill a geometry_msgs/Pose."""
-    p, q = message.position, message.orientation
-    p.x, p.y, p.z = position_enu_m(pose)
-    q.w, q.x, q.y, q.z = quaternion_enu_flu(pose)
-
-
-def fill_pose_with_covariance(message: Any, pose: Pose) -> None:
-    """Fill a geometry_msgs/PoseWithCovariance."""
-    fill_pose(message.pose, pose)
-    message.covariance = pose_covariance_enu(pose)
+    _fill(message.position, message.orientation, pose_numbers(pose))
 
 
 def fill_odometry(message: Any, pose: Pose) -> None:
-    """Fill all of a nav_msgs/Odometry but its stamp and frames. The twist is in body axes."""
-    fill_pose_with_covariance(message.pose, pose)
-    linear, angular = message.twist.twist.linear, message.twist.twist.angular
-    forward, right, down = pose.velocity_frd_m_s
-    linear.x, linear.y, linear.z = forward, -right, -down
-    forward, right, down = pose.rate_frd_rad_s
-    angular.x, angular.y, angular.z = forward, -right, -down
-    message.twist.covariance = pose.twist_covariance.ravel() * _TWIST_SIGN
+    """Fill all of a nav_msgs/Odometry but its stamp and frames."""
+    numbers, v, w = odometry_numbers(pose), message.twist.twist.linear, message.twist.twist.angular
+    fill_pose(message.pose.pose, pose)
+    message.pose.covariance = np.array(numbers[7:POSE_WITH_COVARIANCE])
+    v.x, v.y, v.z, w.x, w.y, w.z, *covariance = numbers[POSE_WITH_COVARIANCE:]
+    message.twist.covariance = np.array(covariance)
 
 
 def fill_fix(message: Any, pose: Pose) -> None:
-    """Fill a sensor_msgs/NavSatFix. In dead reckoning it has a position, but says NO_FIX."""
-    message.status.status = _STATUS_NO_FIX if pose.mode == Mode.DEAD_RECKONING else _STATUS_FIX
-    lat_rad, lon_rad, message.altitude = pose.geodetic
-    message.latitude, message.longitude = degrees(lat_rad), degrees(lon_rad)
-    message.position_covariance = pose_covariance_enu(pose).reshape(6, 6)[:3, :3].flatten()
-    message.position_covariance_type = _COVARIANCE_KNOWN
-
-
-def fill_transform(message: Any, position_m: Any, quaternion_wxyz: Any) -> None:
-    """Fill a geometry_msgs/TransformStamped but for its stamp and frames."""
-    p, q = message.transform.translation, message.transform.rotation
-    p.x, p.y, p.z = position_m
-    q.w, q.x, q.y, q.z = quaternion_wxyz
+    """Fill all of a sensor_msgs/NavSatFix but its header."""
+    message.status.status, _, *numbers, message.position_covariance_type = fix_numbers(pose)
+    message.latitude, message.longitude, message.altitude, *covariance = numbers
+    message.position_covariance = np.array(covariance)
 
 
 def fill_transforms(links: list[Any], poses: Poses) -> list[Any]:
     """Fill the two geometry_msgs/TransformStamped of REP 105, and return those that are known."""
-    map_to_odom, odom_to_base = links
-    in_odom = poses.in_odom()
-    fill_transform(odom_to_base, position_enu_m(in_odom), quaternion_enu_flu(in_odom))
+    map_to_odom, odom_to_base = (link.transform for link in links)
+    _fill(odom_to_base.translation, odom_to_base.rotation, pose_numbers(poses.in_odom()))
     if poses.in_map is None:
-        return [odom_to_base]
-    (north, east, down), yaw_rad = poses.odom_in_map()
-    turn = cos(yaw_rad / 2), 0.0, 0.0, -sin(yaw_rad / 2)
-    fill_transform(map_to_odom, (east, north, -down), turn)
+        return links[1:]
+    _fill(map_to_odom.translation, map_to_odom.rotation, odom_in_map_numbers(poses))
     return links
+
+
+def _fill(p: Any, q: Any, numbers: tuple[float, ...]) -> None:
+    p.x, p.y, p.z, q.x, q.y, q.z, q.w = numbers

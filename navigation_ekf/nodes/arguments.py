@@ -5,11 +5,12 @@ So it is given a plain copy of each file.
 """
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from pathlib import Path
 from typing import Any
 
 from navigation_ekf.errors import SettingsError
+from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.parameters.reading import applies_to, read_parameter_file
 from navigation_ekf.parameters.yaml_file import parse_yaml
 
@@ -22,7 +23,7 @@ class Arguments:
 
     def __init__(self, given: Sequence[str], folder: Path) -> None:
         self._folder = folder
-        self._sections: dict[str, list[str]] = {}
+        self._sections: dict[str, dict[str, set[str]]] = {}
         self.originals: dict[str, str] = {}
         self.prepared: list[str] = []
         self.for_any_node: set[str] = set()
@@ -37,16 +38,27 @@ class Arguments:
             else:
                 self.prepared.append(word)
 
-    def missed_sections(self, full_name: str) -> Iterator[str]:
-        """A warning for each file that names this node, yet has no section that ROS applies."""
+    def missed_sections(self, full_name: str, declared: Set[str]) -> Iterator[str]:
+        """A warning for each section that seems meant for this node, but that ROS passes over.
+
+        `declared` are the names of the node's parameters.
+        """
         name = full_name.rpartition("/")[2]
+        ours = {name, *(entry.executable for entry in NODES.values())}
         for file, sections in self._sections.items():
-            named = any(section.lstrip("/") == name for section in sections)
-            if named and not any(applies_to(section, full_name) for section in sections):
-                yield (
-                    f"{file}: the section {name} does not apply to {full_name}; "
-                    f"call it /**/{name} to serve every namespace"
-                )
+            last = {section: section.rpartition("/")[2] for section in sections}
+            if any(last[s] == name and applies_to(s, full_name) for s in sections):
+                continue
+            is_for_none = not any(word in ours or word.endswith("*") for word in last.values())
+            for section, parameters in sections.items():
+                fits = 2 * len(parameters & declared) > len(parameters) or is_for_none
+                is_meant = last[section] == name or (fits and last[section] not in ours)
+                if is_meant and not applies_to(section, full_name):
+                    yield (
+                        f"{file}: the section {section} does not apply to {full_name}, and is "
+                        f"ignored; call it /**/{name}, which serves every namespace"
+                    )
+                    break
 
     def _file(self, name: str) -> list[str]:
         sections: dict[str, dict[str, Any]] = {}
@@ -56,7 +68,7 @@ class Arguments:
             if value is not None:
                 values = sections.setdefault(section, {"ros__parameters": {}})["ros__parameters"]
                 values[parameter] = _for_ros(value, f"{place}: {parameter}")
-        self._sections[name] = list(sections)
+        self._sections[name] = {s: set(values["ros__parameters"]) for s, values in sections.items()}
         if not sections:
             return []
         # JSON is YAML in which no text can be mistaken for a number or a flag.

@@ -11,17 +11,18 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.time_source import CLOCK_TOPIC
 
 from navigation_ekf.core.settings.parameters import Values
-from navigation_ekf.nodes import logs
+from navigation_ekf.nodes import logs, wire
 from navigation_ekf.nodes.catalogue import NODES
-from navigation_ekf.nodes.inbox import Unwatched
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 _ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_CLOCK_MESSAGES = 1000
 _log = logging.getLogger(__name__)
 
 
@@ -44,10 +45,11 @@ class PackageNode(Node):
         super().__init__(name, automatically_declare_parameters_from_overrides=True)
         logs.speak_as(self)
         self.hardware_id = ""
+        self.parameter_problems: list[str] = []
         self.settings: Any = settings_class(self._given_parameters(settings_class))
         self._declare(self.settings)
         self._diagnostics = self.create_publisher(
-            DiagnosticArray, "/diagnostics", 10, callback_group=Unwatched()
+            DiagnosticArray, "/diagnostics", 10, callback_group=wire.Unwatched()
         )
         # A steady clock, so that a node still speaks when simulated time stands still.
         self.steady_clock = Clock(clock_type=ClockType.STEADY_TIME)
@@ -57,7 +59,7 @@ class PackageNode(Node):
         """Waking for each message of rclpy's own `/clock` would cost more than the filter does."""
         if topic != CLOCK_TOPIC:
             return super().create_subscription(msg_type, topic, *more, **options)
-        options["callback_group"] = Unwatched()
+        options["callback_group"] = wire.Unwatched()
         self._simulated_time = super().create_subscription(msg_type, topic, *more, **options)
         return self._simulated_time
 
@@ -65,8 +67,8 @@ class PackageNode(Node):
         """The ROS clock, with simulated time brought up to date."""
         source = self._simulated_time
         if source in self.subscriptions:
-            while taken := source.handle.take_message(source.msg_type, False):
-                source.callback(taken[0])
+            for data, _ in wire.take(source, _CLOCK_MESSAGES)[-1:]:
+                source.callback(deserialize_message(data, source.msg_type))
         return super().get_clock()
 
     def diagnose(self) -> dict[str, Health]:
@@ -77,6 +79,11 @@ class PackageNode(Node):
         """Stop threads and release devices. Called once, while publishing still works."""
 
     def publish_diagnostics(self) -> None:
+        parts = self.diagnose()
+        if self.parameter_problems:
+            parts["parameters"] = Health(WARN, "; ".join(self.parameter_problems))
+        if not self._diagnostics.get_subscription_count():
+            return
         array = DiagnosticArray()
         array.header.stamp = self.get_clock().now().to_msg()
         node = self.get_fully_qualified_name().lstrip("/")
@@ -88,7 +95,7 @@ class PackageNode(Node):
                 hardware_id=self.hardware_id,
                 values=[KeyValue(key=key, value=_text(v)) for key, v in health.values.items()],
             )
-            for part, health in self.diagnose().items()
+            for part, health in parts.items()
         ]
         self._diagnostics.publish(array)
 

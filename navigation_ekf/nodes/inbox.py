@@ -5,23 +5,25 @@ filter does. So only the IMU wakes the node, which then reads its other inboxes 
 the IMU's messages keep coming, the executor gets a turn only now and then.
 """
 
+import struct
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from rclpy.subscription import Subscription
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
 
+from navigation_ekf.nodes import wire
 from navigation_ekf.nodes.interfaces import installed, name_of
-from navigation_ekf.nodes.wire import Unwatched
 
 DEPTH = 400
 """How many messages of a topic may wait. Beyond that the middleware drops the oldest."""
 
 # A best-effort subscription matches reliable publishers too.
 _ANY_PUBLISHER = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+_RELIABLE = QoSProfile(depth=DEPTH)
+_LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MAX_PUBLISHERS = 16
 _TURN_S = 0.05
 """How long a stream keeps the thread from timers and services; twice that, should it pause."""
@@ -30,8 +32,7 @@ _TURN_S = 0.05
 class Inbox:
     """One topic. With `on_arrival` the executor wakes for it; else only `take` reads it.
 
-    A node can subscribe to a topic with one type at a time, so `follow_type` changes over to
-    whichever of `other_types` is published.
+    `decode` turns the bytes into what `take` gives; without it, that is rclpy's message.
     """
 
     def __init__(
@@ -42,50 +43,97 @@ class Inbox:
         qos: QoSProfile = _ANY_PUBLISHER,
         on_arrival: Callable[[list[Any]], None] | None = None,
         other_types: Sequence[str] = (),
+        decode: Callable[[bytes], Any] | None = None,
     ) -> None:
         self.received = 0
         self.lost = 0
         self.counts_losses = True
         self.arrivals_ns: list[int] = []
         """When each message of the last batch arrived, by the host's clock."""
-        self._node = node
-        self._qos = qos
+        self.senders: list[bytes] = []
+        """The publisher of each of them, or nothing where rclpy does not name it."""
+        self._node, self._name, self._on_arrival = node, topic, on_arrival
+        self._decode = decode or (lambda data: deserialize_message(data, self._type))
         self._fitting = list(dict.fromkeys((name_of(message_type), *other_types)))
-        self._received_when_followed = 0
-        self._on_arrival = on_arrival
+        self._followed = 0, 0
         self._last_arrival_s = time.monotonic()
         self._sequence_numbers: dict[bytes, int] = {}
-        self._name = topic
-        self._subscribe(message_type)
+        self._type, self.type_name = message_type, name_of(message_type)
+        self._subscription = self._subscribe(qos)
+        self._successor: Any = None
+        self._handed_over: list[wire.Taken] = []
+        self._newest_ns = self._repeats_until_ns = 0
         self.topic: str = self._subscription.topic_name
-        context: Any = node.context.handle
-        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, context)
+        self.is_remapped = self.topic != node.resolve_topic_name(topic, only_expand=True)
+        self._alarm = wire.Alarm(node, self._subscription, self._stream) if on_arrival else None
 
     def take(self) -> list[Any]:
         """The waiting messages, oldest first; at most `DEPTH`, so that a flood cannot hold us."""
-        self.arrivals_ns = []
-        return self._take_more([])
+        batch = wire.take(self._subscription, DEPTH)
+        if self._handed_over or self._repeats_until_ns:
+            fresh = [m for m in batch if m[1]["source_timestamp"] > self._repeats_until_ns]
+            batch, self._handed_over = self._handed_over + fresh, []
+        if not batch:
+            return []
+        self._last_arrival_s, self._newest_ns = time.monotonic(), batch[-1][1]["source_timestamp"]
+        self.received += len(batch)
+        messages, self.arrivals_ns, self.senders = [], [], []
+        for data, info in batch:
+            sender = bytes(gid["data"]) if (gid := info.get("publisher_gid")) else b""
+            self._count_losses(sender, info.get("publication_sequence_number"))
+            try:
+                messages.append(self._decode(data))
+            except (RuntimeError, ValueError, struct.error):
+                self.lost += 1
+                continue
+            self.arrivals_ns.append(info["received_timestamp"] or time.time_ns())
+            self.senders.append(sender)
+        return messages
 
-    def follow_type(self) -> None:
-        """Call it now and then. It asks the graph only if nothing has come since the last call."""
-        before, self._received_when_followed = self._received_when_followed, self.received
-        if before != self.received or len(self._fitting) == 1:
+    def follow_publishers(self) -> None:
+        """Call it once a second, to take whichever fitting type is published, reliably if offered.
+
+        Fast DDS's shared memory discards all that waits for a process which has been stopped for
+        over a second or two. Only a reliable subscription gets those messages again.
+        """
+        self._repeats_until_ns = 0
+        if self._successor:
+            self._hand_over()
             return
-        for name in self._other_published_types():
-            if name in self._fitting and (message_type := installed(name)):
-                self._node.destroy_subscription(self._subscription)
-                # The middleware keeps the topic's old type while anything refers to it.
-                del self._subscription
-                self._subscribe(message_type)
-                return
+        count = self._node.count_publishers(self.topic)
+        (count_before, received_before), self._followed = self._followed, (count, self.received)
+        is_idle = received_before == self.received
+        if count == count_before and not (count and is_idle):
+            return
+        publishers = self._node.get_publishers_info_by_topic(self.topic)
+        offers = {info.qos_profile.reliability for info in publishers}
+        qos = _RELIABLE if offers == {ReliabilityPolicy.RELIABLE} else _ANY_PUBLISHER
+        others = self._other_types(publishers) if is_idle else []
+        fitting = [installed(name) for name in others if name in self._fitting]
+        if new_type := next(filter(None, fitting), None):
+            self.close()
+            # The middleware keeps the topic's old type while anything refers to it.
+            del self._subscription
+            self._type, self.type_name = new_type, name_of(new_type)
+            self._read_from(self._subscribe(qos))
+        elif qos.reliability != self._subscription.qos_profile.reliability:
+            # It takes over at the next call, when the publishers have found it.
+            self._successor = self._subscribe(qos)
+
+    def close(self) -> None:
+        for subscription in filter(None, (self._subscription, self._successor)):
+            self._node.destroy_subscription(subscription)
 
     def silence_s(self) -> float:
         """How long ago the last message was read, by the steady clock."""
         return time.monotonic() - self._last_arrival_s
 
+    def publishers(self) -> int:
+        return int(self._node.count_publishers(self.topic))
+
     def wrong_type(self) -> str:
         """A sentence if the topic is published with a type that cannot reach us, else empty."""
-        published = self._other_published_types()
+        published = self._other_types(self._node.get_publishers_info_by_topic(self.topic))
         fitting = [name for name in published if name in self._fitting]
         if not published or any(map(installed, fitting)):
             return ""
@@ -96,67 +144,59 @@ class Inbox:
         )
 
     def why_silent(self) -> str:
-        if self._node.count_publishers(self.topic) == 0:
+        if not self.publishers():
             return f"nothing publishes {self.topic}"
         return self.wrong_type() or f"{self.topic} has a publisher, but no messages"
 
-    def _subscribe(self, message_type: Any) -> None:
-        self._type, self.type_name = message_type, name_of(message_type)
-        # Humble gives a callback no information on its message.
-        informed = hasattr(Subscription, "CallbackType")
-        self._subscription = self._node.create_subscription(
-            message_type,
-            self._name,
-            self._arrived if informed else lambda message: self._arrived(message, {}),
-            self._qos,
-            callback_group=None if self._on_arrival else Unwatched(),
+    def _subscribe(self, qos: QoSProfile) -> Any:
+        return self._node.create_subscription(
+            self._type, self._name, lambda _: None, qos, callback_group=wire.Unwatched()
         )
 
-    def _other_published_types(self) -> list[str]:
+    def _read_from(self, subscription: Any) -> None:
+        self._subscription = subscription
+        if self._alarm:
+            self._alarm.subscription = subscription
+
+    def _hand_over(self) -> None:
+        """For a while both subscriptions got each message, so the new one starts with repeats."""
+        self._handed_over += wire.take(self._subscription, DEPTH)
+        newest = [info["source_timestamp"] for _, info in self._handed_over]
+        self._repeats_until_ns = max(self._newest_ns, *newest, 0)
+        self._node.destroy_subscription(self._subscription)
+        self._read_from(self._successor)
+        self._successor = None
+
+    def _other_types(self, publishers: list[Any]) -> list[str]:
         """None, if any publisher has the type that we subscribe with."""
-        types = {info.topic_type for info in self._node.get_publishers_info_by_topic(self.topic)}
+        types = {info.topic_type for info in publishers}
         return [] if self.type_name in types else sorted(types)
 
-    def _arrived(self, message: Any, info: Mapping[str, Any]) -> None:
-        assert self._on_arrival
-        self.arrivals_ns = []
-        self._count(message, info)
+    def _stream(self) -> None:
+        assert self._on_arrival and self._alarm
         end_s = time.monotonic() + _TURN_S
-        messages = self._take_more([message])
-        while messages:
+        while messages := self.take():
             self._on_arrival(messages)
-            messages = self._take_next() if time.monotonic() < end_s else []
+            if time.monotonic() > end_s:
+                return
+            self._alarm.wait(_TURN_S)
 
-    def _take_more(self, messages: list[Any]) -> list[Any]:
-        handle = self._subscription.handle
-        while len(messages) < DEPTH and (taken := handle.take_message(self._type, False)):
-            self._count(*taken)
-            messages.append(taken[0])
-        return messages
-
-    def _take_next(self) -> list[Any]:
-        """Wait for this topic alone, as `rclpy.wait_for_message` does."""
-        self._wait_set.clear_entities()
-        self._wait_set.add_subscription(self._subscription.handle)
-        self._wait_set.wait(round(_TURN_S * 1e9))
-        return self.take()
-
-    def _count(self, message: Any, info: Mapping[str, Any]) -> None:
+    def _count_losses(self, sender: bytes, number: int | None) -> None:
         """Publishers number their messages, so a gap shows a loss wherever it happened."""
-        self.received += 1
-        self._last_arrival_s = time.monotonic()
-        self.arrivals_ns.append(info.get("received_timestamp") or time.time_ns())
-        number = info.get("publication_sequence_number")
         if number is None:
             self.counts_losses = False
             return
-        # Jazzy does not name the publisher, so there a gap means nothing among several.
-        publisher = bytes(gid["data"]) if (gid := info.get("publisher_gid")) else b""
-        gap = number - self._sequence_numbers.get(publisher, number) - 1
-        if gap > 0 and (publisher or self._node.count_publishers(self.topic) == 1):
-            self.lost += gap
-        elif gap > 0:
-            self.counts_losses = False
+        if (gap := number - self._sequence_numbers.get(sender, number) - 1) > 0:
+            # Jazzy does not name the publisher, so there a gap means nothing among several.
+            if sender or self.publishers() == 1:
+                self.lost += gap
+            else:
+                self.counts_losses = False
         if len(self._sequence_numbers) > _MAX_PUBLISHERS:
             self._sequence_numbers.clear()
-        self._sequence_numbers[publisher] = number
+        self._sequence_numbers[sender] = number
+
+
+def latched_or_not(node: Node, message_type: Any, topic: str) -> list[Inbox]:
+    """No one subscription both gets an old message and matches every publisher."""
+    return [Inbox(node, message_type, topic, _LATCHED), Inbox(node, message_type, topic)]

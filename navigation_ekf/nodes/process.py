@@ -51,7 +51,9 @@ def run(names: Sequence[str], ros_arguments: Sequence[str]) -> int:
             stack.callback(node.close)
             stack.callback(logs.speak_as, node)
             executor.add_node(node)
-            for warning in arguments.missed_sections(node.get_fully_qualified_name()):
+            full_name, declared = node.get_fully_qualified_name(), set(node.settings)
+            node.parameter_problems = list(arguments.missed_sections(full_name, declared))
+            for warning in node.parameter_problems:
                 _log.warning(warning)
         # A full collection over all that the imports made would stall the output for 80 ms.
         gc.freeze()

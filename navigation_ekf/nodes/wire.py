@@ -9,6 +9,7 @@ import functools
 import re
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import starmap
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -29,7 +30,10 @@ _BODIES = {
     "PoseWithCovarianceStamped": "43d",
     "AccelWithCovarianceStamped": "42d",
     "NavSatFix": "b H 12d B",
+    "PointStamped": "3d",
+    "PoseStamped": "7d",
     "TransformStamped": "7d",
+    "Path": "I",
 }
 """The numbers that follow the frame names, as formats of `struct`."""
 _COUNT, _HEADER = struct.Struct("<I"), struct.Struct("<iII")
@@ -63,6 +67,14 @@ def pack_transforms(links: Sequence[tuple[int, tuple[str, str], Sequence[float]]
     for stamp_ns, frames, numbers in links:
         body += _packer("TransformStamped", frames, len(body) % 8)(stamp_ns, numbers)
     return _PREAMBLE + body
+
+
+def pack_path(frame: str, poses: Sequence[tuple[int, Sequence[float]]]) -> bytes:
+    """A Path with the stamp of its last pose. Each is a stamp, and numbers as for a link."""
+    (first, *others), frames = poses, (frame,)
+    body = _packer("Path", frames, 0)(poses[-1][0], [len(poses)])
+    body += _packer("PoseStamped", frames, len(body) % 8)(*first)
+    return b"".join([_PREAMBLE, body, *starmap(_packer("PoseStamped", frames, 0), others)])
 
 
 @functools.cache

@@ -38,6 +38,7 @@ class Bench:
         self.graph, self.process = graph, process
         self._namespace, self._wheel_topic = namespace, wheel_topic
         self._publishers = {}
+        self.lag_s = 1e-4  # how far the last answer may stay behind the last IMU message
         self.odometry = self.answers = self.listen(Odometry, "odometry/global")
         self.diagnostics = self.listen(DiagnosticArray, "/diagnostics")
         graph.wait_for(lambda: self.diagnostics, "the first diagnostics")
@@ -83,6 +84,16 @@ class Bench:
                     self._catch_up(sent, answering=len(self.answers) > before)
         self._catch_up(sent, answering=len(self.answers) > before)
 
+    def restart(self, number):
+        """End the node by that signal, start it again, and return once it hears the publishers."""
+        self.process.stop(number)
+        self.process = self.graph.spawn(self.process.popen.args)
+        self.graph.wait_for(lambda: "ready for samples" in self.process.output(), "the node")
+        # The middleware takes a moment to give up the dead one's port.
+        for _ in range(3):
+            self.health("topics")
+        self.odometry.clear()
+
     def health(self, part, condition=lambda status: True):
         """The first diagnostics of this part, from now on, that meet the condition."""
         now_s = time.time()
@@ -97,7 +108,7 @@ class Bench:
     def _catch_up(self, sent, answering):
         if answering:
             self.graph.wait_for(
-                lambda: seconds(self.answers[-1]) > sent[-1] - 1e-4, "an answer", 30
+                lambda: seconds(self.answers[-1]) > sent[-1] - self.lag_s, "an answer", 30
             )
         elif len(sent) % (_CHUNK * _UNANSWERED):
             self.graph.spin(0.02)

@@ -111,9 +111,11 @@ def test_a_bag_that_loops_gives_a_counted_reset_and_a_stray_stamp_does_not(graph
 
 
 def test_losses_that_cannot_be_counted_are_not_given_as_none(graph):
-    # Humble's rclpy lacks this class, and tells a callback nothing of its message.
+    # Humble's rclpy tells only these two things of a message.
     script = (
-        "import sys, navigation_ekf.nodes.inbox as inbox; inbox.Subscription = object; "
+        "import sys, navigation_ekf.nodes.wire as wire; take = wire.take; "
+        "wire.take = lambda *a: [(data, {k: info[k] for k in "
+        "('source_timestamp', 'received_timestamp')}) for data, info in take(*a)]; "
         "from navigation_ekf.cli.main import main; sys.exit(main(['run', 'ekf']))"
     )
     bench = Bench(graph, graph.spawn([sys.executable, "-c", script]))

@@ -7,6 +7,8 @@ import pytest
 
 pytest.importorskip("rclpy")
 
+import rclpy
+import yaml
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Odometry
 from nodes.bench import ORIGIN, SLOW_IMU, START_S, Bench, parameters, part, pose_errors, since
@@ -113,10 +115,21 @@ def test_initialpose_gives_the_heading_and_not_the_place_without_robot_localizat
     assert "/fromLL" not in dict(graph.node.get_service_names_and_types())
 
 
-def test_the_shipped_configuration_publishes_flat_poses_of_a_tilted_vehicle(graph):
+def test_the_shipped_configuration_publishes_flat_poses_of_a_tilted_vehicle(graph, tmp_path):
     run = simulate("multirotor", 20, imu=SLOW_IMU, first_stamp_s=START_S)
-    arguments = ["--params-file", str(config_file("nav2.yaml"))]
-    bench = Bench(graph, graph.start("ekf", parameters(run), arguments))
+    # As Nav2's launch files nest it. Its nodes hand that to ROS as it is.
+    nested = tmp_path / "nav2.yaml"
+    nested.write_text(yaml.safe_dump({"one": yaml.safe_load(config_file("nav2.yaml").read_text())}))
+    arguments = ["--params-file", str(nested), "-r", "__ns:=/one"]
+    navigator = rclpy.create_node(
+        "bt_navigator",
+        context=graph.node.context,
+        cli_args=["--ros-args", *arguments],
+        automatically_declare_parameters_from_overrides=True,
+    )
+    assert navigator.get_parameter("odom_topic").value == "odometry/filtered"
+    arguments[1] = str(config_file("nav2.yaml"))
+    bench = Bench(graph, graph.start("ekf", parameters(run), arguments), "/one")
     filtered, fixes = (
         bench.listen(Odometry, "odometry/filtered"),
         bench.listen(NavSatFix, "gnss/filtered"),

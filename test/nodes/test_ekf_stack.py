@@ -40,6 +40,10 @@ def test_a_late_chain_of_static_transforms_gives_the_mounting(graph):
     run = simulate("multirotor", 22, imu=imu, gnss=gnss, first_stamp_s=START_S)
     bench = Bench(graph, graph.start("ekf"))
     base = [ORIGIN[0] + 1e-3, ORIGIN[1] - 2e-3, ORIGIN[2] - 5]
+    station = bench.publisher(NavSatFix, "base/fix")
+    graph.node.create_timer(0.2, lambda: station.publish(fix(*np.radians(base[:2]), base[2])))
+    graph.node.create_timer(0.2, lambda: station.publish(fix(0.0, 0.0, 0.0)))
+    bench.health("frames")
     bench.feed(part(run, 0, 3))
 
     deck = transform("base_link", "deck", (0.3, -0.2, 0.4), (0, 0, np.pi / 2))
@@ -51,10 +55,6 @@ def test_a_late_chain_of_static_transforms_gives_the_mounting(graph):
     bench.health("frames", lambda s: s.level == WARN and "does not link imu_link" in s.message)
     other = graph.node.create_publisher(TFMessage, "/tf_static", LATCHED)
     other.publish(TFMessage(transforms=[deck]))
-    station = bench.publisher(NavSatFix, "base/fix")
-    graph.node.create_timer(0.2, lambda: station.publish(fix(*np.radians(base[:2]), base[2])))
-    graph.node.create_timer(0.2, lambda: station.publish(fix(0.0, 0.0, 0.0)))
-    graph.wait_for(lambda: "is the base station" in bench.process.output(), "the origin")
     frames = bench.health("frames", lambda s: s.level == OK)
     assert values(frames)["lever_arm"] == "[0.3, 0.8, 1.4] (/tf_static)"
     assert json.loads(values(frames)["origin"]) == pytest.approx(base, abs=1e-8)
@@ -152,6 +152,6 @@ def test_the_very_first_pose_waits_for_a_base_station_that_is_slow_to_speak(grap
     graph.wait_for(lambda: "for the origin on /base/fix" in bench.process.output(), "the wait")
     station = station or bench.publisher(NavSatFix, "base/fix", LATCHED)
     station.publish(fix(*np.radians(base[:2]), base[2]))
-    graph.wait_for(lambda: "is the base station" in bench.process.output(), "the origin")
+    bench.health("frames")
     bench.feed(part(run, 2, 4))
     assert np.abs(pose_errors(run, bench.odometry, base)[:, :3]).max() < 0.3

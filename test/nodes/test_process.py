@@ -114,7 +114,7 @@ def test_says_that_it_compiles_and_can_be_ended_meanwhile(graph, tmp_path):
     assert process.stop(signal.SIGTERM, patience_s=280) == 0
 
 
-def test_runs_without_built_messages_offline_libraries_or_a_place_for_logs(graph, tmp_path):
+def test_runs_without_built_messages_offline_libraries_or_a_disk_to_write(graph, tmp_path):
     run = simulate("rest", 6, imu=SLOW_IMU, first_stamp_s=START_S)
     missing = ("navigation_ekf.msg", "tf2_msgs", *OFFLINE_LIBRARIES)
     arguments = ["run", "ekf", "--ros-args", "-p", f"origin:={parameters(run)['origin']}"]
@@ -124,9 +124,11 @@ def test_runs_without_built_messages_offline_libraries_or_a_place_for_logs(graph
     )
     # No folder can be made below a file, even by root.
     (tmp_path / "file").touch()
-    process = graph.spawn([sys.executable, "-c", code], {"ROS_LOG_DIR": str(tmp_path / "file/log")})
+    nowhere = dict.fromkeys(("ROS_LOG_DIR", "ROS_HOME"), str(tmp_path / "file/ros"))
+    process = graph.spawn([sys.executable, "-c", code], nowhere)
     bench = Bench(graph, process)
     bench.feed(run.samples)
     assert_on_track(run, bench.odometry[-1:], degrees=3)
     assert process.stop() == 0
     assert process.output().count("are not built") == 1
+    assert process.output().count("will not outlast this node") == 1

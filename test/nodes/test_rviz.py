@@ -33,9 +33,12 @@ def test_a_vehicle_far_from_the_origin_gets_every_display_and_a_grid(graph):
     displays = [display for display in manager["Displays"] if "Topic" in display]
     assert {display["Class"] for display in displays} == set(SHOWN_BY)
 
+    tools = {tool["Class"].partition("/")[2]: tool for tool in manager["Tools"]}
+
     origin = [SITE.lat_deg + 0.2, SITE.lon_deg, SITE.height_m + 300]
     bench = Bench(graph, graph.start("ekf", {"origin": origin}))
     shown = [bench.listen(SHOWN_BY[d["Class"]], d["Topic"]["Value"]) for d in displays]
+    bench.publisher(PoseWithCovarianceStamped, tools["SetInitialPose"]["Topic"]["Value"])
     trees = bench.listen(TFMessage, "/tf")
     bench.feed(simulate("rest", 5, imu=SLOW_IMU, first_stamp_s=START_S).samples)
     graph.wait_for(lambda: all(shown) and trees, "a message for every display")

@@ -11,10 +11,12 @@ pytest.importorskip("rclpy")
 
 from geometry_msgs.msg import (
     AccelWithCovarianceStamped,
+    PointStamped,
+    PoseStamped,
     PoseWithCovarianceStamped,
     TransformStamped,
 )
-from nav_msgs.msg import Odometry
+from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu, MagneticField, NavSatFix
 
@@ -71,6 +73,14 @@ def test_transforms_are_written_and_read_as_rclpy_does(frames):
 
 
 @SEEDED
+@given(NAMES, st.integers(1, 3))
+def test_a_path_is_written_as_rclpy_does(frame, count):
+    pose, numbers = filled(PoseStamped, frame)
+    message = Path(header=pose.header, poses=[pose] * count)
+    assert_same_bytes(wire.pack_path(frame, [(STAMP_NS, numbers)] * count), message)
+
+
+@SEEDED
 @given(NAMES)
 def test_an_imu_is_read_as_rclpy_does(frame):
     message, numbers = filled(Imu, frame)
@@ -83,7 +93,7 @@ def test_an_imu_from_a_big_endian_publisher_is_read():
 
 
 def test_each_type_arrives_with_rclpys_bytes_for_frames_of_any_length(graph):
-    for message_type in (*TYPES, NavSatFix):
+    for message_type in (*TYPES, PointStamped, NavSatFix):
         topic, woken = message_type.__name__, []
         subscription = graph.node.create_subscription(
             message_type, topic, lambda _: None, 100, callback_group=wire.Unwatched()

@@ -156,7 +156,8 @@ def private_graph() -> Iterator[Graph]:
     """A `Graph` whose processes are all stopped at the end."""
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navigation_ekf-")))
-        environment = stack.enter_context(private_domain()) | {"ROS_LOG_DIR": str(folder)}
+        environment = stack.enter_context(private_domain())
+        environment |= dict.fromkeys(("ROS_HOME", "ROS_LOG_DIR"), str(folder))
         stack.enter_context(_environment(environment))
         context = rclpy.Context()
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)

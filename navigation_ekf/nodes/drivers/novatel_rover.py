@@ -62,7 +62,7 @@ class RoverNode(DriverNode):
         self.connect("rover", RoverDriver(self.settings, self._publish))
 
     def publish_diagnostics(self) -> None:
-        self._rtcm.follow_type()
+        self._rtcm.follow_publishers()
         super().publish_diagnostics()
 
     def diagnose(self) -> dict[str, Health]:

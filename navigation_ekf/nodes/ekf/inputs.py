@@ -2,22 +2,84 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
 from sensor_msgs.msg import Imu
 
+from navigation_ekf.conversions import inertial
 from navigation_ekf.conversions.conventions import caution, conversion
 from navigation_ekf.conversions.declaration import Sensor
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.conversions.live_clocks import LiveClocks, LiveTopic
-from navigation_ekf.conversions.sensors import SENSORS, imu_sample
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.conversions.siblings import Siblings
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Sample
 from navigation_ekf.errors import SettingsError
+from navigation_ekf.nodes import wire
+from navigation_ekf.nodes.ekf.sources import OneSource
 from navigation_ekf.nodes.inbox import Inbox
 from navigation_ekf.nodes.interfaces import installed
+
+Stamped = tuple[Sample, int | None]
+"""A sample; if it is the IMU's, with its exact stamp in nanoseconds."""
+
+_IMU_PATIENCE_S = 0.5
+
+
+class _ImuTopic:
+    """The topic that wakes the node, and whose stamps are the filter's clock."""
+
+    def __init__(
+        self, node: Node, clocks: LiveClocks, on_arrival: Callable[[list[Any]], None]
+    ) -> None:
+        topic = SENSORS["imu"].topic
+        self.inbox = Inbox(node, Imu, topic, on_arrival=on_arrival, decode=wire.unpack_imu)
+        self.frame, self.t = "", 0.0
+        self._node, self._clocks = node, clocks
+        self._source = OneSource(self.inbox, _IMU_PATIENCE_S)
+        self._reader = inertial.ImuReader()
+        self._last: Any = None
+        self._unstamped = 0
+
+    def samples(self, messages: list[Any]) -> list[Stamped]:
+        samples: list[Stamped] = []
+        box = self.inbox
+        for index, (stamp_ns, frame, numbers) in enumerate(messages):
+            arrival_ns = box.arrivals_ns[index]
+            if not self._source.admits(box.senders[index], frame, stamp_ns * 1e-9, arrival_ns):
+                continue
+            # A simulation's first stamp is truly zero.
+            self._unstamped = 0 if stamp_ns else self._unstamped + 1
+            if self._unstamped > 1:
+                stamp_ns = self._on_ros_clock(arrival_ns)
+            t = stamp_ns // 10**9 + stamp_ns % 10**9 * 1e-9
+            self.frame, self.t, self._last = frame, t, numbers
+            self._clocks.add_imu(sample := self._reader.sample(t, numbers), arrival_ns)
+            samples.append((sample, stamp_ns))
+        return samples
+
+    def problems(self) -> list[str]:
+        topic, last = self.inbox.topic, self._last
+        if last is None:
+            return []
+        problems = [self._source.problem()]
+        if self._unstamped > 1:
+            problems.append(
+                f"{topic} has no stamps, so its times of arrival stand in; have the driver set them"
+            )
+        if inertial.ABSENT in (last[inertial.GYRO + 3], last[inertial.ACCEL + 3]):
+            problems.append(
+                f"{topic} marks its rate or acceleration as absent, with a covariance of -1; use "
+                "the driver's raw topic, such as imu/data_raw"
+            )
+        return problems
+
+    def _on_ros_clock(self, arrival_ns: int) -> int:
+        clock: Any = self._node.get_clock()
+        return clock.now().nanoseconds if clock.ros_time_is_active else arrival_ns
 
 
 class _AidTopic:
@@ -37,39 +99,46 @@ class _AidTopic:
             raise SettingsError(f"{names} are remapped to one topic: {cure}")
         self.inbox = Inbox(node, message_type, name, other_types=fitting)
         self.sensors, self._settings = sensors, settings
-        self._last: Any = None
+        self.last: Any = None
+        self._source = OneSource(self.inbox, first.longest_gap_s)
         self._clock = LiveTopic(self.inbox.topic, sensors, clocks)
-        self.follow_type()
+        self._conversions: list[Callable[[Any], Sample]] = []
+        self._converted_type = ""
 
-    def follow_type(self) -> None:
-        self.inbox.follow_type()
-        type_name = self.inbox.type_name
-        self._conversions = [conversion(s, type_name, self._settings) for s in self.sensors]
-
-    def samples(self, messages: list[Any]) -> list[tuple[Sample, None]]:
-        samples, self._last = [], messages[-1]
-        for message, arrival_ns in zip(messages, self.inbox.arrivals_ns, strict=True):
+    def samples(self, messages: list[Any]) -> list[Stamped]:
+        samples: list[Stamped] = []
+        box = self.inbox
+        if box.type_name != self._converted_type:
+            self._converted_type = box.type_name
+            self._conversions = [conversion(s, box.type_name, self._settings) for s in self.sensors]
+        for message, arrival_ns, sender in zip(messages, box.arrivals_ns, box.senders, strict=True):
+            frame = self.sensors[0].frame(message)
+            if not self._source.admits(sender, frame, _stamp_s(message), arrival_ns):
+                continue
+            self.last = message
             converted = [convert(message) for convert in self._conversions]
             samples += [(sample, None) for sample in self._clock.mapped(converted, arrival_ns)]
         return samples
 
     def problems(self) -> list[str]:
-        box = self.inbox
-        if not box.received:
-            return [box.wrong_type()]
-        about = box.topic, box.type_name, self._settings, self._last
-        return [self._clock.warning(), *(caution(sensor, *about) for sensor in self.sensors)]
+        if self.last is None:
+            return []
+        about = self.inbox.topic, self._converted_type, self._settings, self.last
+        cautions = [caution(sensor, *about) for sensor in self.sensors]
+        return [self._source.problem(), self._clock.warning(), *cautions]
+
+
+def _stamp_s(message: Any) -> float:
+    return to_seconds(message.header.stamp) if hasattr(message, "header") else 0.0
 
 
 class SensorInputs:
     """Subscribes to the IMU, and to the topics of the aids that are switched on."""
 
-    def __init__(self, node: Node, settings: Settings, on_imu: Callable[[list[Imu]], None]) -> None:
-        self.imu = Inbox(node, Imu, SENSORS["imu"].topic, on_arrival=on_imu)
-        self.frames: dict[str, str] = {}
-        """For each sensor, the frame of its last message."""
+    def __init__(self, node: Node, settings: Settings, on_imu: Callable[[list[Any]], None]) -> None:
         self._clocks, self._siblings = LiveClocks(settings), Siblings()
-        self._last_imu: Imu | None = None
+        self._imu = _ImuTopic(node, self._clocks, on_imu)
+        self.imu = self._imu.inbox
         by_name = defaultdict(list)
         for sensor in SENSORS.values():
             if not set(settings["aids"]).isdisjoint(sensor.aids + sensor.helps):
@@ -84,50 +153,56 @@ class SensorInputs:
         self._aiding = [
             _AidTopic(node, topics, settings, self._clocks) for topics in by_name.values()
         ]
+        self._speaking: list[_AidTopic] = []
         self.inboxes = [self.imu, *(topic.inbox for topic in self._aiding)]
         self.inbox_of = {s.name: topic.inbox for topic in self._aiding for s in topic.sensors}
+
+    def frames(self) -> dict[str, str]:
+        """For each sensor, the frame of its last message."""
+        frames = {s.name: s.frame(topic.last) for topic in self._speaking for s in topic.sensors}
+        return frames | {"imu": self._imu.frame}
+
+    def imu_t(self) -> float:
+        """The IMU's last stamp, or zero."""
+        return self._imu.t
 
     def lost(self) -> int:
         return sum(inbox.lost for inbox in self.inboxes)
 
-    def follow_types(self) -> None:
-        for topic in self._aiding:
-            topic.follow_type()
+    def follow_publishers(self) -> None:
+        for inbox in self.inboxes:
+            inbox.follow_publishers()
 
-    def problems(self) -> list[str]:
-        """What is wrong with the topics, a sentence each."""
-        problems = [self._imu_problem(), *(p for topic in self._aiding for p in topic.problems())]
+    def problems(self, discovered: bool) -> list[str]:
+        """What is wrong with the topics. `discovered` says that the graph has had time to form."""
+        problems = self._imu.problems() + [p for topic in self._aiding for p in topic.problems()]
+        for inbox in self.inboxes:
+            if inbox.received:
+                continue
+            if inbox.publishers():
+                problems.append(inbox.wrong_type())
+            elif inbox.is_remapped and discovered:
+                problems.append(
+                    f"nothing publishes {inbox.topic}, to which an input is remapped; start its "
+                    "driver, or compare the name with `ros2 topic list`"
+                )
         return list(dict.fromkeys(filter(None, problems)))
 
-    def read(self, imu: list[Imu], silent_too: bool) -> Iterable[tuple[Sample, Any]]:
-        """The IMU's last batch and the aids' waiting messages as samples, the IMU's with stamps.
+    def read(self, imu: list[Any], silent_too: bool) -> list[Stamped]:
+        """The IMU's last batch and the aids' waiting messages as samples.
 
         They are interleaved by time, while each topic keeps its own order. Topics that never
         had a message are asked only with `silent_too`.
         """
-        inertial = [(imu_sample(message), message.header.stamp) for message in imu]
-        if imu:
-            self._last_imu = imu[-1]
-            self.frames["imu"] = imu[-1].header.frame_id
-            for (sample, _), arrival_ns in zip(inertial, self.imu.arrivals_ns, strict=True):
-                self._clocks.add_imu(sample, arrival_ns)
-        streams: list[list[Any]] = []
-        for topic in self._aiding:
-            if (topic.inbox.received or silent_too) and (messages := topic.inbox.take()):
-                streams.append(topic.samples(messages))
-                for sensor in topic.sensors:
-                    self.frames[sensor.name] = sensor.frame(messages[-1])
+        of_imu = self._imu.samples(imu)
+        streams = [
+            topic.samples(messages)
+            for topic in (self._aiding if silent_too else self._speaking)
+            if (messages := topic.inbox.take())
+        ]
         if not streams:
-            return inertial
-        merged = heapq.merge(*streams, inertial, key=lambda pair: pair[0].t)
+            return of_imu
+        if silent_too:
+            self._speaking = [topic for topic in self._aiding if topic.last is not None]
+        merged = heapq.merge(*streams, of_imu, key=lambda pair: pair[0].t)
         return [(self._siblings.corrected(sample), stamp) for sample, stamp in merged]
-
-    def _imu_problem(self) -> str:
-        if (last := self._last_imu) is None:
-            return self.imu.wrong_type()
-        if -1 in (last.angular_velocity_covariance[0], last.linear_acceleration_covariance[0]):
-            return (
-                f"{self.imu.topic} marks its rate or acceleration as absent, with a covariance of "
-                "-1; use the driver's raw topic, such as imu/data_raw"
-            )
-        return ""

@@ -2,10 +2,9 @@
 
 import math
 from collections import deque
-from typing import Any
 
 import pymap3d
-from geometry_msgs.msg import PointStamped, PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
@@ -15,9 +14,9 @@ from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.conversions.sensors import on_earth
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Pose
-from navigation_ekf.core.samples import PositionSample, Vector
-from navigation_ekf.nodes.inbox import Unwatched
-from navigation_ekf.nodes.stamps import to_stamp
+from navigation_ekf.core.samples import Array, PositionSample, Vector
+from navigation_ekf.nodes.ekf.pace import Pace
+from navigation_ekf.nodes.wire import Sender, pack_path
 
 PATH_POSES = 1000
 _PATH_STEP_M = 0.2
@@ -25,75 +24,53 @@ _PATH_STEP_S = 0.2
 _DEPTH = 100
 
 
-class _Output:
-    """A publisher with the one message that it fills again and again; making one is slow."""
-
-    def __init__(self, node: Node, message_type: Any, topic: str, frame: str) -> None:
-        self._publisher = node.create_publisher(
-            message_type, topic, _DEPTH, callback_group=Unwatched()
-        )
-        self.subscribers = self._publisher.get_subscription_count
-        self.message = message_type()
-        self.message.header.frame_id = frame
-
-    def publish(self, stamp: Any) -> None:
-        self.message.header.stamp = stamp
-        self._publisher.publish(self.message)
-
-
 class PoseOutputs:
     """`odometry/global`, `odometry/filtered`, `pose`, `gnss/filtered`, `gnss/point` and `path`."""
 
     def __init__(self, node: Node, settings: Settings) -> None:
-        in_map, base = settings["map_frame"], settings["base_frame"]
-        self._global = _Output(node, Odometry, "odometry/global", in_map)
-        self._filtered = _Output(node, Odometry, "odometry/filtered", settings["odom_frame"])
-        self._pose = _Output(node, PoseWithCovarianceStamped, "pose", in_map)
-        self._fix = _Output(node, NavSatFix, "gnss/filtered", base)
-        self._point = _Output(node, PointStamped, "gnss/point", in_map)
-        self._path = _Output(node, Path, "path", in_map)
-        self._global.message.child_frame_id = self._filtered.message.child_frame_id = base
-        self._two_d_mode = settings["two_d_mode"]
-        self._trail: deque[PoseStamped] = deque(maxlen=PATH_POSES)
+        in_map, in_odom, base = (settings[f"{name}_frame"] for name in ("map", "odom", "base"))
+        self._global = Sender(node, Odometry, "odometry/global", _DEPTH, in_map, base)
+        self._filtered = Sender(node, Odometry, "odometry/filtered", _DEPTH, in_odom, base)
+        self._pose = Sender(node, PoseWithCovarianceStamped, "pose", _DEPTH, in_map)
+        self._fix = Sender(node, NavSatFix, "gnss/filtered", _DEPTH, base)
+        self._point = Sender(node, PointStamped, "gnss/point", _DEPTH, in_map)
+        self._path = Sender(node, Path, "path", _DEPTH)
+        self._settings = settings
+        self._pace = Pace(settings["output_rate"])
+        self._trail: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=PATH_POSES)
         self._trail_end: Pose | None = None
 
-    def publish(self, stamp: Any, poses: Poses) -> None:
-        pose = poses.in_map
+    def publish(self, stamp_ns: int, poses: Poses, base_covariance_enu_m2: Array) -> None:
+        if not self._pace.is_due(poses.t):
+            return
+        pose, numbers = poses.in_map, None
         if pose and self._global.subscribers():
-            odometry.fill_odometry(self._global.message, pose)
-            self._global.publish(stamp)
+            self._global.send(stamp_ns, numbers := odometry.odometry_numbers(pose))
         if self._filtered.subscribers():
-            odometry.fill_odometry(self._filtered.message, poses.in_odom())
-            self._filtered.publish(stamp)
+            self._filtered.send(stamp_ns, odometry.odometry_numbers(poses.in_odom()))
         if not (pose and poses.on_earth):
             return
         if self._pose.subscribers():
-            odometry.fill_pose_with_covariance(self._pose.message.pose, pose)
-            self._pose.publish(stamp)
+            numbers = numbers or odometry.odometry_numbers(pose)
+            self._pose.send(stamp_ns, numbers[: odometry.POSE_WITH_COVARIANCE])
         if self._fix.subscribers():
-            odometry.fill_fix(self._fix.message, poses.on_earth)
-            self._fix.publish(stamp)
-        self._extend_path(stamp, pose)
+            self._fix.send(stamp_ns, odometry.fix_numbers(poses.on_earth, base_covariance_enu_m2))
+        self._extend_path(stamp_ns, pose)
 
     def publish_raw_fix(self, fix: PositionSample, origin: Vector) -> None:
         """The antenna's measured position in `map`, since RViz cannot show a NavSatFix."""
         if self._point.subscribers() and on_earth(fix) and 0 <= fix.t < 2**31:
-            point = self._point.message.point
-            east_north_up = pymap3d.geodetic2enu(*fix[1:4], *origin, deg=False)
-            point.x, point.y, up = map(float, east_north_up)
-            point.z = 0.0 if self._two_d_mode else up
-            self._point.publish(to_stamp(fix.t))
+            self._point.send(round(fix.t * 1e9), in_map(fix[1:4], origin, self._settings))
 
     def publish_path(self) -> None:
         if self._trail and self._path.subscribers():
-            self._path.message.poses = list(self._trail)
-            self._path.publish(self._trail[-1].header.stamp)
+            self._path.publish(pack_path(self._settings["map_frame"], self._trail))
 
     def clear_path(self) -> None:
         self._trail.clear()
         self._trail_end = None
 
-    def _extend_path(self, stamp: Any, pose: Pose) -> None:
+    def _extend_path(self, stamp_ns: int, pose: Pose) -> None:
         end = self._trail_end
         if end and pose.t < end.t:
             self.clear_path()
@@ -102,8 +79,11 @@ class PoseOutputs:
             or math.dist(pose.position_ned_m, end.position_ned_m) < _PATH_STEP_M
         ):
             return
-        point = PoseStamped()
-        point.header.stamp, point.header.frame_id = stamp, self._path.message.header.frame_id
-        odometry.fill_pose(point.pose, pose)
-        self._trail.append(point)
+        self._trail.append((stamp_ns, odometry.pose_numbers(pose)))
         self._trail_end = pose
+
+
+def in_map(place: Vector, origin: Vector, settings: Settings) -> Vector:
+    """x, y and z as they are published, for latitude, longitude (radians) and height."""
+    east, north, up = map(float, pymap3d.geodetic2enu(*place, *origin, deg=False))
+    return east, north, 0.0 if settings["two_d_mode"] else up

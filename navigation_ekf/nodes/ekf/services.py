@@ -15,6 +15,8 @@ from navigation_ekf.conversions.fields import direction_rad
 from navigation_ekf.conversions.mounting import frame_name
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Vector
+from navigation_ekf.nodes.ekf.origin import is_place
+from navigation_ekf.nodes.ekf.outputs import in_map
 from navigation_ekf.nodes.inbox import Inbox
 from navigation_ekf.nodes.interfaces import installed
 
@@ -46,7 +48,9 @@ class Services:
     def __init__(self, node: Node, settings: Settings, owner: Filter) -> None:
         self._settings, self._filter = settings, owner
         self._waiting: list[Future[Any]] = []
-        self._initial_poses = Inbox(node, PoseWithCovarianceStamped, "initialpose")
+        # Where another node owns `map`, RViz's pose is meant for that one.
+        topics = ["set_pose", "initialpose"] if settings["publish_map_tf"] else ["set_pose"]
+        self._given_poses = [Inbox(node, PoseWithCovarianceStamped, topic) for topic in topics]
         offers: dict[str, tuple[str, Callable[..., Any]]] = {
             "fromLL": ("FromLL", self._from_ll),
             "fromLLArray": ("FromLLArray", self._from_ll_array),
@@ -61,7 +65,7 @@ class Services:
         self._node = node
 
     def poll(self) -> None:
-        for message in self._initial_poses.take():
+        for message in (message for inbox in self._given_poses for message in inbox.take()):
             self._take_heading(message)
         if self._waiting and self._filter.settled_origin():
             waiting, self._waiting = self._waiting, []
@@ -109,15 +113,15 @@ class Services:
             own_m = self._filter.height_m()
             height_m = origin[2] if own_m is None else own_m
         place = lat_rad, lon_rad, height_m
-        if not (_is_place(place) and _is_place(origin)):
+        if not (is_place(place) and is_place(origin)):
             _log.error("fromLL: no place in the map for %g°, %g°", point.latitude, point.longitude)
             return Point(x=math.nan, y=math.nan, z=math.nan)
-        east, north, up = map(float, pymap3d.geodetic2enu(*place, *origin, deg=False))
-        return Point(x=east, y=north, z=0.0 if self._settings["two_d_mode"] else up)
+        x, y, z = in_map(place, origin, self._settings)
+        return Point(x=x, y=y, z=z)
 
     def _datum(self, request: Any, response: Any) -> Any:
         point = request.geo_pose.position
-        if not _is_place(place := _place(point)):
+        if not is_place(place := _place(point)):
             _log.error(
                 "datum: %g°, %g°, %g m is no place", point.latitude, point.longitude, place[2]
             )
@@ -135,13 +139,13 @@ class Services:
         return response
 
     def _take_heading(self, message: Any) -> None:
-        frame, in_map = frame_name(message.header.frame_id), frame_name(self._settings["map_frame"])
+        frame, ours = frame_name(message.header.frame_id), frame_name(self._settings["map_frame"])
         heading_rad, variance = (
             direction_rad(message.pose.pose.orientation),
             message.pose.covariance[35],
         )
-        if frame not in ("", in_map):
-            _log.warning("a pose in %.80s gives no heading; send it in %s", frame, in_map)
+        if frame not in ("", ours):
+            _log.warning("a pose in %.80s gives no heading; send it in %s", frame, ours)
         elif math.isnan(heading_rad):
             _log.warning("a pose with no valid orientation gives no heading")
         else:
@@ -151,7 +155,3 @@ class Services:
 
 def _place(point: Any) -> Vector:
     return math.radians(point.latitude), math.radians(point.longitude), point.altitude
-
-
-def _is_place(place: Vector) -> bool:
-    return abs(place[0]) <= math.pi / 2 and abs(place[1]) <= math.tau and abs(place[2]) < 1e5

@@ -1,72 +1,103 @@
-"""What `ekf_node` puts on `/tf`: the whole chain, or only `map`→`odom`."""
+"""What `ekf_node` puts on `/tf`: the chain of REP 105, or one of its two links."""
 
 import math
+import time
 from collections import deque
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from rclpy.node import Node
-from transforms3d.quaternions import mat2quat
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from navigation_ekf.conversions.fields import to_seconds
-from navigation_ekf.conversions.mounting import StaticTree, frame_name, to_matrix, transform_matrix
-from navigation_ekf.conversions.odometry import (
-    fill_transform,
-    fill_transforms,
-    position_enu_m,
-    quaternion_enu_flu,
-)
+from navigation_ekf.conversions import odometry
+from navigation_ekf.conversions.mounting import StaticTree, frame_name, to_matrix, to_numbers
 from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import Array
-from navigation_ekf.nodes.inbox import Inbox, Unwatched
+from navigation_ekf.nodes import wire
+from navigation_ekf.nodes.ekf.pace import Pace
+from navigation_ekf.nodes.inbox import DEPTH, Inbox
 
 _HISTORY = 1000
 _MAX_AGE_S = 2.0
+_RIVAL_SHOWN_S = 5.0
+_SAMPLE = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)
+_Numbers = tuple[float, ...]
 
 
 class Transforms:
-    """Publishes `map`→`odom`→`base_link`, or before the first fix only the second link."""
+    """Publishes `map`→`odom`→`base_link`, each link if it is ours and known."""
 
     def __init__(self, node: Node, settings: Settings, tf_message: Any, tree: StaticTree) -> None:
-        self._tree = tree
+        self._node, self._tf_message, self._tree = node, tf_message, tree
         self._map, self._odom, self._base = (
             frame_name(settings[f"{name}_frame"]) for name in ("map", "odom", "base")
         )
-        self._publisher = node.create_publisher(tf_message, "/tf", 100, callback_group=Unwatched())
-        self._message = tf_message()
-        self._links = [_link(self._map, self._odom), _link(self._odom, self._base)]
-        # A little short, so that jitter in the stamps does not cost a whole IMU period.
-        self._period_s = 0.95 / settings["tf_rate"] if settings["tf_rate"] else 0.0
-        self._last_t = -math.inf
+        self._owns_map, self._owns_odom = settings["publish_map_tf"], settings["publish_odom_tf"]
+        self._sender = wire.Sender(node, tf_message, "/tf", 100)
+        self._pace = Pace(settings["tf_rate"])
+        self._ahead_ns = round(settings["transform_time_offset"] * 1e9)
+        self._inbox: Inbox | None = None
+        self._sent: deque[bytes] = deque(maxlen=2 * DEPTH)
+        self._rivals: dict[str, tuple[str, float]] = {}
 
-    def publish(self, stamp: Any, poses: Poses) -> None:
-        if 0 <= poses.t - self._last_t < self._period_s:
+    def publish(self, stamp_ns: int, poses: Poses) -> None:
+        if not self._pace.is_due(poses.t):
             return
-        self._last_t = poses.t
-        if links := self._filled(poses):
-            for link in links:
-                link.header.stamp = stamp
-            if len(links) != len(self._message.transforms):
-                self._message.transforms = links
-            self._publisher.publish(self._message)
+        links = []
+        if self._owns_map and poses.in_map and (numbers := self._odom_in_map(poses)):
+            links.append((stamp_ns + self._ahead_ns, (self._map, self._odom), numbers))
+        if self._owns_odom:
+            numbers = odometry.pose_numbers(poses.in_odom())
+            links.append((stamp_ns, (self._odom, self._base), numbers))
+        if links:
+            self._sender.publish(data := wire.pack_transforms(links))
+            self._sent.append(data)
 
     def poll(self) -> None:
-        """Read what has come in, also while there is nothing to publish."""
+        """Read what others have published. While there are none, listening would only cost."""
+        if self._inbox is None:
+            if self._node.count_publishers(self._node.resolve_topic_name("/tf")) < 2:
+                return
+            self._inbox = Inbox(self._node, self._tf_message, "/tf", _SAMPLE, decode=self._foreign)
+        for links in self._inbox.take():
+            for stamp_ns, (parent, child), numbers in links:
+                self._hear(stamp_ns, frame_name(parent), frame_name(child), numbers)
 
-    def problem(self) -> str:
-        """What is wrong with the tree, in a sentence; else empty."""
-        if parent := self._tree.parent(self._base):
-            return (
-                f"{self._base} has the parent {parent} in /tf_static, and a frame can have only "
-                f"one: set base_frame to {parent}"
-            )
-        return ""
+    def problems(self) -> list[str]:
+        """A frame can have only one parent, and one publisher."""
+        problems = []
+        for child, ours, setting, owned in (
+            (self._odom, self._map, "publish_map_tf", self._owns_map),
+            (self._base, self._odom, "publish_odom_tf", self._owns_odom),
+        ):
+            rival, heard_s = self._rivals.get(child, ("", -math.inf))
+            parent = self._tree.parent(child)
+            if owned and parent and parent != ours and child == self._base:
+                problems.append(
+                    f"{child} has the parent {parent} in /tf_static, and a frame can have only "
+                    f"one: set base_frame to {parent}"
+                )
+            elif owned and (parent or time.monotonic() - heard_s < _RIVAL_SHOWN_S):
+                problems.append(
+                    f"another node publishes {parent or rival:.80}→{child} on "
+                    f"{'/tf_static' if parent else '/tf'}, against our {ours}→{child}: switch that "
+                    f"off, or set {setting}: false"
+                )
+        return problems
 
-    def _filled(self, poses: Poses) -> list[TransformStamped]:
-        return fill_transforms(self._links, poses)
+    def _foreign(self, data: bytes) -> list[Any]:
+        # Not every rclpy names a message's publisher. Ours are the newest that were sent.
+        is_ours = data in reversed(self._sent)
+        return [] if is_ours else list(wire.unpack_transforms(data, self._tf_message))
+
+    def _hear(self, stamp_ns: int, parent: str, child: str, numbers: _Numbers) -> None:
+        if child in (self._odom, self._base):
+            self._rivals[child] = parent, time.monotonic()
+
+    def _odom_in_map(self, poses: Poses) -> _Numbers | None:
+        return odometry.odom_in_map_numbers(poses)
 
 
 class MapTransform(Transforms):
@@ -77,57 +108,53 @@ class MapTransform(Transforms):
 
     def __init__(self, node: Node, settings: Settings, tf_message: Any, tree: StaticTree) -> None:
         super().__init__(node, settings, tf_message, tree)
-        self._inbox = Inbox(node, tf_message, "/tf")
+        self._inbox = Inbox(node, tf_message, "/tf", decode=self._foreign)
         self._ours: deque[Pose] = deque(maxlen=_HISTORY)
-        self._theirs: deque[tuple[float, Array]] = deque(maxlen=_HISTORY)
+        self._theirs: deque[tuple[float, str, _Numbers]] = deque(maxlen=_HISTORY)
+        self._fitted: _Numbers = ()
         self._fitted_t = -math.inf
 
-    def publish(self, stamp: Any, poses: Poses) -> None:
+    def publish(self, stamp_ns: int, poses: Poses) -> None:
         if (pose := poses.in_map) is None:
             return
         if self._ours and not 0 < pose.t - self._ours[-1].t < _MAX_AGE_S:
             self._ours.clear()
         self._ours.append(pose)
-        super().publish(stamp, poses)
+        super().publish(stamp_ns, poses)
 
-    def poll(self) -> None:
-        for message in self._inbox.take():
-            for link in message.transforms:
-                if frame_name(link.header.frame_id) != self._odom:
-                    continue
-                # Their link may end at a frame such as base_footprint.
-                base_in_child = self._tree.lookup(link.child_frame_id, self._base)
-                child_in_odom = transform_matrix(link.transform)
-                if base_in_child is not None and child_in_odom is not None:
-                    t = to_seconds(link.header.stamp)
-                    self._theirs.append((t, child_in_odom @ base_in_child))
-
-    def problem(self) -> str:
+    def problems(self) -> list[str]:
+        problems = super().problems()
         if self._ours and not self._is_fresh(self._ours[-1].t):
-            return (
+            problems.append(
                 f"no {self._map}→{self._odom} is published: publish_odom_tf is off, and /tf has "
                 f"no {self._odom}→{self._base} within {_MAX_AGE_S:g} s of the IMU's stamps"
             )
-        return ""
+        return problems
+
+    def _hear(self, stamp_ns: int, parent: str, child: str, numbers: _Numbers) -> None:
+        super()._hear(stamp_ns, parent, child, numbers)
+        # Their link may end at a frame such as base_footprint.
+        if parent == self._odom and self._tree.lookup(child, self._base) is not None:
+            self._theirs.append((stamp_ns / 10**9, child, numbers))
 
     def _is_fresh(self, t: float) -> bool:
         return 0 <= t - self._fitted_t <= _MAX_AGE_S
 
-    def _filled(self, poses: Poses) -> list[TransformStamped]:
+    def _odom_in_map(self, poses: Poses) -> _Numbers | None:
         self.poll()
         pose, newest = self._ours[-1], None
         # A transform ahead of our pose waits for it, unless it is from another time altogether.
         while self._theirs and not 0 < self._theirs[0][0] - pose.t < _MAX_AGE_S:
-            t, base_in_odom = self._theirs.popleft()
-            if self._ours[0].t <= t <= pose.t:
-                newest = t, base_in_odom
+            link = self._theirs.popleft()
+            if self._ours[0].t <= link[0] <= pose.t:
+                newest = link
         if newest:
-            self._fitted_t, base_in_odom = newest
-            odom_in_map = self._base_in_map(self._fitted_t) @ np.linalg.inv(base_in_odom)
-            quaternion = mat2quat(odom_in_map[:3, :3])
-            position_m = odom_in_map[:3, 3].tolist()
-            fill_transform(self._links[0], position_m, quaternion.tolist())
-        return self._links[:1] if self._is_fresh(pose.t) else []
+            t, child, numbers = newest
+            child_in_odom, base_in_child = to_matrix(numbers), self._tree.lookup(child, self._base)
+            if child_in_odom is not None and base_in_child is not None:
+                odom_in_base = np.linalg.inv(child_in_odom @ base_in_child)
+                self._fitted_t, self._fitted = t, to_numbers(self._base_in_map(t) @ odom_in_base)
+        return self._fitted if self._is_fresh(pose.t) else None
 
     def _base_in_map(self, t: float) -> Array:
         after = before = self._ours[-1]
@@ -136,13 +163,8 @@ class MapTransform(Transforms):
                 break
             after = before
         share = (t - before.t) / (after.t - before.t) if after.t > before.t else 0.0
-        p0, p1 = np.array(position_enu_m(before)), np.array(position_enu_m(after))
-        q0, q1 = np.array(quaternion_enu_flu(before)), np.array(quaternion_enu_flu(after))
-        q1 *= math.copysign(1, q0 @ q1)
-        return to_matrix(p0 + share * (p1 - p0), q0 + share * (q1 - q0))
-
-
-def _link(parent: str, child: str) -> TransformStamped:
-    link = TransformStamped(child_frame_id=child)
-    link.header.frame_id = parent
-    return link
+        first, second = (np.array(odometry.pose_numbers(pose)) for pose in (before, after))
+        second[3:] *= math.copysign(1, first[3:] @ second[3:])
+        matrix = to_matrix(first + share * (second - first))
+        assert matrix is not None
+        return matrix

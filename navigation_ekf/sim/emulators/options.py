@@ -79,6 +79,7 @@ def driver_parameters(folder: str | Path, options: Options) -> dict[str, dict[st
         "novatel_rover_node": receiver("rover") | {"dual_antenna": options.heading},
         "ekf_node": {
             "lever_arm": (flip(options.lever_arm_frd_m) + 0.0).tolist(),
+            "imu.rotation": [0.0, 0.0, 0.0],
             "date": scenario(options.scenario).site.date,
         },
     }
