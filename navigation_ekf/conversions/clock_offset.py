@@ -90,7 +90,8 @@ def find_offset(samples: Samples, settings: Mapping[str, Any]) -> Offset | None:
         return None
     # Where the fixes are noisy, the velocity shows more.
     found = _search(match, of_fixes, at_end_s) or _search(match, of_velocities, at_end_s)
-    ends_agree = _NEAR_S < abs(at_end_s) <= _LARGEST_S and abs(at_start_s - at_end_s) < _NEAR_S / 2
+    is_at_both_ends = abs(at_start_s - at_end_s) < min(abs(at_end_s), _NEAR_S) / 2
+    ends_agree = is_at_both_ends and _NEAR_S / 2 < abs(at_end_s) <= _LARGEST_S
     if not (offset := found or (ends_agree and Offset(float(at_end_s), (), is_shown=False))):
         return None
     is_small = abs(offset.seconds) <= _LEAST_S
