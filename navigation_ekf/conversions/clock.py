@@ -77,6 +77,7 @@ class TopicClock:
         self.topic, self.choice = topic, choice
         self._judge, self._receiver = judge, receiver
         self._settled_s = 0.0  # the offset, where that is not on trial
+        self._told_s = 0.0
         self._last_fit: Seen | None = None
         self._follows_receiver = self._is_late = False
         self._lags_s: deque[float] = deque(maxlen=_LAGS_KEPT)
@@ -105,11 +106,14 @@ class TopicClock:
         if len(self._misfits) < _LAGS_KEPT // 10 or self._follows_receiver:
             return ""
         lag_s = _quick([misfit.lag_s for misfit in self._misfits])
+        # A new sentence is logged anew, so the figure does not follow a backlog that grows.
+        if abs(self._told_s - lag_s) > abs(lag_s) / 2:
+            self._told_s = lag_s
         late, other = (self.topic, "the IMU") if lag_s > 0 else ("the IMU", self.topic)
         cure = "set gnss.clock: own" if self._judge else "synchronise the clocks"
         return (
-            f"{late} arrives {abs(lag_s):.1f} s later than {other}, by their stamps, which are "
-            f"kept; if that is another clock and no latency, {cure}"
+            f"{late} arrives {abs(self._told_s):.1f} s later than {other}, by their stamps, which "
+            f"are kept; if that is another clock and no latency, {cure}"
         )
 
     def _is_steady(self, seen: Seen) -> bool:

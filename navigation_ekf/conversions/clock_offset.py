@@ -128,6 +128,8 @@ def _search(match: MotionMatch, windows: list[Window], at_end_s: float) -> Offse
     fine = np.maximum(match.scores(windows, fine_s), 0)
     best = fine[np.isfinite(fine).all(axis=1)].sum(axis=0).argmax()
     best_s = float(fine_s[best])
+    # Time scales differ by whole seconds, and the search is good to a few of its steps.
+    best_s = float(round(best_s)) if abs(best_s - round(best_s)) < 3.5 * _FINE_S else best_s
     gains = fine[:, best] - scores[:, len(offsets_s) // 2]
     if np.nansum(gains) < max(2 * CONVINCING, 0.7 * np.nansum(abs(gains))):
         return Offset(0.0, ()) if totals.max() > _GOOD_SCORE * len(windows) else None

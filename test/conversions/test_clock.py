@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 
+from navigation_ekf.conversions.clock import Seen, TopicClock
 from navigation_ekf.conversions.live_clocks import LiveClocks, LiveTopic
 from navigation_ekf.conversions.recorded_clocks import RecordedClocks
 from navigation_ekf.conversions.sensors import SENSORS
@@ -108,6 +109,14 @@ def test_fixes_that_are_always_late_keep_their_stamps_on_the_move(way, late_s):
     _t, error_s, warning = errors(way, late={"fix": constant(late_s)}, since_s=20)["fix"]
     assert abs(error_s).max() < 1e-6
     assert f"/fix arrives {late_s:.1f} s later than the IMU" in warning
+
+
+def test_the_warning_of_a_growing_backlog_changes_seldom():
+    clock, said = TopicClock("/fix"), set()
+    for t in np.arange(0, 60, 0.2):
+        clock.observe(Seen(t, max(t - 10, 0) / 10, 0.0))
+        said.add(clock.warning())
+    assert 2 <= len(said) <= 5
 
 
 def test_at_rest_very_late_fixes_are_mapped_until_the_motion_tells():
