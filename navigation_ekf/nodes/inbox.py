@@ -12,7 +12,6 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
-from rclpy.serialization import deserialize_message
 
 from navigation_ekf.nodes import wire
 from navigation_ekf.nodes.interfaces import installed, name_of
@@ -25,14 +24,14 @@ _ANY_PUBLISHER = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFO
 _RELIABLE = QoSProfile(depth=DEPTH)
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MAX_PUBLISHERS = 16
-_TURN_S = 0.05
-"""How long a stream keeps the thread from timers and services; twice that, should it pause."""
+_TURN_S = 0.1
+"""How long a stream keeps the thread from timers and services."""
 
 
 class Inbox:
     """One topic. With `on_arrival` the executor wakes for it; else only `take` reads it.
 
-    `decode` turns the bytes into what `take` gives; without it, that is rclpy's message.
+    `decode` turns the bytes into what `take` gives; without it, that has the message's fields.
     """
 
     def __init__(
@@ -53,7 +52,7 @@ class Inbox:
         self.senders: list[bytes] = []
         """The publisher of each of them, or nothing where rclpy does not name it."""
         self._node, self._name, self._on_arrival = node, topic, on_arrival
-        self._decode = decode or (lambda data: deserialize_message(data, self._type))
+        self._decode = decode or wire.decoder(message_type)
         self._fitting = list(dict.fromkeys((name_of(message_type), *other_types)))
         self._followed = 0, 0
         self._last_arrival_s = time.monotonic()
@@ -115,6 +114,7 @@ class Inbox:
             # The middleware keeps the topic's old type while anything refers to it.
             del self._subscription
             self._type, self.type_name = new_type, name_of(new_type)
+            self._decode = wire.decoder(new_type)
             self._read_from(self._subscribe(qos))
         elif qos.reliability != self._subscription.qos_profile.reliability:
             # It takes over at the next call, when the publishers have found it.
@@ -177,9 +177,9 @@ class Inbox:
         end_s = time.monotonic() + _TURN_S
         while messages := self.take():
             self._on_arrival(messages)
-            if time.monotonic() > end_s:
+            if (left_s := end_s - time.monotonic()) <= 0:
                 return
-            self._alarm.wait(_TURN_S)
+            self._alarm.wait(left_s)
 
     def _count_losses(self, sender: bytes, number: int | None) -> None:
         """Publishers number their messages, so a gap shows a loss wherever it happened."""

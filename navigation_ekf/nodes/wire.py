@@ -10,7 +10,7 @@ import re
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import starmap
-from typing import Any
+from typing import Any, NamedTuple
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
@@ -28,6 +28,7 @@ _BODIES = {
     "MagneticField": "12d",
     "Odometry": "85d",
     "PoseWithCovarianceStamped": "43d",
+    "TwistWithCovarianceStamped": "42d",
     "AccelWithCovarianceStamped": "42d",
     "NavSatFix": "b H 12d B",
     "PointStamped": "3d",
@@ -36,6 +37,7 @@ _BODIES = {
     "Path": "I",
 }
 """The numbers that follow the frame names, as formats of `struct`."""
+_VIEWED = ("MagneticField", "Odometry", "TwistWithCovarianceStamped", "NavSatFix")
 _COUNT, _HEADER = struct.Struct("<I"), struct.Struct("<iII")
 _IMU, _TRANSFORM = (struct.Struct("<" + _BODIES[name]) for name in ("Imu", "TransformStamped"))
 
@@ -84,12 +86,72 @@ def _packer(
     names = b""
     for text in (frame.encode() + b"\0" for frame in frames):
         names += bytes(-len(names) % 4) + _COUNT.pack(len(text)) + text
-    layout = f"<iI{len(names)}s"
-    for count, code in re.findall(r"(\d*)(\w)", _BODIES[type_name]):
-        padding = -(start + struct.calcsize(layout)) % struct.calcsize(code)
-        layout += f"{padding}x{count}{code}"
-    pack = struct.Struct(layout).pack
+    head = f"<iI{len(names)}s"
+    pack = struct.Struct(head + _body(type_name, start + struct.calcsize(head))).pack
     return lambda stamp_ns, numbers: pack(stamp_ns // 10**9, stamp_ns % 10**9, names, *numbers)
+
+
+def _body(type_name: str, start: int) -> str:
+    """The format of the numbers, with their padding, if they follow `start` bytes."""
+    layout = ""
+    for count, code in re.findall(r"(\d*)(\w)", _BODIES[type_name]):
+        padding = -(start + struct.calcsize(f"<{layout}")) % struct.calcsize(code)
+        layout += f"{padding}x{count}{code}"
+    return layout
+
+
+class _Stamp(NamedTuple):
+    sec: int
+    nanosec: int
+
+
+class _Header(NamedTuple):
+    stamp: _Stamp
+    frame_id: str
+
+
+def decoder(message_type: Any) -> Callable[[bytes], Any]:
+    """From bytes to a message, or for a fast topic to a read-only view with the same fields."""
+    name = message_type.__name__
+    if name not in _VIEWED:
+        return lambda data: deserialize_message(data, message_type)
+    view, _ = _view_class(message_type, 0)
+    bodies = [struct.Struct(f"<{_body(name, start)}") for start in range(8)]
+
+    def decode(data: bytes) -> Any:
+        data = _plain(data, message_type)
+        sec, nanosec, size = _HEADER.unpack_from(data, 4)
+        texts, at = [_Header(_Stamp(sec, nanosec), data[16 : 15 + size].decode())], 16 + size
+        if name == "Odometry":
+            (size,) = _COUNT.unpack_from(data, at := _aligned(at, 4))
+            texts, at = [*texts, data[at + 4 : at + 3 + size].decode()], at + 4 + size  # type: ignore[list-item]
+        return view((*texts, *bodies[(at - 4) % 8].unpack_from(data, at)))
+
+    return decode
+
+
+class _View:
+    """Fields as properties over a flat tuple, so that only those that are read cost anything."""
+
+    __slots__ = ("values",)
+
+    def __init__(self, values: tuple[Any, ...]) -> None:
+        self.values = values
+
+
+def _view_class(message_type: Any, at: int) -> tuple[Any, int]:
+    """For a message whose values start at that index; and the index after them."""
+    fields, blank = {}, message_type()
+    for name in blank.get_fields_and_field_types():
+        field = getattr(blank, name)
+        if name != "header" and hasattr(field, "get_fields_and_field_types"):
+            part, at = _view_class(type(field), at)
+            fields[name] = property(lambda view, part=part: part(view.values))  # type: ignore[misc]
+        else:
+            size = getattr(field, "size", 0)
+            index, at = slice(at, at + size) if size else at, at + max(size, 1)
+            fields[name] = property(lambda view, index=index: view.values[index])  # type: ignore[misc]
+    return type(message_type.__name__, (_View,), {"__slots__": (), **fields}), at
 
 
 def unpack_imu(data: bytes) -> tuple[int, str, tuple[float, ...]]:

@@ -15,6 +15,7 @@ from geometry_msgs.msg import (
     PoseStamped,
     PoseWithCovarianceStamped,
     TransformStamped,
+    TwistWithCovarianceStamped,
 )
 from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
@@ -85,6 +86,23 @@ def test_a_path_is_written_as_rclpy_does(frame, count):
 def test_an_imu_is_read_as_rclpy_does(frame):
     message, numbers = filled(Imu, frame)
     assert wire.unpack_imu(serialize_message(message)) == (STAMP_NS, frame, tuple(numbers))
+
+
+def assert_same_fields(view, message):
+    for name in message.get_fields_and_field_types():
+        ours, theirs = getattr(view, name), getattr(message, name)
+        if hasattr(theirs, "get_fields_and_field_types"):
+            assert_same_fields(ours, theirs)
+        else:
+            assert np.array_equal(ours, theirs), name
+
+
+@SEEDED
+@given(NAMES, NAMES)
+def test_the_views_have_the_fields_of_rclpys_messages(frame, child):
+    for message_type in (MagneticField, Odometry, TwistWithCovarianceStamped, NavSatFix):
+        message, _ = filled(message_type, *(frame, child)[: 1 + (message_type is Odometry)])
+        assert_same_fields(wire.decoder(message_type)(serialize_message(message)), message)
 
 
 def test_an_imu_from_a_big_endian_publisher_is_read():

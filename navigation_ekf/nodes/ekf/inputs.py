@@ -27,6 +27,8 @@ Stamped = tuple[Sample, int | None]
 """A sample; if it is the IMU's, with its exact stamp in nanoseconds."""
 
 _IMU_PATIENCE_S = 0.5
+_AIDS_EVERY_S = 0.019
+"""Asking an empty topic costs more than it does the filter to take a sample a little late."""
 
 
 class _ImuTopic:
@@ -154,6 +156,7 @@ class SensorInputs:
             _AidTopic(node, topics, settings, self._clocks) for topics in by_name.values()
         ]
         self._speaking: list[_AidTopic] = []
+        self._asked_t = 0.0
         self.inboxes = [self.imu, *(topic.inbox for topic in self._aiding)]
         self.inbox_of = {s.name: topic.inbox for topic in self._aiding for s in topic.sensors}
 
@@ -195,6 +198,9 @@ class SensorInputs:
         had a message are asked only with `silent_too`.
         """
         of_imu = self._imu.samples(imu)
+        if not silent_too and 0 <= self._imu.t - self._asked_t < _AIDS_EVERY_S:
+            return of_imu
+        self._asked_t = self._imu.t
         streams = [
             topic.samples(messages)
             for topic in (self._aiding if silent_too else self._speaking)

@@ -123,7 +123,7 @@ class MapOrigin:
         """Call it now and then, from the IMU's first message on, with its last stamp or zero."""
         for message in (message for inbox in self._inboxes for message in inbox.take()):
             if on_earth(fix := position_sample(message)):
-                covariance = message.position_covariance
+                covariance = np.array(message.position_covariance)
                 is_valid = np.isfinite(covariance).all() and covariance[::4].min() >= 0
                 self.base_covariance_enu_m2 = covariance if is_valid else np.zeros(9)
                 self._follow_base((fix.lat_rad, fix.lon_rad, fix.height_m))
