@@ -6,6 +6,7 @@ from navigation_ekf.nodes import launching
 def generate_launch_description():
     arguments = [
         launching.rviz_argument(),
+        launching.record_argument(),
         launching.flag("use_sim_time", "Take the time from /clock."),
         *launching.topic_arguments(),
     ]
@@ -17,5 +18,6 @@ def actions(arguments):
     remappings = launching.topic_remappings(arguments)
     return [
         launching.node("ekf", arguments, {"use_sim_time": use_sim_time}, remappings=remappings),
+        *launching.recorder(arguments, remappings, use_sim_time),
         *launching.rviz(arguments, use_sim_time),
     ]

@@ -11,6 +11,7 @@ def generate_launch_description():
         launching.argument("rover_port", "Serial port of the receiver."),
         launching.argument("rover_baud", "Baud rate of the receiver."),
         launching.argument("corrections_port", "Second port of the receiver, for corrections."),
+        launching.record_argument(),
         launching.rviz_argument(),
     ]
     return launching.describe(arguments, actions)
@@ -24,5 +25,6 @@ def actions(arguments):
         launching.node("imu", arguments, imu),
         launching.node("rover", arguments, rover),
         launching.node("ekf", arguments),
+        *launching.recorder(arguments),
         *launching.rviz(arguments),
     ]

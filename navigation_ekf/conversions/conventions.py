@@ -64,6 +64,15 @@ def caution(
             f"{topic} is another filter's estimate, whose errors would be taken for independent; "
             "use the receiver's raw topic"
         )
+    if sensor.kind == Kind.POSE and message:
+        ours = settings["base_frame"], settings["map_frame"]
+        frames = getattr(message, "child_frame_id", ""), message.header.frame_id
+        for frame, own in zip(frames, ours, strict=True):
+            if frame.removeprefix("/") not in ("", own.removeprefix("/")):
+                return (
+                    f"{topic} names the frame {frame:.80}, which is taken for {own}; publish the "
+                    f"pose of {ours[0]} in {ours[1]}, or give a pose that drifts as odometry"
+                )
     is_fix = sensor.kind == Kind.POSITION and message_type in gps_msgs.TYPES
     if is_fix and settings["gnss.geoid_height"] is None:
         return (

@@ -93,7 +93,7 @@ class Sensor:
 
     @property
     def topic(self) -> str:
-        return next(iter(self.topics))
+        return next(iter(self.topics), "")
 
     def frame(self, message: Any) -> str:
         """The frame in which the sensor sits."""

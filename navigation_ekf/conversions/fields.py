@@ -4,6 +4,7 @@ from math import atan2, nan, sqrt, tau
 from typing import Any
 
 NO_FIX = -1  # -2 is a status that the driver never set, with a position that may well be good
+_HALF = sqrt(0.5)
 
 
 def to_seconds(stamp: Any) -> float:
@@ -21,3 +22,8 @@ def direction_rad(q: Any) -> float:
     east, north = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z, 2 * (q.w * q.z + q.x * q.y)
     # A zero quaternion and a vertical axis both have no direction.
     return atan2(east, north) % tau if east * east + north * north > 1e-4 else nan
+
+
+def swapped_axes(w: Any, x: Any, y: Any, z: Any) -> tuple[Any, Any, Any, Any]:
+    """A quaternion from FLU to ENU as one from FRD to NED, or back. It takes arrays too."""
+    return _HALF * (w + z), _HALF * (x + y), _HALF * (x - y), _HALF * (w - z)

@@ -6,7 +6,10 @@ The helpers take one message's numbers, or an array with a column for each messa
 from math import hypot, nan
 from typing import Any
 
-from navigation_ekf.core.samples import ImuSample
+import numpy as np
+
+from navigation_ekf.conversions.fields import swapped_axes
+from navigation_ekf.core.samples import Array, ImuSample, OrientationSample
 
 GYRO, ACCEL = 13, 25
 """Where each vector starts. Its covariance follows it."""
@@ -14,6 +17,8 @@ ABSENT = -1.0
 """As the first element of a covariance."""
 
 _G_M_S2 = 9.80665
+_WILD_M_S2 = 20 * _G_M_S2
+_ORIENTATION_EVERY_S = 0.25
 _NOTHING = (nan, nan, nan)
 
 
@@ -21,24 +26,54 @@ class ImuReader:
     """The messages of one topic, in their order, as samples that include gravity."""
 
     def __init__(self) -> None:
-        self.adds_gravity = False
         self._count, self._size_sum, self._up_sum = 0, 0.0, 0.0
+        self._slot = nan
 
     def sample(self, t: float, numbers: Any) -> ImuSample:
-        p, q, r, gyro_variance = numbers[GYRO : GYRO + 4]
-        x, y, z, accel_variance = numbers[ACCEL : ACCEL + 4]
-        gyro = _NOTHING if gyro_variance == ABSENT else (p, -q, -r)
-        if accel_variance == ABSENT:
-            return ImuSample(t, gyro, _NOTHING)
-        if has_orientation(numbers) and (size := hypot(x, y, z)) < 20 * _G_M_S2:
-            up_x, up_y, up_z = _up(numbers)
+        sample = as_given(t, numbers)
+        x, y, z = sample.accel_frd_m_s2
+        if has_orientation(numbers) and (size := hypot(x, y, z)) < _WILD_M_S2:
+            up_x, up_y, up_z = _up_frd(numbers)
             self._count += 1
             self._size_sum += size
             self._up_sum += x * up_x + y * up_y + z * up_z
-            self.adds_gravity = _lacks_gravity(self._size_sum, self._up_sum, self._count)
-            if self.adds_gravity:
-                x, y, z = x + _G_M_S2 * up_x, y + _G_M_S2 * up_y, z + _G_M_S2 * up_z
-        return ImuSample(t, gyro, (x, -y, -z))
+            if _lacks_gravity(self._size_sum, self._up_sum, self._count):
+                force = x + _G_M_S2 * up_x, y + _G_M_S2 * up_y, z + _G_M_S2 * up_z
+                return ImuSample(t, sample.gyro_frd_rad_s, force)
+        return sample
+
+    def orientation(self, t: float, numbers: Any) -> OrientationSample | None:
+        """Only a few a second, since it changes as the gyros say."""
+        if t // _ORIENTATION_EVERY_S == self._slot or not has_orientation(numbers):
+            return None
+        self._slot = t // _ORIENTATION_EVERY_S
+        return OrientationSample(t, _rpy_rad(numbers))
+
+
+def as_given(t: float, numbers: Any) -> ImuSample:
+    p, q, r, gyro_variance = numbers[GYRO : GYRO + 4]
+    x, y, z, accel_variance = numbers[ACCEL : ACCEL + 4]
+    gyro = _NOTHING if gyro_variance == ABSENT else (p, -q, -r)
+    return ImuSample(t, gyro, _NOTHING if accel_variance == ABSENT else (x, -y, -z))
+
+
+def with_orientation(imu: Array, orientations: Array) -> tuple[Array, Array]:
+    """What `ImuReader` gives for a whole topic: the rows of the IMU, and of its orientation.
+
+    `imu` has the rows of `as_given`, and `orientations` the first five numbers of each message.
+    """
+    with np.errstate(all="ignore"):
+        is_oriented, size = has_orientation(orientations.T), np.linalg.norm(imu[:, 4:7], axis=1)
+    used = np.flatnonzero(is_oriented & (size < _WILD_M_S2))
+    up = np.column_stack(_up_frd(orientations[used].T))
+    up_sum = (imu[used, 4:7] * up).sum(axis=1).cumsum()
+    lacks = _lacks_gravity(size[used].cumsum(), up_sum, np.arange(len(used)) + 1)
+    if lacks.any():
+        imu = imu.copy()
+        imu[used[lacks], 4:7] += _G_M_S2 * up[lacks]
+    t = imu[is_oriented, 0]
+    first = np.diff(t // _ORIENTATION_EVERY_S, prepend=nan) != 0
+    return imu, np.column_stack([t[first], *_rpy_rad(orientations[is_oriented][first].T)])
 
 
 def has_orientation(numbers: Any) -> Any:
@@ -48,10 +83,16 @@ def has_orientation(numbers: Any) -> Any:
     return is_unit & (variance != ABSENT) & ((w != 1) | (variance != 0))
 
 
-def _up(numbers: Any) -> Any:
-    """The upward direction in the IMU's axes."""
+def _up_frd(numbers: Any) -> Any:
     x, y, z, w = numbers[:4]
-    return 2 * (x * z - w * y), 2 * (y * z + w * x), w * w - x * x - y * y + z * z
+    return 2 * (x * z - w * y), -2 * (y * z + w * x), x * x + y * y - w * w - z * z
+
+
+def _rpy_rad(numbers: Any) -> Any:
+    w, x, y, z = swapped_axes(numbers[3], *numbers[:3])
+    forward, right, down = _up_frd(numbers)
+    yaw_rad = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return np.arctan2(-right, -down), np.arctan2(forward, np.hypot(right, down)), yaw_rad
 
 
 def _lacks_gravity(size_sum: Any, up_sum: Any, count: Any) -> Any:

@@ -1,10 +1,11 @@
 """The filter's pose in ROS axes. Scalar arithmetic, since this runs for every IMU sample."""
 
-from math import cos, degrees, sin, sqrt
+from math import cos, degrees, sin
 from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.fields import swapped_axes
 from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.results import Mode, Pose
@@ -13,7 +14,6 @@ from navigation_ekf.core.samples import Array
 POSE_WITH_COVARIANCE = 43
 """So many of an Odometry's numbers are those of a PoseWithCovarianceStamped."""
 
-_HALF = sqrt(0.5)
 _COVARIANCE_KNOWN = 3
 _STATUS_NO_FIX, _STATUS_FIX = -1, 0
 
@@ -33,8 +33,8 @@ _, _TWIST_SIGN = _covariance_map(C_FRD_FLU)
 
 def pose_numbers(pose: Pose) -> tuple[float, ...]:
     """Those of a geometry_msgs/Pose or Transform: x, y, z, then qx, qy, qz, qw."""
-    (north, east, down), (w, x, y, z) = pose.position_ned_m, pose.quaternion_ned_frd
-    return east, north, -down, _HALF * (x + y), _HALF * (x - y), _HALF * (w - z), _HALF * (w + z)
+    (north, east, down), (w, x, y, z) = pose.position_ned_m, swapped_axes(*pose.quaternion_ned_frd)
+    return east, north, -down, x, y, z, w
 
 
 def odom_in_map_numbers(poses: Poses) -> tuple[float, ...]:

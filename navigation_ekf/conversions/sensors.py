@@ -3,14 +3,20 @@
 What a message marks as missing becomes NaN, for the filter.
 """
 
-from math import copysign, degrees, nan, pi, radians, sqrt
+from math import copysign, degrees, inf, nan, pi, radians, sqrt
 from typing import Any
 
 import numpy as np
 
-from navigation_ekf.conversions import gps_msgs
+from navigation_ekf.conversions import gps_msgs, inertial
 from navigation_ekf.conversions.declaration import Column, Mount, Scale, Sensor, Table
-from navigation_ekf.conversions.fields import NO_FIX, direction_rad, sigma_of, to_seconds
+from navigation_ekf.conversions.fields import (
+    NO_FIX,
+    direction_rad,
+    sigma_of,
+    swapped_axes,
+    to_seconds,
+)
 from navigation_ekf.core.samples import (
     AirspeedSample,
     Array,
@@ -20,6 +26,7 @@ from navigation_ekf.core.samples import (
     Kind,
     MagSample,
     OdometrySample,
+    PoseSample,
     PositionSample,
     TwistSample,
     Vector,
@@ -27,20 +34,20 @@ from navigation_ekf.core.samples import (
     WheelSample,
 )
 
-_ABSENT = -1.0  # as the first element of a covariance
+_UNKNOWN_VARIANCE = 1e3  # drivers mark an axis that they do not measure with this, or more
 _NOTHING = (nan, nan, nan)
 _SEA_LEVEL_KG_M3 = 1.225
 
 
 def imu_sample(imu: Any) -> ImuSample:
-    """From sensor_msgs/Imu. Its orientation is not used."""
-    has_gyro = imu.angular_velocity_covariance[0] != _ABSENT
-    has_accel = imu.linear_acceleration_covariance[0] != _ABSENT
-    return ImuSample(
-        to_seconds(imu.header.stamp),
-        _frd(imu.angular_velocity) if has_gyro else _NOTHING,
-        _frd(imu.linear_acceleration) if has_accel else _NOTHING,
+    """From one sensor_msgs/Imu by itself. `inertial.ImuReader` also puts gravity back."""
+    q, gyro, accel = imu.orientation, imu.angular_velocity, imu.linear_acceleration
+    numbers = (
+        *(q.x, q.y, q.z, q.w, *imu.orientation_covariance),
+        *(gyro.x, gyro.y, gyro.z, *imu.angular_velocity_covariance),
+        *(accel.x, accel.y, accel.z, *imu.linear_acceleration_covariance),
     )
+    return inertial.as_given(to_seconds(imu.header.stamp), numbers)
 
 
 def mag_sample(field: Any) -> MagSample:
@@ -53,10 +60,14 @@ def position_sample(fix: Any) -> PositionSample:
     t = to_seconds(fix.header.stamp)
     if fix.status.status == NO_FIX:
         return PositionSample(t, nan, nan, nan)
-    east, north, up = (sigma_of(variance) for variance in fix.position_covariance[::4])
-    return PositionSample(
-        t, radians(fix.latitude), radians(fix.longitude), fix.altitude, (north, east, up)
-    )
+    covariance = fix.position_covariance
+    east, north, up = map(sigma_of, covariance[::4])
+    east_north, east_up, north_up = covariance[1], covariance[2], covariance[5]
+    correlations = _NOTHING
+    if east_north or east_up or north_up:
+        correlations = east_north / (east * north), -north_up / (north * up), -east_up / (east * up)
+    place = radians(fix.latitude), radians(fix.longitude), fix.altitude
+    return PositionSample(t, *place, (north, east, up), correlations)
 
 
 def on_earth(fix: PositionSample) -> bool:
@@ -83,14 +94,45 @@ def velocity_sample(message: Any) -> VelocitySample:
 
 def wheel_sample(message: Any) -> WheelSample:
     """From an Odometry, a TwistWithCovarianceStamped or a TwistStamped in the body frame."""
-    linear, variances = _linear_twist(message)
-    return WheelSample(to_seconds(message.header.stamp), linear.x, sigma_of(variances[0]))
+    twist = getattr(message.twist, "twist", message.twist)
+    forward, left, *_, turn = getattr(message.twist, "covariance", (nan,) * 36)[::7]
+    return WheelSample(
+        to_seconds(message.header.stamp),
+        twist.linear.x,
+        sigma_of(forward),
+        _if_measured(-twist.angular.z, turn),
+        _if_measured(-twist.linear.y, left),
+    )
+
+
+def _if_measured(value: float, variance: float) -> float:
+    return nan if variance < 0 or variance >= _UNKNOWN_VARIANCE else value
+
+
+def pose_sample(message: Any) -> PoseSample:
+    """From an Odometry or either pose, of `base_link` in `map`.
+
+    A localiser in the plane leaves the height at zero, and a beacon the orientation at the
+    identity, with no variance: those parts are missing.
+    """
+    pose = getattr(message.pose, "pose", message.pose)
+    p, q = pose.position, pose.orientation
+    x, y, z, roll, pitch, yaw = getattr(message.pose, "covariance", (0.0,) * 36)[::7]
+    down = _if_measured(-p.z, z) if p.z or z else nan
+    is_turned = (q.w != 1 or yaw) and not yaw < 0 and (q.w or q.x or q.y or q.z)
+    return PoseSample(
+        to_seconds(message.header.stamp),
+        _NOTHING if x < 0 or y < 0 else (p.y, p.x, down),
+        swapped_axes(q.w, q.x, q.y, q.z) if is_turned else (nan, nan, nan, nan),
+        (sigma_of(y), sigma_of(x), sigma_of(z)),
+        (sigma_of(pitch), sigma_of(roll), sigma_of(yaw)),
+    )
 
 
 def heading_sample(imu: Any) -> HeadingSample:
     """From a sensor_msgs/Imu whose orientation in ENU has its x axis along the antennas."""
     covariance = imu.orientation_covariance
-    heading_rad = direction_rad(imu.orientation) if covariance[0] != _ABSENT else nan
+    heading_rad = direction_rad(imu.orientation) if covariance[0] != inertial.ABSENT else nan
     return HeadingSample(to_seconds(imu.header.stamp), heading_rad, sigma_of(covariance[8]))
 
 
@@ -154,6 +196,22 @@ def _from_tum(rows: Array) -> Array:
 
 def _to_tum(rows: Array) -> Array:
     return rows[:, [0, 1, 2, 3, 5, 6, 7, 4]] * [1, 1, -1, -1, 1, -1, -1, 1]
+
+
+def _poses_from_table(rows: Array) -> Array:
+    t, east, north, up, x, y, z, w = rows[:, :8].T
+    sigmas = rows[:, [9, 8, 10, 12, 11, 13]]
+    return np.column_stack([t, north, east, -up, *swapped_axes(w, x, y, z), sigmas])
+
+
+def _poses_to_table(rows: Array) -> Array:
+    t, north, east, down = rows[:, :4].T
+    w, x, y, z = swapped_axes(*rows[:, 4:8].T)
+    return np.column_stack([t, east, north, -down, x, y, z, w, rows[:, [9, 8, 10, 12, 11, 13]]])
+
+
+def _widened(rows: Array, width: int) -> Array:
+    return np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=nan)
 
 
 def _frd(flu: Any) -> Vector:
@@ -282,7 +340,16 @@ _ENTRIES = (
         types=dict.fromkeys((_ODOMETRY, *_TWISTS), wheel_sample),
         name_has="wheel",
         may_be_output=True,
-        table=Table("wheel.csv", (Column("speed", "m/s"), *_optional("sigma", "m/s"))),
+        table=Table(
+            "wheel.csv",
+            (
+                Column("speed", "m/s"),
+                *_optional("sigma", "m/s"),
+                *_optional("yaw_rate", "rad/s"),
+                *_optional("speed_right", "m/s"),
+            ),
+            from_samples=lambda rows: _widened(rows, 5),
+        ),
         scale=Scale("m/s"),
     ),
     Sensor(
@@ -368,6 +435,45 @@ _ENTRIES = (
         ),
         scale=Scale("m"),
         least_rate_hz=0.9,
+    ),
+    Sensor(
+        name="pose",
+        kind=Kind.POSE,
+        title="external pose",
+        aids=("pose",),
+        topics={"pose/external": _POSES[0]},
+        types=dict.fromkeys((_ODOMETRY, *_POSES), pose_sample),
+        # Any other may be in a map that has nothing to do with the fixes.
+        name_has="pose.external",
+        table=Table(
+            "pose.csv",
+            (
+                *(Column(axis, "m", 6, axis != "z", (f"t{axis}",)) for axis in "xyz"),
+                *_optional("qx qy qz qw", "", 9),
+                *_optional("sigma_x sigma_y sigma_z", "m"),
+                *_optional("sigma_roll sigma_pitch sigma_yaw", "degrees"),
+            ),
+            _poses_from_table,
+            _poses_to_table,
+        ),
+        scale=Scale("m", axes=_NED),
+        # AMCL is silent at rest.
+        least_rate_hz=0.0,
+        longest_gap_s=inf,
+    ),
+    Sensor(
+        name="orientation",
+        kind=Kind.ORIENTATION,
+        title="IMU's orientation",
+        aids=("orientation",),
+        # It comes in the IMU's messages, from which `inertial` takes it.
+        topics={},
+        types={},
+        table=Table(
+            "orientation.csv", tuple(Column(a, "degrees") for a in ("roll", "pitch", "yaw"))
+        ),
+        scale=Scale("°", degrees(1)),
+        least_rate_hz=0.0,
     ),
 )
 

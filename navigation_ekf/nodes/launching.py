@@ -6,19 +6,26 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python import get_package_share_path, get_packages_with_prefixes
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
 from launch.event_handlers import OnProcessIO
 from launch_ros.actions import Node
 
 from launch import Action, LaunchContext, LaunchDescription
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.nodes.catalogue import NODES
+from navigation_ekf.nodes.recorder import record_command
 from navigation_ekf.resources import config_file
 
 Arguments = Mapping[str, str]
 
 _PACKAGE = "navigation_ekf"
-_TOPICS = {f"{name}_topic": sensor.topic for name, sensor in SENSORS.items()}
+_TOPICS = {f"{name}_topic": sensor.topic for name, sensor in SENSORS.items() if sensor.topic}
 
 
 def argument(name: str, description: str, default: str | None = "", **options: Any) -> Action:
@@ -108,6 +115,22 @@ def rviz(arguments: Arguments, use_sim_time: bool = False) -> list[Action]:
             parameters=[{"use_sim_time": use_sim_time}],
         )
     ]
+
+
+def record_argument() -> Action:
+    return argument("record", "Folder in which to record a bag for `navigation-ekf replay`.")
+
+
+def recorder(
+    arguments: Arguments, remappings: Sequence[tuple[str, str]] = (), use_sim_time: bool = False
+) -> list[Action]:
+    """`ros2 bag record`, if it was asked for."""
+    if not arguments["record"]:
+        return []
+    folder = Path(arguments["record"]).expanduser()
+    command = record_command(folder, arguments["namespace"], dict(remappings), use_sim_time)
+    # Closing a bag on a memory card takes longer than the 5 s that launch would wait.
+    return [ExecuteProcess(cmd=command, output="screen", sigterm_timeout="30")]
 
 
 def once_it_says(process: Any, words: str, actions: Sequence[Action]) -> Action:

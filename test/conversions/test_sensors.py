@@ -70,3 +70,36 @@ def test_heading_is_clockwise_from_north(yaw_deg, heading_deg):
 
 def test_a_zero_quaternion_is_no_heading():
     assert isnan(sensors.heading_sample(msg.Imu(orientation=geometry.Quaternion(w=0.0)))[1])
+
+
+def test_a_fixs_correlations_are_north_east_down():
+    covariance = [4.0, 3.0, 1.0, 3.0, 9.0, -6.0, 1.0, -6.0, 25.0]
+    sample = sensors.position_sample(msg.NavSatFix(latitude=45.0, position_covariance=covariance))
+    assert sample.correlation_ne_nd_ed == pytest.approx((0.5, 0.4, -0.1))
+
+
+def test_the_wheels_turn_and_strafe_unless_marked_as_unknown():
+    odometry = nav.Odometry()
+    odometry.twist.twist.linear, odometry.twist.twist.angular = vector(1, 0.5, 0), vector(0, 0, 0.2)
+    assert sensors.wheel_sample(odometry)[3:] == (-0.2, -0.5)
+    odometry.twist.covariance[[7, 35]] = 1e6, -1
+    assert np.isnan(sensors.wheel_sample(odometry)[3:]).all()
+
+
+def test_amcls_pose_has_no_height_and_a_beacons_no_orientation():
+    amcl, beacon = geometry.PoseWithCovarianceStamped(), geometry.PoseStamped()
+    amcl.pose.pose.position = geometry.Point(x=1.0, y=2.0)
+    amcl.pose.pose.orientation = geometry.Quaternion(w=0.5**0.5, z=0.5**0.5)  # north
+    amcl.pose.covariance[[0, 7, 35]] = 4, 9, 0.01
+    expected = 0, 2, 1, nan, 1, 0, 0, 0, 3, 2, nan, nan, nan, 0.1
+    np.testing.assert_allclose(np.hstack(sensors.pose_sample(amcl)), expected)
+    beacon.pose.position = geometry.Point(x=1.0, y=2.0, z=3.0)
+    np.testing.assert_equal(np.hstack(sensors.pose_sample(beacon)), (0, 2, 1, -3, *[nan] * 10))
+
+
+def test_pose_csv_is_in_ros_axes():
+    table = sensors.SENSORS["pose"].table
+    row = np.array([[7.0, 1, 2, 3, 0, 0, 0.5**0.5, 0.5**0.5, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6]])
+    expected = [7, 2, 1, -3, 1, 0, 0, 0, 0.2, 0.1, 0.3, 0.5, 0.4, 0.6]
+    assert table.to_samples(row)[0] == pytest.approx(expected)
+    assert table.from_samples(table.to_samples(row)) == pytest.approx(row)

@@ -66,7 +66,9 @@ class Monitor:
         status = self.status()
         parts = {"filter": self._filter_health(status)}
         for name, aid in status.aids.items():
-            may_stop = name in ("position", "velocity", "heading") and not self._needs_map
+            of_receiver = name in ("position", "velocity", "heading")
+            # AMCL is silent at rest.
+            may_stop = name == "pose" or (of_receiver and not self._needs_map)
             parts[f"aid {name}"] = _aid_health(name, aid, t, may_stop)
         parts["topics"] = self._topics_health()
         frames = {"origin": in_degrees(self.navigator.origin)} | self._mounting.sources()

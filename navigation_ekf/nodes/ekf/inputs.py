@@ -16,7 +16,7 @@ from navigation_ekf.conversions.live_clocks import LiveClocks, LiveTopic
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.conversions.siblings import Siblings
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.samples import Sample
+from navigation_ekf.core.samples import Kind, Sample
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes import wire
 from navigation_ekf.nodes.ekf.sources import OneSource
@@ -60,6 +60,8 @@ class _ImuTopic:
             t = stamp_ns // 10**9 + stamp_ns % 10**9 * 1e-9
             self.frame, self.t, self._last = frame, t, numbers
             self._clocks.add_imu(sample := self._reader.sample(t, numbers), arrival_ns)
+            if orientation := self._reader.orientation(t, numbers):
+                samples.append((orientation, None))
             samples.append((sample, stamp_ns))
         return samples
 
@@ -102,7 +104,10 @@ class _AidTopic:
         self.inbox = Inbox(node, message_type, name, other_types=fitting)
         self.sensors, self._settings = sensors, settings
         self.last: Any = None
-        self._source = OneSource(self.inbox, first.longest_gap_s)
+        # Poses are all of base_link, so several localisers may share their topic.
+        self._source = (
+            None if first.kind == Kind.POSE else OneSource(self.inbox, first.longest_gap_s)
+        )
         self._clock = LiveTopic(self.inbox.topic, sensors, clocks)
         self._conversions: list[Callable[[Any], Sample]] = []
         self._converted_type = ""
@@ -115,7 +120,9 @@ class _AidTopic:
             self._conversions = [conversion(s, box.type_name, self._settings) for s in self.sensors]
         for message, arrival_ns, sender in zip(messages, box.arrivals_ns, box.senders, strict=True):
             frame = self.sensors[0].frame(message)
-            if not self._source.admits(sender, frame, _stamp_s(message), arrival_ns):
+            if self._source and not self._source.admits(
+                sender, frame, _stamp_s(message), arrival_ns
+            ):
                 continue
             self.last = message
             converted = [convert(message) for convert in self._conversions]
@@ -127,7 +134,7 @@ class _AidTopic:
             return []
         about = self.inbox.topic, self._converted_type, self._settings, self.last
         cautions = [caution(sensor, *about) for sensor in self.sensors]
-        return [self._source.problem(), self._clock.warning(), *cautions]
+        return [self._source.problem() if self._source else "", self._clock.warning(), *cautions]
 
 
 def _stamp_s(message: Any) -> float:
