@@ -5,8 +5,6 @@ import io
 from pathlib import Path
 from typing import Any
 
-import chardet
-
 _SAMPLE_BYTES = 1 << 16
 # A table has too few words to tell one code page from another, and numbers are alike in all.
 _ENCODINGS = (
@@ -18,8 +16,13 @@ _ENCODINGS = (
 def open_text(path: Path) -> io.TextIOWrapper:
     """Open Unicode or a legacy code page, with any kind of line end. A `.gz` is unpacked."""
     file: Any = gzip.GzipFile(path) if is_packed(path) else path.open("rb", _SAMPLE_BYTES)
-    encoding = chardet.detect(file.peek(_SAMPLE_BYTES), include_encodings=_ENCODINGS)["encoding"]
-    return io.TextIOWrapper(file, encoding or "utf-8", errors="replace")
+    sample, encoding = file.peek(_SAMPLE_BYTES), None
+    # chardet's models take 36 MB, which a node would keep for life after reading its parameters.
+    if {"\0", "\ufffd"} & set(sample.decode(errors="replace")):
+        import chardet
+
+        encoding = chardet.detect(sample, include_encodings=_ENCODINGS)["encoding"]
+    return io.TextIOWrapper(file, encoding or "utf-8-sig", errors="replace")
 
 
 def is_packed(path: Path) -> bool:

@@ -90,6 +90,7 @@ def _recording(request: Request, found: Found) -> Recording:
     if {"imu", "fix"} <= found.streams.keys():
         request.notes.append(f"heights are {found.datum}")
     samples = Samples.merge(**{SENSORS[s].kind.name.lower(): v for s, v in found.streams.items()})
+    found.streams.clear()  # a second copy of each sample
     try:
         samples, offset = onto_imu_clock(samples, settings.updated(request.settings.given))
     except InputError as error:

@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from navigation_ekf.errors import SettingsError
@@ -48,3 +50,9 @@ def test_a_mappings_own_keys_come_after_those_merged_in():
 
 def test_tags_make_no_objects():
     assert parse_yaml("a: !!python/object/apply:len [[x]]", "")[0].value == [["x"]]
+
+
+def test_a_file_in_utf_8_loads_no_models_of_encodings(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardet", None)
+    (tmp_path / "a.yaml").write_text("a: 1  # ±5°\n", "utf-8-sig")
+    assert [entry.value for entry in read_yaml(tmp_path / "a.yaml")] == [1]

@@ -34,7 +34,8 @@ def choose(
     taken = [t for t in topics if (t.name, t.type) in asked and t.type not in gps_msgs.TYPES]
     elsewhere: list[str] = []
     for sensor in SENSORS:
-        if named.get(sensor) == LEFT_OUT:
+        # The orientation comes with the IMU.
+        if named.get(sensor) == LEFT_OUT or not SENSORS[sensor].types:
             continue
         fitting = [t for t in topics if t.type in SENSORS[sensor].types and t not in taken]
         usable = [t for t in fitting if _may_be(sensor, t, chosen.get("fix"))]

@@ -8,6 +8,7 @@ import numpy as np
 
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.conventions import caution
+from navigation_ekf.conversions.inertial import with_orientation
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
 from navigation_ekf.conversions.recorded_clocks import RecordedClocks
 from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
@@ -21,7 +22,13 @@ from navigation_ekf.recordings.bags.parts import METADATA, find_parts, scan_part
 from navigation_ekf.recordings.bags.topics import BASE_FIX, Collector, Topic
 from navigation_ekf.recordings.joining import in_sequence, not_one_log
 from navigation_ekf.recordings.plausibility import in_radians, is_in_body_axes
-from navigation_ekf.recordings.recording import Found, Request, share_of_files, usable_fixes
+from navigation_ekf.recordings.recording import (
+    LEFT_OUT,
+    Found,
+    Request,
+    share_of_files,
+    usable_fixes,
+)
 
 
 def read_bag(request: Request) -> Found:
@@ -65,7 +72,7 @@ def sensors_of(request: Request, collector: Collector) -> Found:
     _doubt_the_receiver(request, chosen, streams, warnings)
     request.notes.extend(n for n in notes if n.partition(":")[0] not in chosen.keys() - streams)
     values = _mounting(collector.tree, request, chosen) | _origin(topics)
-    sources = {sensor: topic.name for sensor, topic in chosen.items() if sensor in streams}
+    sources = {s: chosen["imu" if s == "orientation" else s].name for s in SENSORS if s in streams}
     found = Found(streams, sources, values, way_on=_way_on(topics, chosen.get("imu")))
     found.in_ros_axes = True
     if "fix" in chosen and chosen["fix"].type in gps_msgs.TYPES:
@@ -80,7 +87,8 @@ def _on_one_clock(
     streams: dict[str, Array] = {}
     clocks = None
     for sensor, topic in chosen.items():
-        rows, recorded_t = topic.rows(sensor), topic.recorded_t()
+        rows = topic.imu.rows() if sensor == "imu" else topic.rows(sensor)
+        recorded_t = topic.recorded_t()
         stamped = rows[:, 0].any()
         if len(parts := topic.by_input(rows[:, 0] if stamped else recorded_t)) > 1:
             if (order := in_sequence(parts)) is None:
@@ -91,8 +99,15 @@ def _on_one_clock(
                 f"{topic.name}: its stamps are all zero; the times of recording stand in"
             )
             rows[:, 0] = recorded_t
-        if sensor == "imu" and recorded_t.any():
-            clocks = RecordedClocks(rows, recorded_t, request.settings)
+        if sensor == "imu":
+            rows, orientation = with_orientation(given := rows[:, :7], rows[:, 7:])
+            if rows is not given:
+                request.notes.append("gravity is put back into the IMU's samples, which have none")
+            if len(orientation) and request.topics.get("orientation") != LEFT_OUT:
+                streams["orientation"] = orientation
+            clocks = (
+                RecordedClocks(rows, recorded_t, request.settings) if recorded_t.any() else None
+            )
         elif clocks and recorded_t.any():
             rows[:, 0], warning = clocks.mapped(topic.name, SENSORS[sensor], rows, recorded_t)
             warnings += [warning] if warning else []

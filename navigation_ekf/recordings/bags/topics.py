@@ -15,7 +15,7 @@ from navigation_ekf.conversions.conventions import conversion
 from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.conversions.mounting import StaticTree, frame_name
 from navigation_ekf.conversions.sensors import SENSORS
-from navigation_ekf.core.samples import ROW_WIDTH, Array, Samples, to_row
+from navigation_ekf.core.samples import ROW_WIDTH, Array, ImuSample, Samples, to_row
 from navigation_ekf.recordings.bags.container import (
     ZSTD_MAGIC,
     DamageError,
@@ -52,12 +52,13 @@ class Topic:
         self._values = {sensor: array("d") for sensor in roles}
         self._conversions = {s: conversion(SENSORS[s], message_type, settings) for s in roles}
         self._recorded_ns = array("q")
-        self._batch = ImuBatch(encoding) if roles == ["imu"] else None
+        self._is_only_imu = roles == ["imu"]
+        self.imu = ImuBatch(encoding)
 
     def take(self, recorded_ns: int, data: bytes) -> None:
         """Take a serialised message."""
         # The batch reads no frame and no covariance, so one message must have been read whole.
-        if self._batch and self.first and self._batch.take(data, self._values["imu"]):
+        if self._is_only_imu and self.first and self.imu.take(data):
             self._count(recorded_ns)
         elif self._values and (message := decode(data, self.type, self._encoding)) is not None:
             self.add(recorded_ns, message)
@@ -69,7 +70,11 @@ class Topic:
         self.first = self.first or message
         for sensor, values in self._values.items():
             self.frames[sensor] = self.frames[sensor] or frame_name(SENSORS[sensor].frame(message))
-            values.extend(to_row(self._conversions[sensor](message)))
+            sample = self._conversions[sensor](message)
+            if isinstance(sample, ImuSample):
+                self.imu.add(sample, message)
+            else:
+                values.extend(to_row(sample))
         self._count(recorded_ns)
 
     def _count(self, recorded_ns: int) -> None:
@@ -88,8 +93,8 @@ class Topic:
 
     def rows(self, sensor: str) -> Array:
         """The samples in the form that `Samples.merge` takes."""
-        if self._batch:
-            self._batch.flush(self._values["imu"])
+        if sensor == "imu":
+            return self.imu.rows()[:, :7]
         return Samples(np.reshape(self._values[sensor], (-1, ROW_WIDTH))).of(SENSORS[sensor].kind)
 
     def recorded_t(self) -> Array:

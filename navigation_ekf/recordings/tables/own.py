@@ -115,7 +115,9 @@ def _plans_for(request: Request, part: Part, plans: list[Plan]) -> list[Plan]:
         )
     for plan in named:
         # A file that has one of our names, such as `mag.csv`, must have its columns.
-        if not choice and all(SENSORS[own.sensor].table.file != file for own in plan.parts):
+        # Phones use the name `orientation.csv` too, for what is only a hint.
+        is_binding = not choice and part.sensor != "orientation"
+        if is_binding and all(SENSORS[own.sensor].table.file != file for own in plan.parts):
             lacks = plan.lacks(part)
             advice = _way_on(request, plans, {}) or f"{plan.header}; give {_blanks(lacks)}"
             raise InputError(f"{plan.header.place}: no column {lacks[0]}; {advice}")

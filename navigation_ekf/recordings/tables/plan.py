@@ -116,19 +116,31 @@ class Plan:
 
     def _asked(self, part: Part, column: Column) -> list[Match]:
         """The last wish for the column that this file can meet; one that names the sensor wins."""
-        keys = f"{part.sensor}.{column.name}", column.name
+        keys = [f"{part.sensor}.{column.name}"]
+        # A bare `x` is the odometry's, unless the file is the pose's.
+        owners = (own for own in PARTS if column.name in (c.name for c in own.needed))
+        if next(owners, part) == part or self._is_named_after(part):
+            keys.append(column.name)
         texts = (text for key in keys for name, text in reversed(self._wishes) if name == key)
         return next(filter(None, (names.asked(text, column, self.header) for text in texts)), [])
+
+    def _is_named_after(self, part: Part) -> bool:
+        sensor, name = SENSORS[part.sensor], self.header.name.name
+        return name == sensor.table.file or bool(sensor.topics and re.search(sensor.name_has, name))
+
+    def _is_of_gyros(self, part: Part, column: Column) -> bool:
+        is_alias = part != GYRO and column.name in GYRO.columns[2].aliases
+        return is_alias and all(self._match(GYRO).values())
 
     def _match(self, part: Part) -> dict[Column, list[Match]]:
         sensor, name = SENSORS[part.sensor], self.header.name
         found = {column: self._asked(part, column) for column in part.columns}
         # A `speed` or a `heading` is mostly the receiver's, so it takes more than that word.
-        meant = name.name == sensor.table.file or bool(re.search(sensor.name_has, name.name))
-        meant = meant or sensor.name == "airspeed" or any(map(found.get, part.needed))
+        meant = self._is_named_after(part) or any(map(found.get, part.needed))
         for column in part.columns:
             after_sensor = f"{sensor.name}_{column.name}"
-            if meant:
+            # Beside the gyros, a `yaw_rate` is theirs.
+            if sensor.name == "airspeed" or (meant and not self._is_of_gyros(part, column)):
                 named = column._replace(aliases=(*column.aliases, after_sensor))
             else:
                 named = column._replace(name=after_sensor, aliases=())

@@ -49,7 +49,7 @@ def test_each_sensor_is_found_by_type_and_turned_into_the_filters_axes(tmp_path,
         Kind.POSITION: (np.radians(48), np.radians(11), 500, 2, 1, 3),
         Kind.VELOCITY: (2, 1, -3, 0.1, 0.1, 0.1),
         Kind.MAG: (1e-5, -2e-5, 4e-5),
-        Kind.WHEEL: (-1.5, 0.1),
+        Kind.WHEEL: (-1.5, 0.1, 0, 0),
         Kind.HEADING: (np.radians(60), 0.01),
         Kind.BARO: (95_000,),
         Kind.AIRSPEED: (20,),
@@ -212,3 +212,30 @@ def test_a_drivers_own_type_that_wraps_an_imu_or_a_fix_is_read(tmp_path, storage
     assert recording.sources == {"imu": "/vn100", "fix": "/puck", "mag": "/vn100"}
     assert recording.samples.of(Kind.IMU).tolist() == [[T, 0.1, -0.2, -0.3, 0.4, -0.5, -9.8]]
     assert recording.samples.of(Kind.POSITION)[0, [0, 3]].tolist() == [T + 1, 500]
+
+
+def test_an_external_pose_and_the_wheels_turn_rate(read):
+    wheels = M.odometry(T, 1.0)
+    wheels.twist.twist.angular.z, wheels.twist.twist.linear.y = 0.5, 0.25
+    pose = M.odometry(T, 0, (1, 2, 3), FACING_LEFT)
+    pose.header.frame_id = "map"
+    recording = read(("/wheel/odom", wheels), ("/pose/external", pose), ("/amcl_pose", pose))
+    assert recording.sources == {"wheel": "/wheel/odom", "pose": "/pose/external"}
+    assert recording.samples.of(Kind.WHEEL).tolist() == [[T, 1, 0.1, -0.5, -0.25]]
+    # Facing north in ENU is no turn at all in NED.
+    row = recording.samples.of(Kind.POSE)[0]
+    np.testing.assert_allclose(
+        [*row[1:4], abs(row[4]), *row[5:8]], [2, 1, -3, 1, 0, 0, 0], atol=1e-7
+    )
+
+
+def test_the_imus_orientation_is_taken_and_puts_back_its_gravity(read):
+    messages = [("/imu", M.imu(START_S + step / 10, accel=(0.1, 0, 0))) for step in range(10)]
+    for _, message in messages:
+        message.orientation = M.quaternion((0, 0, 0.5, 0.75**0.5))  # 60° from east
+    recording = read(*messages)
+    assert recording.sources == {"imu": "/imu", "orientation": "/imu"}
+    orientation = recording.samples.of(Kind.ORIENTATION)
+    np.testing.assert_allclose(np.degrees(orientation[:, 1:]), [(0, 0, 30)] * 4, atol=1e-9)
+    np.testing.assert_allclose(recording.samples.of(Kind.IMU)[:, 4:], [(0.1, 0, -9.80665)] * 10)
+    assert read(*messages, topics={"orientation": "none"}).sources == {"imu": "/imu"}

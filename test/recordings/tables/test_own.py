@@ -127,6 +127,7 @@ def test_a_phones_file_for_each_sensor(read):
             "Time (s),Latitude (°),Longitude (°),Height (m),Horizontal Accuracy (m)",
             FIX_T, PLACE, np.full(20, 4),
         ),
+        "Orientation.csv": table("seconds_elapsed,x,y,z", T, GYRO),
         "readme.txt": "Recorded on Monday.",
     }  # fmt: skip
     recording = read(files)
@@ -195,6 +196,19 @@ def test_a_bare_speed_is_the_wheels_only_on_request(read):
     np.testing.assert_allclose(samples.of(Kind.WHEEL)[:, 1], T / 3.6)
 
 
+def test_the_gyros_yaw_rate_is_not_also_the_wheels(read):
+    text = table("t,roll_rate,pitch_rate,yaw_rate,ax,ay,az,speed", T, GYRO, ACCEL, T)
+    assert read({"a.csv": text}, columns=["speed=speed"]).samples.of(Kind.WHEEL).shape == (200, 3)
+
+
+def test_columns_that_are_named_for_the_odometry_are_not_also_a_pose(read):
+    names = ["x", "y", "z", "qx", "qy", "qz", "qw"]
+    files = {"a.csv": "t,a,b,c,d,e,f,g\n1,1,2,3,0,0,0,1\n"}
+    columns = [f"{ours}={own}" for ours, own in zip(names, "abcdefg", strict=True)]
+    assert read(files, columns=columns).sources == {"odometry": "a.csv"}
+    assert read(files, columns=["pose.x=a", "pose.y=b"]).sources == {"pose": "a.csv"}
+
+
 def test_coordinates_in_radians_are_read_so_unless_their_unit_is_stated(read):
     place = np.c_[np.radians(PLACE[:, :2]), PLACE[:, 2]]
     files = {
@@ -232,6 +246,21 @@ def test_the_files_of_the_further_sensors_are_read_and_written_back(tmp_path):
             "t,x,y,z,qx,qy,qz,qw\n1,1,2,3,0.1,0.5,0.5,0.7\n",
             Kind.ODOMETRY,
             (1, -2, -3, 0.7, 0.1, -0.5, -0.5),
+        ),
+        "wheel.csv": (
+            "t,speed,yaw_rate,speed_right\n1,2,0.5,0.25\n",
+            Kind.WHEEL,
+            (2, np.nan, 0.5, 0.25),
+        ),
+        "orientation.csv": (
+            "t,roll,pitch,yaw\n1,0,45,90\n",
+            Kind.ORIENTATION,
+            (0, np.pi / 4, np.pi / 2),
+        ),
+        "pose.csv": (
+            "t,x,y,sigma_x\n1,1,2,0.5\n",
+            Kind.POSE,
+            (2, 1, *[np.nan] * 6, 0.5, *[np.nan] * 4),
         ),
     }
     for name, (text, _, _) in files.items():

@@ -137,7 +137,7 @@ def test_each_float_is_read_back_exactly(tmp_path_factory, rows, separator, quot
     cell = '"{}"' if quoted else "{}"
     lines = [("t", "speed", "sigma"), *rows]
     path.write_text("".join(separator.join(map(cell.format, line)) + "\n" for line in lines))
-    np.testing.assert_array_equal(read_table(path, COLUMNS["wheel.csv"]).rows, rows)
+    np.testing.assert_array_equal(read_table(path, COLUMNS["wheel.csv"][:3]).rows, rows)
 
 
 @pytest.mark.parametrize(
