@@ -16,7 +16,7 @@ from statistics import median
 from typing import NamedTuple
 
 from navigation_ekf.conversions.motion_match import CONVINCING, WORST_SCORE
-from navigation_ekf.core.monitor.heard import HORIZON_S
+from navigation_ekf.core.samples import HORIZON_S
 
 USUAL_LAGS_S = (-0.3, 0.5)
 """A message seems early by as much as the IMU's own messages are late."""

@@ -19,7 +19,7 @@ _AIDS = P(
     "names",
     tuple(aid.name for aid in _SELECTABLE if aid.default),
     "",
-    "What corrects the IMU. An aid whose sensor is absent does nothing. `position` is required.",
+    "What corrects the IMU. An aid whose sensor is absent does nothing.",
     choices=tuple(aid.name for aid in _SELECTABLE),
 )
 _OF_AIDS = tuple(parameter for aid in AIDS for parameter in aid.parameters)
@@ -46,8 +46,6 @@ class Settings(Values):
         origin, field = self["origin"], self["mag.field"]
         if origin is not None and not (abs(origin[0]) <= 90 and abs(origin[1]) <= 360):
             raise SettingsError(f"origin: {origin[:2]} is not a latitude and longitude in degrees")
-        if "position" not in self["aids"]:
-            raise SettingsError("aids: must include position; the filter starts from a fix")
         if {"mag", "euler"} <= set(self["aids"]):
             raise SettingsError("aids: mag and euler would both fuse the magnetometer; choose one")
         if abs(np.linalg.det(np.reshape(self["mag.soft_iron"], (3, 3)))) < 1e-6:

@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from navigation_ekf.core.aids import table
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.ekf import error_model
-from navigation_ekf.core.ekf.layout import BLOCKS, MOVING_STATES, THESIS_STATES
-from navigation_ekf.core.geometry.earth import ROTATION_RAD_S, STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.ekf import error_model, resets
+from navigation_ekf.core.ekf.estimate import KNOWN
+from navigation_ekf.core.ekf.layout import ATTITUDE, MOVING_STATES, THESIS_STATES, VELOCITY
+from navigation_ekf.core.geometry.algebra import ZERO
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.stream.memory import Memory
 from navigation_ekf.errors import SettingsError
@@ -22,7 +24,10 @@ AIDS = tuple(_AIDS)
 
 
 class LinearModel:
-    """The 15-state error model, in the order and with the signs of `layout`."""
+    """The 15-state error model, in the order and with the signs of `layout`.
+
+    As in the thesis, its position is the IMU's.
+    """
 
     def __init__(
         self,
@@ -33,14 +38,13 @@ class LinearModel:
         lat_rad: float = math.pi / 4,
     ) -> None:
         """Without `earth_rate` the Earth is flat and still, and gravity has no gradient."""
-        self._f = Memory(Settings(settings)).filter
-        ekf = self._ekf = self._f.on.ekf
-        ekf.heading_known = True  # else the aids leave out the terms that depend on it
-        ekf.field_ned_t[:] = field_ned_t
-        if earth_rate:
-            ekf.anchor.gravity_m_s2 = STANDARD_GRAVITY_M_S2
-            axis = np.array([math.cos(lat_rad), 0.0, -math.sin(lat_rad)])
-            ekf.anchor.earth_rate_ned_rad_s[:] = ROTATION_RAD_S * axis
+        self._lane = Memory(Settings(settings)).primary
+        e = self._ekf = self._lane.on.ekf
+        resets.start(e, (lat_rad, 0.0, 0.0), (1.0, 0.0, 0.0, 0.0), ZERO, ZERO)
+        e.heading = KNOWN  # else the aids leave out the terms that depend on it
+        e.field_ned_t[:] = field_ned_t
+        e.anchor.gravity_m_s2 = STANDARD_GRAVITY_M_S2 * earth_rate
+        e.anchor.earth_rate_ned_rad_s[:] *= earth_rate
         self.move_to(np.eye(3), (0, 0, 0), (0, 0, -STANDARD_GRAVITY_M_S2), (0, 0, 0))
 
     def move_to(
@@ -50,24 +54,33 @@ class LinearModel:
         force_frd_m_s2: ArrayLike,
         rate_frd_rad_s: ArrayLike,
     ) -> None:
-        ekf, interval = self._ekf, self._ekf.interval
-        ekf.c[:] = ekf.held.c[:] = interval.c[:] = c_ned_frd
-        ekf.x[BLOCKS["velocity"]] = velocity_ned_m_s
-        ekf.rate_frd_rad_s[:] = ekf.held.imu[:3] = rate_frd_rad_s
-        ekf.held.imu[3:] = force_frd_m_s2
-        interval.duration_s, interval.force_ned[:] = 1.0, ekf.c @ ekf.held.imu[3:]
+        e = self._ekf
+        e.c[:] = e.held.c[:] = self._lane.on.span.c[:] = c_ned_frd
+        e.x[VELOCITY:ATTITUDE] = e.held.velocity_ned_m_s[:] = velocity_ned_m_s
+        e.rate_frd_rad_s[:] = e.held.imu[:3] = rate_frd_rad_s
+        e.held.imu[3:] = force_frd_m_s2
+
+    def _transition(self, dt: float) -> Array:
+        e, span, states = self._ekf, self._lane.on.span, slice(THESIS_STATES)
+        acceleration = e.c @ e.held.imu[3:] + (0.0, 0.0, e.anchor.gravity_m_s2)
+        span.duration_s, span.velocity_change_ned_m_s[:] = dt, acceleration * dt
+        e.P[:, states] = np.eye(len(e.P), THESIS_STATES)
+        error_model.transform(e, span, [states])
+        return e.P[states, states].copy()
 
     def dynamics(self) -> Array:
         """F, of shape (15, 15)."""
-        error_model.fill_dynamics(self._f.transition, self._ekf, self._ekf.held, 1.0)
-        dynamics = np.diag(-self._ekf.tuning.decay_per_s[:THESIS_STATES])
-        dynamics[:MOVING_STATES] = self._f.transition.f_dt[:, :THESIS_STATES]
-        return dynamics
+        # The filter's Φ is a cubic in the step, so these differences give its slope exactly.
+        near, far = (self._transition(dt) - self._transition(-dt) for dt in (1.0, 2.0))
+        return (8 * near - far) / 12 - np.diag(self._ekf.tuning.decay_per_s[:THESIS_STATES])
 
     def jacobian(self, aid: str) -> Array:
         """H of one aid, of shape (rows, 15)."""
         if aid not in _AIDS:
             raise SettingsError(f"no linear model of {aid!r}; there is {', '.join(_AIDS)}")
-        _AIDS[aid](self._f.own[aid], self._ekf)
-        jacobian: Array = self._ekf.m.H[: self._ekf.m.rows, :THESIS_STATES].copy()
+        e = self._ekf
+        _AIDS[aid](self._lane.own[aid], self._lane.on)
+        jacobian: Array = e.m.H[~np.isnan(e.m.residual), :THESIS_STATES]
+        arm_ned_m = e.c @ e.tuning.lever_arm_frd_m
+        jacobian[:, ATTITUDE:MOVING_STATES] += np.cross(arm_ned_m, jacobian[:, :VELOCITY])
         return jacobian

@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.core import status
+from navigation_ekf.core import saved, status
 from navigation_ekf.core.aids.declaration import DROP_REASONS
 from navigation_ekf.core.aids.vehicle_models import VEHICLES
-from navigation_ekf.core.alignment import heading
+from navigation_ekf.core.alignment.heading import ROUGH_SIGMA_RAD
 from navigation_ekf.core.compiled import announcing_compilation
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.ekf.resets import REASONS
 from navigation_ekf.core.geometry import magnetic
 from navigation_ekf.core.geometry.frames import enu_ned
-from navigation_ekf.core.geometry.map_frame import MapFrame
-from navigation_ekf.core.results import ESTIMATE, INNOVATION, Mode, Pose, Solution, Status
+from navigation_ekf.core.integrity import alerts
+from navigation_ekf.core.results import ESTIMATE, INNOVATION, Mode, Pose, Reset, Solution, Status
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Kind, Sample, Samples, Vector, to_row
 from navigation_ekf.core.stream import engine
-from navigation_ekf.core.stream.memory import Filter, Memory
-from navigation_ekf.core.structs import offset_of
+from navigation_ekf.core.stream.memory import Memory
+from navigation_ekf.core.stream.output import POSE_VALUES
 from navigation_ekf.errors import InputError, NavigationError
 
 _log = logging.getLogger(__name__)
@@ -29,6 +30,8 @@ _log = logging.getLogger(__name__)
 _ESTIMATE_WIDTH = ESTIMATE.itemsize // 8
 _EARLIEST_CALENDAR_STAMP_S = 6.3e8  # 1990; earlier stamps count from boot or from a bag's start
 _REPEAT_WARNING_S = 300.0
+_NOWHERE = (math.nan, math.nan, math.nan)
+_LEAST_SIGMA = 1e-3
 
 
 class Navigator:
@@ -42,29 +45,33 @@ class Navigator:
         """Take settings by the names of the parameter reference. The first ever use compiles."""
         self._settings = Settings(settings)
         memory = self._memory = Memory(self._settings)
-        self._f, self._ekf = memory.filter, memory.filter.on.ekf
-        self._arrays = memory.array, memory.words, memory.snapshots
+        self._f, self._all_lanes = memory.filter, memory.lanes["on"]
+        self._arrays = memory.array, memory.array.view(np.float64), memory.words, memory.snapshots
         self._row = np.zeros((1, ROW_WIDTH))
         self._recent = np.zeros((2, _ESTIMATE_WIDTH))
         self._newest = self._recent[0]
-        self._map: MapFrame | None = None
+        self._values = np.zeros(POSE_VALUES)
+        self._last_reset: Reset | None = None
         self._field_warning = ""
         self._warned_t: dict[str, float] = {}
         self._standing: set[str] = set()
         self._reported = b"", ""
         # Views, since reading a field of the record costs microseconds.
-        self._placed = memory.array["on"]["placed"]
-        self._running = memory.array["on"]["ekf"]["running"]
+        output = memory.array["output"]
+        self._placed, self._running = output["placed"], output["running"]
+        self._pointed, self._resets = output["pointed"], output["jump"]["count"]
+        self._primary = memory.array["book"]["primary"]
+        self._origins = self._all_lanes["origin"], self._all_lanes["origin_sigma_m"]
         self._field_wanted = memory.array["field_wanted"]
         self._logged = memory.array["log"]["count"]
         self._innovations = memory.array["log"]["entries"][0]
         self._conditions = memory.array["alerts"]["conditions"]
-        self._anchor = memory.words[offset_of(Filter, "on.ekf.anchor") // 8 :][:3]
-        if (origin := self._settings["origin"]) is not None:
-            self._map = MapFrame((math.radians(origin[0]), math.radians(origin[1]), origin[2]))
+        self._take_origin()
+        if (yaw_enu := self._settings["initial_yaw"]) is not None:
+            self.set_heading(math.pi / 2 - yaw_enu, self._settings["initial_yaw_sigma"])
         with announcing_compilation():
             engine.feed(*self._arrays, self._row[:0], 0, self._recent, 0)
-            engine.write_pose(self._memory.array, np.empty(17), np.empty((2, 6, 6)), False)
+            engine.write_pose(self._memory.array, self._values, np.empty((2, 6, 6)), False)
 
     @property
     def settings(self) -> Settings:
@@ -73,9 +80,29 @@ class Navigator:
     @property
     def origin(self) -> Vector | None:
         """Latitude and longitude in radians, and height, of the `map` frame."""
-        if self._map is None and math.isfinite(self._f.first_fix[0]):
-            self._map = MapFrame(tuple(self._f.first_fix.tolist()))
-        return self._map.origin if self._map else None
+        places, sigmas_m = self._origins
+        lat, lon, height = places[self._primary[0]].tolist()
+        return (lat, lon, height) if sigmas_m[self._primary[0]] < math.inf else None
+
+    @property
+    def heading_known(self) -> bool:
+        return bool(self._running[0] and self._pointed[0])
+
+    @property
+    def last_reset(self) -> Reset | None:
+        """The newest jump of the estimate that was no ordinary correction."""
+        if self._resets[0] != (self._last_reset.count if self._last_reset else 0):
+            t, count, reason, *steps = self._f.output.jump.tolist()  # type: ignore[attr-defined]
+            self._last_reset = Reset(t, count, REASONS[reason], *(tuple(s.tolist()) for s in steps))
+        return self._last_reset
+
+    def configure(self, settings: Mapping[str, Any]) -> None:
+        """Change settings while it runs. A bad value is refused, and changes nothing."""
+        before, self._settings = self._settings, self._settings.updated(settings)
+        self._memory.configure(self._settings)
+        self._take_origin()
+        self._f.field_place_rad[:] = math.inf
+        saved.follow_settings(self._memory, before, self._settings)
 
     def set_origin(self, lat_rad: float, lon_rad: float, height_m: float) -> None:
         """Move the `map` frame, unless the setting `origin` fixes it. The filter is not touched."""
@@ -84,7 +111,19 @@ class Navigator:
         ):
             raise InputError(f"origin: ({lat_rad}, {lon_rad}, {height_m}) is no place in radians")
         if self._settings["origin"] is None:
-            self._map = MapFrame((float(lat_rad), float(lon_rad), float(height_m)))
+            self._place_origin((lat_rad, lon_rad, height_m))
+
+    def _take_origin(self) -> None:
+        if (origin := self._settings["origin"]) is not None:
+            self._place_origin((math.radians(origin[0]), math.radians(origin[1]), origin[2]))
+
+    def _place_origin(self, origin: Vector) -> None:
+        # Where poses have started `map`, the vehicle keeps its place in it.
+        if self.origin is None and (pose := self.pose()) is not None:
+            sigma_m = math.sqrt(pose.pose_covariance[0, 0])
+            self._give(pose.position_ned_m, math.nan, sigma_m, 0.0)
+        self._all_lanes["origin"], self._all_lanes["origin_sigma_m"] = origin, 0.0
+        self._memory.commit()
 
     def set_heading(self, yaw_rad: float, sigma_rad: float) -> None:
         """Give the heading, clockwise from north. Sensors and motion may still overrule it."""
@@ -92,21 +131,42 @@ class Navigator:
             raise InputError(
                 f"heading: expected an angle and a sigma above zero, not {yaw_rad}, {sigma_rad}"
             )
-        f, ekf = self._f, self._ekf
-        f.start.given_yaw_rad, f.on.heading.given_sigma_rad = yaw_rad, min(sigma_rad, 1.0)
-        if ekf.running:
-            turn_rad = yaw_rad - math.atan2(ekf.c[1, 0], ekf.c[0, 0])
-            heading.set_heading(f.on.heading, ekf, turn_rad, f.on.heading.given_sigma_rad)
+        self._give(_NOWHERE, yaw_rad, 0.0, sigma_rad)
+
+    def set_pose(
+        self, position_ned_m: Vector, yaw_rad: float, sigma_m: float, sigma_rad: float
+    ) -> None:
+        """Give the pose in `map`, which starts that frame. It yields to the sensors."""
+        north, east, down = position_ned_m
+        sigmas = 0 <= sigma_m < math.inf and 0 <= sigma_rad < math.inf
+        if not (math.hypot(north, east) < 1e6 and not abs(down) > 1e5 and sigmas) or math.isinf(
+            yaw_rad
+        ):
+            raise InputError(
+                f"pose: {position_ned_m}, {yaw_rad} ± {sigma_m}, {sigma_rad} is none in `map`"
+            )
+        self._give(position_ned_m, yaw_rad - self._settings["map_yaw"], sigma_m, sigma_rad)
+
+    def _give(self, position_m: Vector, yaw_rad: float, sigma_m: float, sigma_rad: float) -> None:
+        given = self._all_lanes["given"]
+        given["t"], given["position_m"], given["yaw_rad"] = self._f.screen.t, position_m, yaw_rad
+        given["sigma_m"] = max(sigma_m, _LEAST_SIGMA)
+        given["sigma_rad"] = min(max(sigma_rad, _LEAST_SIGMA / 10), ROUGH_SIGMA_RAD)
         self._memory.commit()
 
-    def remount(self, settings: Mapping[str, Any]) -> bool:
-        """Take settings that differ only for sensors which have not been used yet; else False."""
-        settings = Settings(settings)
-        changed = {name for name in settings if settings[name] != self._settings[name]}
-        if not self._memory.reconfigure(settings, changed):
-            return False
-        self._settings = settings
-        return True
+    def saved_state(self) -> dict[str, Any] | None:
+        """The origin, pose and calibration, as JSON can hold them; None while there is no pose."""
+        pose = self.pose()
+        return (
+            None if pose is None else saved.state(self._memory, self._settings, self.origin, pose)
+        )
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Start from what `saved_state` gave, as a hypothesis that the sensors may overrule."""
+        origin, pose = saved.restore(self._memory, self._settings, state)
+        if origin is not None:
+            self.set_origin(*origin)
+        self.set_pose(*saved.in_map(pose, origin, self.origin, self._settings["map_yaw"]))
 
     def add(self, sample: Sample) -> bool:
         """Take one sample. True if there is a new estimate, as after most IMU samples."""
@@ -127,7 +187,10 @@ class Navigator:
             raise InputError(
                 f"expected Samples, as from Samples.merge, not {type(samples).__name__}"
             )
-        out = np.empty((np.count_nonzero(samples.table[:, 0] == Kind.IMU) + 1, _ESTIMATE_WIDTH))
+        # Wheels may stand in for the IMU.
+        kinds = samples.table[:, 0]
+        room = np.count_nonzero((kinds == Kind.IMU) | (kinds == Kind.WHEEL))
+        out = np.empty((room + 1, _ESTIMATE_WIDTH))
         self._logged[0] = written = 0
         innovations = [np.empty(0, INNOVATION)]
         for written in self._feed(samples.table, out):  # noqa: B007 (the last count is wanted)
@@ -153,13 +216,7 @@ class Navigator:
 
     def pose(self) -> Pose | None:
         """The newest estimate in the `map` frame, with full covariances."""
-        if not self._placed[0] or self.origin is None or self._map is None:
-            return None
-        pose = self._pose(False)
-        anchor = tuple(self._anchor.tolist())
-        return pose._replace(
-            position_ned_m=self._map.position_ned_m(anchor, np.array(pose.position_ned_m))
-        )
+        return self._pose(False) if self._placed[0] else None
 
     def odom_pose(self) -> Pose | None:
         """The newest estimate in `odom`, which drifts but never jumps.
@@ -169,19 +226,31 @@ class Navigator:
         if not self._running[0]:
             return None
         pose = self._pose(True)
-        return pose if self._placed[0] else pose._replace(geodetic=(math.nan, math.nan, math.nan))
+        return pose if self._placed[0] else pose._replace(geodetic=_NOWHERE)
 
     def odom_in_map(self) -> tuple[Vector, float] | None:
         """The origin of `odom` in `map`, and its yaw there, clockwise."""
         if (pose := self.pose()) is None:
             return None
-        turn = complex(self._f.odom.half_turn).conjugate() ** 2
-        (north, east, down), (x, y, z) = pose.position_ned_m, self._f.odom.position_m.tolist()
+        odom = self._f.odom
+        (w, x, y, z), (a, b, c, d) = pose.quaternion_ned_frd, odom.q.tolist()
+        # The part about the vertical of the rotation from `odom` to `map`.
+        half = complex(w * a + x * b + y * c + z * d, z * a - w * d + y * b - x * c)
+        turn = (half / abs(half)) ** 2
+        (north, east, down), (x, y, z) = pose.position_ned_m, odom.position_m.tolist()
         origin = complex(north, east) - turn * complex(x, y)
         return (origin.real, origin.imag, down - z), math.atan2(turn.imag, turn.real)
 
+    def acceleration(self) -> tuple[Vector, Vector] | None:
+        """Of the IMU in body axes, without gravity and bias, and its variances."""
+        if not self._running[0]:
+            return None
+        self._pose(True)
+        x, y, z, xx, yy, zz = self._values[17:].tolist()
+        return (x, y, z), (xx, yy, zz)
+
     def _pose(self, in_odom: bool) -> Pose:
-        values, covariances = np.empty(17), np.empty((2, 6, 6))
+        values, covariances = self._values, np.empty((2, 6, 6))
         t = engine.write_pose(self._memory.array, values, covariances, in_odom)
         v = values.tolist()
         return Pose(
@@ -197,20 +266,20 @@ class Navigator:
         )
 
     def status(self) -> Status:
-        f = self._f
-        aids = status.aid_statuses(f, self._settings)
-        dropped = dict(zip(DROP_REASONS, f.intake.dropped.tolist(), strict=True))
+        f, lane = self._f, self._memory.primary
+        aids = status.aid_statuses(self._memory, self._settings)
         return Status(
-            mode=Mode(int(self._newest[-1])) if self._placed[0] else Mode.WAITING,
+            mode=Mode(int(f.output.mode)),
             waiting_for=status.waiting_for(f),
-            heading_observable=status.heading_observable(f, aids),
+            heading_observable=status.heading_observable(lane),
             aids=aids,
             restarts=int(f.watch.restarts),
-            dropped=dropped | {"in_imu_gap": int(f.timeline.in_gaps)},
+            dropped=dict(zip(DROP_REASONS, f.intake.dropped.tolist(), strict=True)),
             defaulted_sigmas=int(f.intake.defaulted_sigmas),
             warnings=self._warnings(),
             learned=status.learned(self._memory, self._settings, aids),
-            vehicle=VEHICLES[f.own["vehicle"].kind],
+            vehicle=VEHICLES[lane.own["vehicle"].kind],
+            last_reset=self.last_reset,
         )
 
     def _feed(self, table: Array, out: Array) -> Iterator[int]:
@@ -234,38 +303,35 @@ class Navigator:
         conditions = self._conditions.tobytes(), self._field_warning
         if conditions == self._reported:
             return
-        warnings, t, self._reported = self._warnings(), float(self._ekf.t), conditions
+        warnings, t, self._reported = self._warnings(), float(self._f.screen.t), conditions
         for key in [key for key in warnings if key not in self._standing]:
             if key not in self._warned_t or abs(t - self._warned_t[key]) >= _REPEAT_WARNING_S:
                 self._warned_t[key] = t
-                _log.warning("%s", warnings[key])
+                _log.warning("%s", warnings[key], extra={"key": key, "t": t})
         self._standing = set(warnings)
 
     def _warnings(self) -> dict[str, str]:
         field = {"mag_model": self._field_warning} if self._field_warning else {}
-        return status.warnings(self._f) | field
+        return alerts.warnings(self._f.alerts, self._memory.primary, self._f.intake.heard) | field
 
     def _look_up_field(self) -> None:
-        ekf = self._ekf
-        lat, lon, height = self._anchor.tolist()
+        anchor, t = self._f.output.now.anchor, float(self._f.screen.t)
+        lat, lon, height = float(anchor.lat_rad), float(anchor.lon_rad), float(anchor.height_m)
+        field_ned_t = self._f.field_ned_t
         self._f.field_place_rad[:] = lat, lon
         if self._settings["mag.field"] is not None:
-            ekf.field_ned_t[:] = enu_ned(self._settings["mag.field"])
+            field_ned_t[:] = enu_ned(self._settings["mag.field"])
             return
         try:
             date, undated = self._settings["date"], ""
-            if date is None and ekf.t >= _EARLIEST_CALENDAR_STAMP_S:
-                date = (
-                    datetime.datetime.fromtimestamp(ekf.t, datetime.timezone.utc).date().isoformat()
-                )
+            if date is None and t >= _EARLIEST_CALENDAR_STAMP_S:
+                date = datetime.datetime.fromtimestamp(t, datetime.timezone.utc).date().isoformat()
             elif date is None:
                 date = magnetic.newest_model_date()
                 undated = (
                     f"the stamps give no date, so the magnetic field is that of {date}; set date"
                 )
-            ekf.field_ned_t[:] = magnetic.earth_field_ned_t(
-                lat, lon, min(max(height, -1e3), 1e5), date
-            )
+            field_ned_t[:] = magnetic.earth_field_ned_t(lat, lon, min(max(height, -1e3), 1e5), date)
             self._field_warning = undated or magnetic.date_warning(date)
         except NavigationError as error:
             self._field_warning = f"the magnetometer is not used: {error}"

@@ -86,7 +86,7 @@ class Pose(NamedTuple):
     position_ned_m: Vector
     """In the tangent plane at the origin."""
     quaternion_ned_frd: tuple[float, float, float, float]
-    """w, x, y, z, against the local vertical."""
+    """w, x, y, z, to the axes of the same frame."""
     velocity_frd_m_s: Vector
     rate_frd_rad_s: Vector
     geodetic: Vector
@@ -113,6 +113,19 @@ class AidStatus:
     gate_ratio: float
     last_reset_size: float
     """In the unit of the state that was reset: m, m/s or rad."""
+    health: str = "sound"
+    """Or `suspect` while lanes dispute it, `excluded`, or on `probation` in a lane of its own."""
+
+
+class Reset(NamedTuple):
+    """A jump of the estimate that is no ordinary correction, in local north, east and down."""
+
+    t: float
+    count: int  # type: ignore[assignment]  # hides the tuple's method
+    reason: str
+    position_ned_m: Vector
+    velocity_ned_m_s: Vector
+    rotation_ned_rad: Vector
 
 
 class Learned(NamedTuple):
@@ -147,3 +160,4 @@ class Status:
     the scales of speed sensors, and `wind` (east, north)."""
     vehicle: str = "any"
     """The kind whose motion constraint is in use: the one named, or the one that was found."""
+    last_reset: Reset | None = None

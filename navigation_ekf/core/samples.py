@@ -21,6 +21,9 @@ ROW_WIDTH = 14
 """A row of the table is the kind, the stamp and up to twelve values. A quaternion is kept as the
 x, y and z of a unit one whose w is not negative."""
 
+HORIZON_S = 3.0
+"""How much older than the newest IMU sample a measurement may be and still be fused."""
+
 _NOT_GIVEN = (nan, nan, nan)
 _JUMP_BACK_S = 2.0
 _COUNTS = {3: "three", 4: "four"}
@@ -250,9 +253,9 @@ class Samples:
     ) -> "Samples":
         """Interleave by their stamps one array for each sensor, named as its `Kind` is.
 
-        A row is the stamp followed by the fields of that sensor's sample class. Fields that have
-        a default may be left off. Each sensor keeps its own order, so that the filter still meets stray
-        stamps and a clock that jumps back.
+        A row is the stamp followed by the fields of that sensor's sample class. Fields that have a
+        default may be left off. Each sensor keeps its own order, so that the filter still meets
+        stray stamps and a clock that jumps back.
         """
         sensors |= {
             "imu": imu,

@@ -6,7 +6,8 @@ covariance before and after the measurements of step k:
     A = P⁺[k-1] Φᵀ (P⁻[k])⁻¹,   e[k-1] = A (e[k] + d[k]),   P[k-1] = P⁺[k-1] + A (P[k] - P⁻[k]) Aᵀ
 
 The covariances of a long log would not fit in memory. So one pass keeps a copy of the filter now
-and then, and each stretch is run again from its copy, the last one first.
+and then, and each stretch is run again from its copy, the last one first. The smoother has one
+lane, so it leaves out the samples that the published lane of a forward run excluded.
 """
 
 import math
@@ -18,12 +19,15 @@ from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.spatial.transform import Rotation
 
+from navigation_ekf.core.aids.table import AIDS, FIRST_SIGNALS
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.ekf.estimate import UNKNOWN, is_settled
 from navigation_ekf.core.ekf.layout import (
-    CLOCK_DRIFT,
+    ACCEL_SHORT,
     DELAY,
-    INERTIAL_STATES,
-    MOVING_STATES,
+    FIXED_STATES,
+    GYRO_MATRIX,
+    LEVER_ARM,
     STATES,
     THESIS_STATES,
 )
@@ -32,21 +36,25 @@ from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import ESTIMATE, UNKNOWN_YAW_SIGMA_RAD, Records
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.core.stream.memory import WORDS_BEFORE_HISTORY
+from navigation_ekf.core.stream.memory import Filter
+from navigation_ekf.core.structs import offset_of
 
 _SAMPLES_PER_STRETCH = 5000
+_RECENT = 512  # samples in each ring, which the filter may not have taken yet
 _SIGMAS = [name for name in ESTIMATE.names or () if name.startswith("sigma_")]
 _ROUGHEST_FIRST_YAW_RAD = 0.5
+_SAVED_WORDS = np.r_[
+    offset_of(Filter, "book") // 8 : offset_of(Filter, "log") // 8,
+    offset_of(Filter, "timeline") // 8 : offset_of(Filter, "timeline.entries") // 8,
+]
 
 
 class _Step(NamedTuple):
     """One propagation of P, and the measurements after it."""
 
     row: int  # of the stretch's estimates
-    phi: Array  # its upper rows
-    decay: Array
-    drift_s: float
     origin: Array  # P⁺ of the step before
+    cross: Array  # Φ times that
     prior: Array
     posterior: Array
     correction: Array
@@ -61,39 +69,55 @@ class _TapedNavigator(Navigator):
         pass
 
     @property
-    def at_antenna(self) -> bool:
-        return bool(self._ekf.tuning.at_antenna)
-
-    @property
     def first_turn_rad(self) -> float:
-        return float(self._f.on.heading.first_turn_rad)
+        return float(self._memory.primary.on.heading.first_turn_rad)
 
-    def save(self) -> Array:
-        return self._memory.words[:WORDS_BEFORE_HISTORY].copy()
+    def exclusions(self) -> dict[tuple[Kind, float], float]:
+        """The last of each sensor in the published lane: until when, by its kind and its start."""
+        healths = (self._memory.primary.on.health[first] for first in FIRST_SIGNALS)
+        return {
+            (aid.sensor.kind, float(h.excluded_t)): float(h.readmitted_t)
+            for aid, h in zip(AIDS, healths, strict=False)
+            if aid.sensor and math.isfinite(h.excluded_t)
+        }
 
-    def steps(self, saved: Array, samples: Samples) -> tuple[Records, list[_Step]]:
-        self._memory.words[:WORDS_BEFORE_HISTORY] = saved
-        f, tape = self._f, self._f.tape
-        phi, decay, covariance = f.transition.phi, f.transition.decay, self._ekf.P
-        origin, prior, changes = tape.origin, tape.prior, self._ekf.changes
-        correction, loosened, forgotten = changes.correction, changes.loosened, changes.forgotten
+    def _recent_rows(self) -> list[tuple[Any, Any]]:
+        line: Any = self._f.timeline
+        rings = (line.imu, line.imu_count), (line.entries, line.entry_count)
+        return [(ring, np.arange(count - _RECENT, count) % len(ring)) for ring, count in rings]
+
+    def save(self) -> list[Any]:
+        recent = [ring[rows] for ring, rows in self._recent_rows()]
+        return [self._memory.words[0].copy(), self._arrays[1][_SAVED_WORDS], *recent]
+
+    def steps(self, saved: list[Any], samples: Samples) -> tuple[Records, list[_Step]]:
+        self._memory.words[0], self._arrays[1][_SAVED_WORDS], *recent = saved
+        for (ring, rows), values in zip(self._recent_rows(), recent, strict=True):
+            ring[rows] = values
+        tape, on = self._f.tape, self._f.lanes[0].on
+        e, keep = on.ekf, on.noise.q.keep
+        covariance, corrected, forgotten = e.P, e.corrected, e.forgotten
+        origin, cross, prior = tape.origin, tape.cross, tape.prior
         out = np.empty((len(samples) + 1, ESTIMATE.itemsize // 8))
-        steps, written = [], 0
-        tape.on = True
-        correction[:] = loosened[:] = 0
+        steps, written, before = [], 0, int(e.states)
+        tape.on, tape.stepped, corrected[:] = True, False, 0
         for written in self._feed(samples.table, out):
             if tape.stepped and written:
-                kept = np.flatnonzero((forgotten == 0) & (prior.diagonal() > 0))
-                moved = (
-                    phi.copy(),
-                    decay.copy(),
-                    float(f.transition.drift_s),
-                    origin.copy(),
-                    prior + np.diag(loosened),
+                n = int(e.states)
+                kept = np.flatnonzero((forgotten[:before] == 0) & (prior.diagonal()[:before] > 0))
+                steps.append(
+                    _Step(
+                        written - 1,
+                        origin[:before, :before].copy(),
+                        keep[kept, None] * cross[kept, :before],
+                        prior[kept][:, kept],
+                        covariance[:n, :n].copy(),
+                        corrected[kept],
+                        kept,
+                        is_settled(e) or e.heading == UNKNOWN,
+                    )
                 )
-                updated = covariance.copy(), correction.copy()
-                steps.append(_Step(written - 1, *moved, *updated, kept, tape.settled))
-                correction[:] = loosened[:] = forgotten[:] = 0
+                corrected[:], forgotten[:], before = 0, 0, n
             tape.stepped = False
         return out[:written].reshape(-1).view(ESTIMATE).view(np.recarray), steps
 
@@ -101,7 +125,7 @@ class _TapedNavigator(Navigator):
         """Run as `steps` would, and count the estimates."""
         self._f.timeline.in_order = True
         count = len(self.run(samples).estimates)
-        self._ekf.changes.forgotten[:] = 0
+        self._f.lanes[0].on.ekf.forgotten[:] = 0
         return count
 
 
@@ -117,7 +141,7 @@ def smooth(samples: Samples, settings: Mapping[str, Any] | None = None) -> Recor
         total += navigator.skim(stretch)
 
     smoothed = np.recarray(total, ESTIMATE)
-    backward = _BackwardPass(smoothed, flip(hindsight["imu.position"]))
+    backward = _BackwardPass(smoothed, hindsight)
     for saved, stretch, first_row in reversed(stretches):
         estimates, steps = navigator.steps(saved, stretch)
         smoothed[first_row : first_row + len(estimates)] = estimates
@@ -126,57 +150,56 @@ def smooth(samples: Samples, settings: Mapping[str, Any] | None = None) -> Recor
 
 
 def _with_hindsight(samples: Samples, settings: Settings) -> tuple[Samples, Settings]:
-    """Use what a forward run finds: put the samples in their true order, and know the first yaw."""
+    """Use what a forward run finds: the samples' true order, the faulty ones, and the first yaw."""
     navigator = _TapedNavigator(settings)
     first: Any = None
     found: dict[str, float] = {}
+    exclusions: dict[tuple[Kind, float], float] = {}
     searching = settings["initial_yaw"] is None
     for start in range(0, len(samples), _SAMPLES_PER_STRETCH):
         estimates = navigator.run(samples[start : start + _SAMPLES_PER_STRETCH]).estimates
+        # An exclusion that is no longer the published lane's has been taken back.
+        exclusions = {key: t for key, t in exclusions.items() if t < math.inf}
+        exclusions |= navigator.exclusions()
         if searching and len(estimates):
             first = estimates[0] if first is None else first
             known = np.flatnonzero(estimates.sigma_attitude_ned_rad[:, 2] < UNKNOWN_YAW_SIGMA_RAD)
             if len(known):
                 searching = False
-                found = _first_yaw(first, estimates[known[0]], navigator.first_turn_rad)
+                turn_rad = navigator.first_turn_rad - settings["map_yaw"]
+                found = _first_yaw(first, estimates[known[0]], turn_rad)
     status = navigator.status()
     # After a restart the vehicle may face anywhere.
     changes: dict[str, Any] = {} if status.restarts else dict(found)
-    if navigator.at_antenna and "lever_arm" in status.learned:
-        # The same geometry, with the antenna as the body origin and nothing left to learn.
-        imu_m = np.subtract(settings["imu.position"], status.learned["lever_arm"].value)
-        changes |= {"imu.position": imu_m.tolist(), "lever_arm_sigma": 0.0}
-    streams = {kind.name.lower(): samples.of(kind) for kind in Kind}
-    for name in ("position", "velocity"):
-        key = f"gnss.{name}_delay"
-        streams[name][:, 0] -= (
+    streams = {kind: samples.of(kind) for kind in Kind}
+    for (kind, start_t), stop_t in exclusions.items():
+        t = streams[kind][:, 0]
+        streams[kind] = streams[kind][~((t > start_t) & (t < stop_t))]
+    for kind in (Kind.POSITION, Kind.VELOCITY):
+        key = f"gnss.{kind.name.lower()}_delay"
+        streams[kind][:, 0] -= (
             status.learned[key].value[0] if key in status.learned else settings[key]
         )
         changes[key] = 0.0
-    return Samples.merge(**streams), settings.updated(changes)
+    merged = Samples.merge(**{kind.name.lower(): rows for kind, rows in streams.items()})
+    return merged, settings.updated(changes)
 
 
-def _first_yaw(first: Any, found: Any, yaw_ned: float) -> dict[str, float]:
-    """The filter starts with a yaw of zero, so it was off by all that it has since been turned."""
+def _first_yaw(first: Any, found: Any, turn_rad: float) -> dict[str, float]:
+    """The filter starts facing east, so it was off by all that it has since been turned."""
     drift_rad = max(found.sigma_gyro_bias_frd_rad_s) * (found.t - first.t)
     sigma_rad = 0.2 + found.sigma_attitude_ned_rad[2] / 2 + drift_rad
-    if sigma_rad > _ROUGHEST_FIRST_YAW_RAD:
+    if not (sigma_rad <= _ROUGHEST_FIRST_YAW_RAD and math.isfinite(turn_rad)):
         return {}
-    return {
-        "initial_yaw": math.remainder(math.pi / 2 - yaw_ned, math.tau),
-        "initial_yaw_sigma": sigma_rad,
-    }
-
-
-def _attitudes(rpy_rad: Array) -> Rotation:
-    return Rotation.from_euler("xyz", rpy_rad)
+    return {"initial_yaw": math.remainder(-turn_rad, math.tau), "initial_yaw_sigma": sigma_rad}
 
 
 class _BackwardPass:
     """Takes the steps from the last to the first, and corrects the rows that they cover."""
 
-    def __init__(self, estimates: Records, imu_position_frd_m: Array) -> None:
-        self._estimates, self._imu_position_frd_m = estimates, imu_position_frd_m
+    def __init__(self, estimates: Records, settings: Settings) -> None:
+        self._estimates, self._lever_arm_frd_m = estimates, flip(settings["lever_arm"])
+        self._at_antenna = settings["lever_arm_sigma"] is None and not any(settings["lever_arm"])
         self._later: _Step | None = None
         self._error, self._covariance = np.zeros(STATES), np.zeros((STATES, STATES))
 
@@ -190,30 +213,26 @@ class _BackwardPass:
 
     def _step_back(self, step: _Step) -> Array:
         """The error at the step and just before the next, and the fall and rest of the variance."""
-        later, error, covariance = self._later, np.zeros(STATES), step.posterior
-        at_end = error
-        if later is not None and len(later.kept):
+        later, error, covariance = self._later, np.zeros(len(step.posterior)), step.posterior
+        at_end, before = error, covariance.diagonal()
+        if later is not None and len(later.kept) and len(later.origin) == len(error):
             kept, covariance = later.kept, later.origin
-            cross = later.decay[:, None] * covariance
-            cross[:MOVING_STATES] = later.phi @ covariance[:INERTIAL_STATES]
-            cross[DELAY : DELAY + 2] += later.drift_s * covariance[CLOCK_DRIFT]
-            prior = later.prior[kept][:, kept]
-            ahead = (self._error + later.correction)[kept]
+            ahead, before = self._error[kept] + later.correction, covariance.diagonal()
             try:
-                factor = cho_factor(prior, check_finite=False)
-                gain = cho_solve(factor, cross[kept], check_finite=False).T
+                factor = cho_factor(later.prior, check_finite=False)
+                gain = cho_solve(factor, later.cross, check_finite=False).T
             except (LinAlgError, ValueError):
-                gain = np.zeros((STATES, len(kept)))
+                gain = np.zeros((len(error), len(kept)))
             error = gain @ ahead
             if later.settled:
-                covariance = covariance + gain @ (self._covariance[kept][:, kept] - prior) @ gain.T
+                covariance = (
+                    covariance + gain @ (self._covariance[kept][:, kept] - later.prior) @ gain.T
+                )
             at_end = error.copy()
             at_end[kept] = ahead
         self._later, self._error, self._covariance = step, error, covariance
         variance = covariance.diagonal()
-        return np.array([error, at_end, step.posterior.diagonal() - variance, variance])[
-            :, :THESIS_STATES
-        ]
+        return np.array([error, at_end, before - variance, variance])[:, :FIXED_STATES]
 
     def _apply(self, rows: NDArray[np.intp], spans: Array) -> None:
         """Correct the rows from `rows[i]` up to `rows[i + 1]` by `spans[i]`, for each i."""
@@ -221,23 +240,26 @@ class _BackwardPass:
         index = np.repeat(np.arange(len(spans)), np.diff(rows))
         share = (np.arange(rows[0], rows[-1]) - rows[index]) / np.diff(rows)[index]
         start, end, fall, rest = spans[index].transpose(1, 0, 2)
-        position, velocity, turn, accel_bias, gyro_bias = np.split(
-            start + share[:, None] * (end - start), 5, 1
-        )
+        error = start + share[:, None] * (end - start)
+        position, velocity, turn, accel_bias, gyro_bias = np.split(error[:, :THESIS_STATES], 5, 1)
+        accel_short, gyro_short = np.split(error[:, ACCEL_SHORT:GYRO_MATRIX], 2, 1)
 
-        attitude = _attitudes(e.rpy_rad)
-        position = position - np.cross(turn, attitude.apply(self._imu_position_frd_m))
+        # From the antenna, as late as the fixes are, to the body origin.
+        attitude = Rotation.from_euler("xyz", e.rpy_rad)
+        position = position - np.cross(turn, attitude.apply(self._lever_arm_frd_m))
+        position += e.velocity_ned_m_s * error[:, DELAY, None]
+        position -= attitude.apply(error[:, LEVER_ARM:DELAY].copy()) * (not self._at_antenna)
         w = np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(e.lat_rad) ** 2)
         lon = e.lon_rad + position[:, 1] / ((RADIUS_M / w + e.height_m) * np.cos(e.lat_rad))
         e.lon_rad = (lon + np.pi) % math.tau - np.pi
         e.lat_rad += position[:, 0] / (RADIUS_M * (1 - ECCENTRICITY_SQUARED) / w**3 + e.height_m)
         e.height_m -= position[:, 2]
         e.velocity_ned_m_s += velocity
-        e.rpy_rad = (Rotation.from_rotvec(turn) * attitude).as_euler("xyz")
-        e.accel_bias_frd_m_s2 += accel_bias
-        e.gyro_bias_frd_rad_s += gyro_bias
+        e.rpy_rad = (Rotation.from_rotvec(turn.copy()) * attitude).as_euler("xyz")
+        e.accel_bias_frd_m_s2 += accel_bias + accel_short
+        e.gyro_bias_frd_rad_s += gyro_bias + gyro_short
         # The filter's sigmas hold more than P, and that part stays.
-        for name, less, least in zip(
-            _SIGMAS, np.split(fall, 5, 1), np.split(rest, 5, 1), strict=True
-        ):
-            e[name] = np.sqrt(np.maximum(e[name] ** 2 - less, np.abs(least)))
+        falls, rests = (np.split(part[:, :THESIS_STATES], 5, 1) for part in (fall, rest))
+        for name, less, least in zip(_SIGMAS, falls, rests, strict=True):
+            smoothed = np.sqrt(np.maximum(e[name] ** 2 - less, np.abs(least)))
+            e[name] = np.minimum(smoothed, e[name])

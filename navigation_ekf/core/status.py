@@ -1,31 +1,25 @@
 """The filter's state of health, in words and counts."""
 
-import math
-
 import numpy as np
 
 from navigation_ekf.core.aids.declaration import DUPLICATE, INVALID, NO_FIX
-from navigation_ekf.core.aids.table import AIDS
+from navigation_ekf.core.aids.fusion import FRESH_S, is_located
+from navigation_ekf.core.aids.table import AIDS, FIRST_SIGNALS, is_enabled
 from navigation_ekf.core.alignment.start import LEAST_FORCE_G, MOST_FORCE_G
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
-from navigation_ekf.core.monitor import alerts, clocks
-from navigation_ekf.core.monitor.heard import MISTIMED_SAMPLES, mistimed_words
+from navigation_ekf.core.integrity import clocks
+from navigation_ekf.core.integrity.heard import MISTIMED_SAMPLES, mistimed_words
+from navigation_ekf.core.integrity.lanes import Lane
+from navigation_ekf.core.noise import process
 from navigation_ekf.core.results import AidStatus, Learned
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.stream.memory import Filter, Memory
 
-_ACTIVE_S = 2.5
-_EXCITED_M_S2 = 0.2
-
-
-def warnings(f: Filter) -> dict[str, str]:
-    return alerts.warnings(f.alerts, f.own, f.on, f.intake.heard)
-
 
 def waiting_for(f: Filter) -> str:
     heard = f.intake.heard
-    if f.on.placed:
+    if f.output.running:
         return ""
     if not heard.received[Kind.IMU]:
         return "IMU samples" if heard.received[Kind.POSITION] else "IMU samples and a GNSS fix"
@@ -52,45 +46,74 @@ def waiting_for(f: Filter) -> str:
     return "a GNSS fix"
 
 
-def aid_statuses(f: Filter, settings: Values) -> dict[str, AidStatus]:
+def _healths(memory: Memory) -> list[str]:
+    """Of each aid, by its first signal."""
+    book, excluded = memory.filter.book, memory.lanes["on"]["excluded"]
+    believed = int(np.bitwise_or.reduce(~excluded[: len(book.live)][book.live > 0]))
+    disputed, convicted, left_out = (
+        int(book.disputed),
+        int(book.convicted),
+        int(excluded[book.primary]),
+    )
+
+    def health(bit: int) -> str:
+        if convicted & bit:
+            return "probation" if believed & bit else "excluded"
+        return "suspect" if (disputed | left_out) & bit else "sound"
+
+    return [health(1 << first) for first in FIRST_SIGNALS]
+
+
+def aid_statuses(memory: Memory, settings: Values) -> dict[str, AidStatus]:
     """Of the aids that are switched on. One that always is shows once it has something to do."""
-    statuses = {}
-    for aid, tally, earlier in zip(
-        AIDS, f.on.aids, f.timeline.earlier_counts.tolist(), strict=False
-    ):
-        sampled_t, fused_t = float(tally.last_sample_t), float(tally.last_fused_t)
+    statuses, now_t = {}, float(memory.filter.screen.t)
+    tallies = memory.array["log"]["tallies"][0].tolist()
+    for aid, tally, health in zip(AIDS, tallies, _healths(memory), strict=False):
+        *_, innovation, sigma, ratio, fused, rejected, resets, sampled_t, fused_t, size = tally
         asked_for = any(settings[p.name] != p.default for p in aid.parameters)
-        if tally.enabled if aid.selectable else asked_for or math.isfinite(sampled_t):
+        if is_enabled(aid, settings) and (aid.selectable or asked_for or fused or rejected):
+            known = 1.0 if fused or rejected else np.nan
             statuses[aid.name] = AidStatus(
-                active=float(f.on.ekf.t) - fused_t < _ACTIVE_S,
-                fused=earlier[0] + int(tally.fused),
-                rejected=earlier[1] + int(tally.rejected),
-                resets=earlier[2] + int(tally.resets),
-                last_sample_t=sampled_t if math.isfinite(sampled_t) else math.nan,
-                last_fused_t=fused_t if math.isfinite(fused_t) else math.nan,
-                innovation=tuple(tally.innovation.tolist()),
-                sigma=tuple(tally.sigma.tolist()),
-                gate_ratio=float(tally.gate_ratio),
-                last_reset_size=float(tally.last_reset_size),
+                active=abs(now_t - fused_t) < FRESH_S,
+                fused=fused,
+                rejected=rejected,
+                resets=resets,
+                last_sample_t=sampled_t,
+                last_fused_t=fused_t,
+                innovation=tuple((innovation * known).tolist()),
+                sigma=tuple((sigma * known).tolist()),
+                gate_ratio=ratio * known,
+                last_reset_size=size,
+                health=health,
             )
     return statuses
 
 
-def heading_observable(f: Filter, aids: dict[str, AidStatus]) -> bool:
-    ekf = f.on.ekf
-    by_motion = aids["position"].active and ekf.noise.excitation_m_s2 > _EXCITED_M_S2
-    return bool(by_motion or ekf.t < f.on.heading.aided_until_t)
+def heading_observable(lane: Lane) -> bool:
+    on = lane.on
+    if not on.ekf.running:
+        return False
+    by_motion = is_located(on) and not process.is_calm(on.noise)
+    return bool(by_motion or on.ekf.t - on.heading.aided_t < FRESH_S)
 
 
 def learned(memory: Memory, settings: Values, aids: dict[str, AidStatus]) -> dict[str, Learned]:
     """What the aids that have been fused refine, where its states are switched on."""
-    f, ekf, found = memory.filter, memory.filter.on.ekf, {}
+    lane, found = memory.primary, {}
+    e = lane.on.ekf
+    x, covariance, state_of, prior = e.x, e.P, e.state_of, e.tuning.variance
     for aid in AIDS:
-        if ekf.running and aid.name in aids and aids[aid.name].fused:
-            for key, name, start, rows in aid.refines(f.own[aid.name], settings):
-                block, matrix = memory.blocks[name], np.asarray(rows)
-                if ekf.tuning.prior_variance[block].any():
-                    value = np.asarray(start) + matrix @ ekf.x[block]
-                    sigma = np.sqrt(np.abs(np.diag(matrix @ ekf.P[block, block] @ matrix.T)))
-                    found[key] = Learned(tuple(value.tolist()), tuple(sigma.tolist()))
+        if e.running and aid.name in aids and aids[aid.name].fused:
+            for key, names, start, rows in aid.refines(lane.own[aid.name], settings):
+                matrix = np.asarray(rows)
+                blocks = [memory.blocks[name] for name in names.split()]
+                slots = [i for block in blocks for i in range(block.start, block.stop)]
+                slots = slots[: matrix.shape[1]]
+                states = state_of[slots]
+                if states.all() and (np.abs(matrix) @ prior[slots]).any():
+                    value = np.asarray(start) + matrix @ x[states]
+                    variance = (matrix @ covariance[states][:, states] * matrix).sum(axis=1)
+                    found[key] = Learned(
+                        tuple(value.tolist()), tuple(np.sqrt(np.abs(variance)).tolist())
+                    )
     return found

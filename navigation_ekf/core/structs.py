@@ -21,6 +21,7 @@ Integers = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
 Flags = NDArray[np.uint8]
 
+_LARGE_BYTES = 65536  # in an array of such structs, each lies alike in the cache lines
 _S = TypeVar("_S", bound="Struct")
 
 
@@ -65,6 +66,8 @@ def _lay_out(struct: type[Struct]) -> "np.dtype[Any]":
         layout["formats"].append(dtype)
         layout["offsets"].append(layout["itemsize"])
         layout["itemsize"] += -(-dtype.itemsize // 8) * 8
+    if layout["itemsize"] > _LARGE_BYTES:
+        layout["itemsize"] += -layout["itemsize"] % 64
     return np.dtype((np.record, np.dtype(layout, align=True)))
 
 
@@ -76,7 +79,7 @@ def offset_of(struct: type[Struct], path: str) -> int:
     """The bytes before a field, such as "ekf.P"."""
     dtype, total = dtype_of(struct), 0
     for name in path.split("."):
-        dtype, offset = dtype.fields[name]
+        dtype, offset = dtype.base.fields[name]
         total += offset
     return total
 

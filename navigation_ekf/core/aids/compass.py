@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from navigation_ekf.core.aids import contract
-from navigation_ekf.core.aids.contract import Fusion, Tally
+from navigation_ekf.core.aids import fusion
 from navigation_ekf.core.aids.declaration import (
     INVALID,
     OWN,
@@ -19,10 +18,12 @@ from navigation_ekf.core.aids.declaration import (
     Alert,
     Sensor,
 )
+from navigation_ekf.core.aids.fusion import Fusion
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.estimate import tilt_variance
-from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf import resets
+from navigation_ekf.core.ekf.estimate import Ekf, planar_variance
+from navigation_ekf.core.ekf.layout import ATTITUDE
 from navigation_ekf.core.geometry.algebra import (
     horizontal,
     norm,
@@ -41,11 +42,9 @@ from navigation_ekf.core.structs import Struct, floats
 TESLA_PER_UNIT = {"T": 1.0, "G": 1e-4, "uT": 1e-6, "mG": 1e-7, "nT": 1e-9}
 _UNIT_NAMES = {"G": "gauss", "mG": "milligauss", "uT": "microtesla", "nT": "nanotesla"}
 
-TIMEOUT_S = 10.0
 STEADY_S = 1.0
 STRENGTH_TOLERANCE = 0.3
 LARGEST_DISAGREEMENT_RAD = 0.5
-ROUGH_SIGMA_RAD = 0.6  # of a heading that is taken, before the updates refine it
 _STEADY_RAD = 0.1
 _LEVEL_RAD = 0.1
 _WEAKEST_HORIZONTAL_T = 2e-6
@@ -54,6 +53,7 @@ _OTHER_UNIT_RATIO = 5.0
 _UNITS_T = tuple(TESLA_PER_UNIT.values())
 
 _OTHER_UNIT, _OTHER_STRENGTH, _OTHER_HEADING = OWN, 2 * OWN, 4 * OWN
+RETAKEN = 8 * OWN
 
 
 class Compass(Struct):
@@ -82,8 +82,8 @@ def configure(compass: Compass, s: Values) -> None:
 
 
 @kernel
-def _check(field: Vector) -> int:
-    return USABLE if 0 < norm(field) < 1e9 else INVALID
+def _check(values: Array) -> int:
+    return USABLE if 0 < norm(vec(values)) < 1e9 else INVALID
 
 
 @kernel
@@ -96,12 +96,9 @@ def _tesla_per_unit(strength: float, expected_t: float) -> float:
 
 
 @kernel
-def body_field_t(compass: Compass, aid: Tally, ekf: Ekf, sample: Vector) -> Vector:
-    given, strength, expected_t = (
-        compass.given_tesla_per_unit,
-        norm(sample),
-        norm(vec(ekf.field_ned_t)),
-    )
+def body_field_t(compass: Compass, on: Fusion, sample: Vector) -> Vector:
+    given, strength = compass.given_tesla_per_unit, norm(sample)
+    expected_t = norm(vec(on.ekf.field_ned_t))
     if given != 1 or _WEAKEST_HORIZONTAL_T < strength < _STRONGEST_T:
         compass.tesla_per_unit = given
     elif (
@@ -110,14 +107,14 @@ def body_field_t(compass: Compass, aid: Tally, ekf: Ekf, sample: Vector) -> Vect
         < _OTHER_UNIT_RATIO
     ):
         compass.tesla_per_unit = _tesla_per_unit(strength, expected_t)
-    contract.remark(aid, _OTHER_UNIT, compass.tesla_per_unit != given)
+    fusion.remark(on, _OTHER_UNIT, compass.tesla_per_unit != given)
     return rotate(compass.matrix, sub(scale(sample, compass.tesla_per_unit), vec(compass.offset_t)))
 
 
 @kernel
-def is_level(ekf: Ekf) -> bool:
+def is_level(on: Fusion) -> bool:
     """Whether the tilt is known well enough to judge the field by it."""
-    return bool(tilt_variance(ekf) < _LEVEL_RAD**2 and not ekf.gyro_suspect)
+    return bool(planar_variance(on.ekf, ATTITUDE) < _LEVEL_RAD**2 and not on.noise.gyro_suspect)
 
 
 @kernel
@@ -128,8 +125,9 @@ def misfit_t(ekf: Ekf, field_frd_t: Vector) -> float:
 
 
 @kernel
-def inspect(compass: Compass, ekf: Ekf, field_frd_t: Vector) -> bool:
+def inspect(compass: Compass, on: Fusion, field_frd_t: Vector) -> bool:
     """Compare the sample with the model, and say whether it is fit to take a heading from."""
+    ekf = on.ekf
     expected, seen = vec(ekf.field_ned_t), rotate(ekf.c, field_frd_t)
     strength = norm(expected)
     if not norm(sub(seen, vec(compass.steady_ned_t))) < _STEADY_RAD * strength:
@@ -139,26 +137,23 @@ def inspect(compass: Compass, ekf: Ekf, field_frd_t: Vector) -> bool:
     compass.misfit_t = misfit_t(ekf, field_frd_t)
     turn = math.atan2(seen[1], seen[0]) - math.atan2(expected[1], expected[0])
     compass.disagreement_rad = wrap(-turn)
+    turned_away = on.heading.confirmed and abs(wrap(turn)) > LARGEST_DISAGREEMENT_RAD
+    fusion.remark(on, _OTHER_STRENGTH, abs(compass.strength_ratio - 1) > STRENGTH_TOLERANCE)
+    fusion.remark(on, _OTHER_HEADING, turned_away)
     return (
         compass.misfit_t < STRENGTH_TOLERANCE * strength
         and horizontal(expected) > _WEAKEST_HORIZONTAL_T
         and ekf.t - compass.steady_since_t >= STEADY_S
-        and is_level(ekf)
+        and is_level(on)
     )
-
-
-@kernel
-def diagnose(compass: Compass, aid: Tally, overruled: bool) -> None:
-    """Note why a sample would be rejected. `overruled`: motion has shown the heading."""
-    turned_away = overruled and abs(compass.disagreement_rad) > LARGEST_DISAGREEMENT_RAD
-    contract.remark(aid, _OTHER_STRENGTH, abs(compass.strength_ratio - 1) > STRENGTH_TOLERANCE)
-    contract.remark(aid, _OTHER_HEADING, turned_away)
 
 
 @kernel
 def take_heading(compass: Compass, on: Fusion) -> None:
     """Set the heading to the magnetometer's, as of the last `inspect`."""
-    heading.set_heading(on.heading, on.ekf, compass.disagreement_rad, ROUGH_SIGMA_RAD)
+    heading.set_heading(
+        on.heading, on.ekf, compass.disagreement_rad, heading.ROUGH_SIGMA_RAD, resets.TO_HEADING
+    )
     compass.steady_since_t = on.ekf.t
 
 
@@ -166,7 +161,7 @@ class WithCompass(Struct):
     compass: Compass
 
 
-def _unit_words(own: WithCompass, _: Tally) -> str:
+def _unit_words(own: WithCompass) -> str:
     unit_t = own.compass.tesla_per_unit
     unit = next((name for name in _UNIT_NAMES if TESLA_PER_UNIT[name] == unit_t), None)
     if unit is None:
@@ -177,14 +172,14 @@ def _unit_words(own: WithCompass, _: Tally) -> str:
     )
 
 
-def _strength_words(own: WithCompass, _: Tally) -> str:
+def _strength_words(own: WithCompass) -> str:
     return (
         f"the magnetometer reads {own.compass.strength_ratio:.2g} times the Earth's field and is "
         "not used; check its unit, or run `navigation-ekf calibrate mag`"
     )
 
 
-def _heading_words(own: WithCompass, _: Tally) -> str:
+def _heading_words(own: WithCompass) -> str:
     return (
         f"the magnetometer's heading is {abs(math.degrees(own.compass.disagreement_rad)):.0f}° "
         "from that shown by the motion, so it is not used; check its mounting (mag.rotation) "
@@ -192,7 +187,7 @@ def _heading_words(own: WithCompass, _: Tally) -> str:
     )
 
 
-SENSOR = Sensor(Kind.MAG, _check, averaged=True)
+SENSOR = Sensor(Kind.MAG, _check, batch_s=0.19)
 ALERTS = (
     Alert("mag_unit", _OTHER_UNIT, _unit_words),
     Alert(

@@ -8,17 +8,15 @@ import math
 
 import numpy as np
 
-from navigation_ekf.core.aids import compass, contract
+from navigation_ekf.core.aids import compass, gate
 from navigation_ekf.core.aids.compass import WithCompass
-from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
-from navigation_ekf.core.aids.declaration import Aid
-from navigation_ekf.core.alignment import heading
+from navigation_ekf.core.aids.declaration import Aid, Signal
+from navigation_ekf.core.aids.fusion import Fusion
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import true_force
-from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.estimate import KNOWN, Ekf, Mark, means_since, true_force
 from navigation_ekf.core.ekf.layout import ATTITUDE
-from navigation_ekf.core.ekf.tuning import Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     euler_angles,
@@ -57,7 +55,7 @@ def angles_from(force_frd: Vector, field_frd: Vector, declination_rad: float) ->
 @kernel
 def model(ekf: Ekf, rpy_rad: Vector) -> None:
     m = ekf.m
-    kalman.begin(m, 3)
+    kalman.begin(ekf)
     predicted = euler_angles(ekf.c)
     for i in range(3):
         m.residual[i] = wrap(rpy_rad[i] - predicted[i])
@@ -69,40 +67,38 @@ def model(ekf: Ekf, rpy_rad: Vector) -> None:
 
 
 @kernel
-def fuse(own: Euler, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    ekf = on.ekf
-    m, field = ekf.m, vec(ekf.field_ned_t)
+def fuse(own: Euler, on: Fusion, values: Array) -> None:
+    e, m, field = on.ekf, on.ekf.m, vec(on.ekf.field_ned_t)
     if not norm(field) > 0:
         return
-    field_frd_t = compass.body_field_t(own.compass, aid, ekf, vec(values))
-    contract.arrive(aid, ekf.t)
-    force = true_force(ekf, contract.means_since(ekf, own.mark)[1])
-    fit = compass.inspect(own.compass, ekf, field_frd_t)
-    compass.diagnose(own.compass, aid, on.heading.confirmed)
-    if fit and (not ekf.heading_known or aid.rejected_s >= compass.TIMEOUT_S):
-        if ekf.heading_known:
-            contract.count_reset(aid, abs(own.compass.disagreement_rad))
+    field_frd_t = compass.body_field_t(own.compass, on, vec(values))
+    force = true_force(e, means_since(e, own.mark)[1])
+    fit = compass.inspect(own.compass, on, field_frd_t)
+    if fit and (e.heading != KNOWN or gate.is_overdue(on, 0)):
+        if e.heading == KNOWN:
+            gate.note_recovery(on, 0, abs(own.compass.disagreement_rad), 1.0)
         compass.take_heading(own.compass, on)
-    if not ekf.heading_known or abs(euler_angles(ekf.c)[1]) > _STEEPEST_PITCH_RAD:
+    if e.heading != KNOWN or abs(euler_angles(e.c)[1]) > _STEEPEST_PITCH_RAD:
         return
-    model(ekf, angles_from(force, field_frd_t, math.atan2(field[1], field[0])))
-    m.variance[0] = own.force_variance[1] / ekf.anchor.gravity_m_s2**2
-    m.variance[1] = own.force_variance[0] / ekf.anchor.gravity_m_s2**2
+    model(e, angles_from(force, field_frd_t, math.atan2(field[1], field[0])))
+    m.variance[0] = own.force_variance[1] / e.anchor.gravity_m_s2**2
+    m.variance[1] = own.force_variance[0] / e.anchor.gravity_m_s2**2
     # A tilt error leaks the vertical field into the heading.
     leak = field[2] ** 2 * max(m.variance[0], m.variance[1])
     m.variance[2] = (own.compass.variance_t2[1] + leak) / horizontal(field) ** 2
-    if contract.gate_and_update(aid, on, age_s):
-        heading.note_aid(on.heading, ekf.t + compass.STEADY_S)
+    if gate.fuse(on, 0, 3, gate.NOTHING):
+        on.heading.aided_t = e.t
 
 
 AID = Aid(
     "euler",
     Euler,
+    (Signal(0, 1.0, patience_s=10.0),),
     _configure,
     default=False,
     sensor=compass.SENSOR,
     fuse=fuse,
-    linearise=lambda _, ekf: model(ekf, ZERO),
-    rejecting_after_s=compass.TIMEOUT_S / 2,
+    linearise=lambda _, on: model(on.ekf, ZERO),
+    title="the magnetometer",
     alerts=compass.ALERTS,
 )

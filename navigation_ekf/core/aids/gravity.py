@@ -12,15 +12,23 @@ import math
 
 import numpy as np
 
-from navigation_ekf.core.aids import contract, velocity
-from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
-from navigation_ekf.core.aids.declaration import Aid
+from navigation_ekf.core.aids import gate, velocity
+from navigation_ekf.core.aids.declaration import Aid, Signal
+from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.aids.velocity import swing_ned
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import swing_ned, true_force, true_rate
-from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf.estimate import (
+    KNOWN,
+    Ekf,
+    Mark,
+    means_since,
+    since_s,
+    true_force,
+    true_rate,
+)
 from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE
-from navigation_ekf.core.ekf.tuning import Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
@@ -63,9 +71,9 @@ def model(
     ekf: Ekf, antenna_ned_m_s2: Vector, force_frd_m_s2: Vector, lever_ned_m_s2: Vector
 ) -> None:
     m = ekf.m
-    kalman.begin(m, 2 if math.isnan(antenna_ned_m_s2[2]) else 3)
+    kalman.begin(ekf)
     force_ned = add(rotate(ekf.c, force_frd_m_s2), lever_ned_m_s2)
-    for i in range(m.rows):
+    for i in range(3):
         m.residual[i] = antenna_ned_m_s2[i] - force_ned[i] - ekf.anchor.gravity_m_s2 * (i == 2)
         kalman.set_jacobian(m, i, ATTITUDE, cross(force_ned, unit(i)))
         kalman.set_jacobian(m, i, ACCEL_BIAS, scale(row(ekf.held.c, i), -1.0))
@@ -73,52 +81,44 @@ def model(
 
 @kernel
 def _step(
-    own: Gravity,
-    aid: Tally,
-    on: Fusion,
-    antenna_ned_m_s: Vector,
-    sigma_ned_m_s: Vector,
-    age_s: float,
-    span_s: float,
+    own: Gravity, on: Fusion, antenna_ned_m_s: Vector, sigma_ned_m_s: Vector, span_s: float
 ) -> None:
     ekf, m = on.ekf, on.ekf.m
     if span_s <= 0:
         return
-    contract.arrive(aid, ekf.t)
-    gyro, accel = contract.means_since(ekf, own.mark)
+    gyro, accel = means_since(ekf, own.mark)
     swing = swing_ned(ekf)
     antenna = scale(sub(antenna_ned_m_s, vec(own.antenna_ned_m_s)), 1 / span_s)
     lever = scale(sub(swing, vec(own.swing_ned_m_s)), 1 / span_s)
     put(own.antenna_ned_m_s, antenna_ned_m_s)
     put(own.swing_ned_m_s, swing)
-    if span_s > LONGEST_STEP_S or ekf.t - span_s <= max(ekf.heading_set_t, ekf.start_t):
+    if span_s > LONGEST_STEP_S or ekf.t - span_s <= max(ekf.heading_t, ekf.start_t):
         return
     # The mean force belongs to the attitude in the middle of the step.
     force = turned(true_force(ekf, accel), scale(true_rate(ekf, gyro), -span_s / 2))
     model(ekf, antenna, force, lever)
-    unknown = 0.0 if ekf.heading_known else 4 * (horizontal(antenna) + horizontal(lever)) ** 2
-    for i in range(m.rows):
+    unknown = 0.0 if ekf.heading == KNOWN else 4 * (horizontal(antenna) + horizontal(lever)) ** 2
+    doublings = min(on.health[on.first_signal].rejected_s, _MOST_DOUBLINGS)
+    for i in range(3):
         differenced = 2 * (sigma_ned_m_s[i] / span_s) ** 2
-        m.variance[i] = (own.variance[i] + differenced) * 2 ** min(
-            aid.rejected_s, _MOST_DOUBLINGS
-        ) + unknown
-    contract.gate_and_update(aid, on, age_s)
+        m.variance[i] = (own.variance[i] + differenced) * 2**doublings + unknown
+    gate.fuse(on, 0, 3, gate.NOTHING)
 
 
 @kernel
-def fuse(own: Gravity, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    span_s = contract.since_s(on.ekf, own.mark) if own.has_velocity else math.inf
+def fuse(own: Gravity, on: Fusion, values: Array) -> None:
+    span_s = since_s(on.ekf, own.mark) if own.has_velocity else math.inf
     own.has_velocity = True
-    _step(own, aid, on, take(values, 0), take(values, 3), age_s, span_s)
+    _step(own, on, take(values, 0), take(values, 3), span_s)
 
 
 @kernel
-def _assume_steady(own: Gravity, aid: Tally, on: Fusion) -> None:
+def _assume_steady(own: Gravity, on: Fusion) -> None:
     """Stand in for a receiver that has given no velocity in the first seconds."""
-    span_s = contract.since_s(on.ekf, own.mark)
+    span_s = since_s(on.ekf, own.mark)
     waited = on.ekf.t - on.ekf.start_t > LONGEST_STEP_S and span_s >= _STEADY_STEP_S
     if waited and not own.has_velocity:
-        _step(own, aid, on, swing_ned(on.ekf), ZERO, 0.0, span_s)
+        _step(own, on, swing_ned(on.ekf), ZERO, span_s)
 
 
 # fmt: off
@@ -131,11 +131,12 @@ _PARAMETERS = (
 AID = Aid(
     "gravity",
     Gravity,
+    (Signal(0, 1.0),),
     _configure,
     _PARAMETERS,
     default=False,
     sensor=velocity.SENSOR,
     fuse=fuse,
     tick=_assume_steady,
-    linearise=lambda _, ekf: model(ekf, ZERO, take(ekf.held.imu, 3), ZERO),
+    linearise=lambda _, on: model(on.ekf, ZERO, take(on.ekf.held.imu, 3), ZERO),
 )

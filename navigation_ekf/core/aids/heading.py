@@ -1,112 +1,161 @@
 """The direction between two GNSS antennas: y = atan2(east, north) of C times the baseline.
 
-It sets the heading at once. After five seconds of rejection the heading is reset to it, unless
-motion has confirmed the filter's own.
+It sets the heading at once. The baseline's yaw and pitch and the sample's age are refined. A
+lasting miss reopens the heading or, once motion has overruled the antennas, the baseline's yaw.
 """
 
 import math
 
-from navigation_ekf.core.aids import contract
-from navigation_ekf.core.aids.contract import Fusion, Tally
+import numpy as np
+
+from navigation_ekf.core.aids import fusion, gate
 from navigation_ekf.core.aids.declaration import (
+    OWN,
     REJECTING,
-    STOPPED,
     Aid,
     Alert,
+    Refinement,
     Sensor,
+    Signal,
     check_number,
+    stopped,
 )
+from navigation_ekf.core.aids.fusion import DIRECTION, Fusion
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import ATTITUDE
-from navigation_ekf.core.ekf.tuning import Priors
-from navigation_ekf.core.geometry.algebra import horizontal, rotate, scale, turned, vec, wrap
-from navigation_ekf.core.samples import Array, Kind
+from navigation_ekf.core.ekf import kalman, resets
+from navigation_ekf.core.ekf.estimate import KNOWN, Ekf
+from navigation_ekf.core.ekf.layout import ATTITUDE, YAW
+from navigation_ekf.core.ekf.priors import BIAS, CALIBRATION, Priors
+from navigation_ekf.core.geometry.algebra import (
+    cross,
+    dot,
+    horizontal,
+    rotate,
+    scale,
+    take,
+    turned,
+    unrotate,
+    vec,
+    wrap,
+)
+from navigation_ekf.core.samples import Array, Kind, Vector
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
-from navigation_ekf.core.structs import Struct, floats
+from navigation_ekf.core.structs import Struct
 
-TIMEOUT_S = 5.0
+_TITLE = "the dual-antenna heading"
 _LEAST_HORIZONTAL = 0.3
-_ROUGH_SIGMA_RAD = 0.6  # of a heading that is taken, before the update refines it
-_NOISE_FIT_S, _NOISIEST = 10.0, 100.0
-_LASTS_S = 2.0
+_YAW_SIGMA_RAD, _PITCH_SIGMA_RAD, _DELAY_SIGMA_S = 0.003, 0.1, 0.05
+_CROOKED_RAD = 0.05
+_CROOKED = OWN
 
 
 class Antennas(Struct):
-    baseline_frd: Array = floats(3)
+    slot: int  # of the baseline's yaw and pitch, then the delay
+    yaw_rad: float
+    pitch_rad: float
 
 
-def _configure(own: Antennas, s: Values, _: Priors) -> None:
-    yaw_rad = s["heading.baseline_yaw"]
-    own.baseline_frd[:] = math.cos(yaw_rad), -math.sin(yaw_rad), 0.0
+def _configure(own: Antennas, s: Values, priors: Priors) -> None:
+    own.yaw_rad, own.pitch_rad = -s["heading.baseline_yaw"], s["heading.baseline_pitch"]
+    sigmas = np.multiply((_YAW_SIGMA_RAD, _PITCH_SIGMA_RAD, _DELAY_SIGMA_S), s["adaptive"])
+    own.slot = priors.declare("antennas", sigmas, role=(BIAS, CALIBRATION, CALIBRATION))
 
 
 @kernel
-def model(own: Antennas, ekf: Ekf, heading_rad: float, age_s: float) -> None:
-    m = ekf.m
-    kalman.begin(m, 1)
-    then = turned(vec(own.baseline_frd), scale(vec(ekf.rate_frd_rad_s), -age_s))
-    north, east, down = rotate(ekf.c, then)
+def _baseline_frd(own: Antennas, e: Ekf) -> Vector:
+    state = resets.use(e, own.slot)
+    yaw, pitch = own.yaw_rad + e.x[state], own.pitch_rad + e.x[state + 1]
+    return math.cos(yaw) * math.cos(pitch), math.sin(yaw) * math.cos(pitch), -math.sin(pitch)
+
+
+@kernel
+def model(own: Antennas, e: Ekf, heading_rad: float, age_s: float) -> None:
+    m, baseline, state = e.m, _baseline_frd(own, e), resets.use(e, own.slot)
+    kalman.begin(e)
+    back = scale(vec(e.rate_frd_rad_s), -age_s - e.x[state + 2])
+    north, east, down = rotate(e.c, turned(baseline, back))
     m.residual[0] = wrap(heading_rad - math.atan2(east, north))
     slope = down / (north * north + east * east)
-    kalman.set_jacobian(m, 0, ATTITUDE, (-north * slope, -east * slope, 1.0))
+    by_turn = -north * slope, -east * slope, 1.0
+    kalman.set_jacobian(m, 0, ATTITUDE, by_turn)
+    # Its own errors are turns too: about the body's down, across the baseline, and at the rate.
+    in_body, across = (
+        unrotate(e.held.c, by_turn),
+        cross((0.0, 0.0, 1 / horizontal(baseline)), baseline),
+    )
+    kalman.set_jacobian(
+        m, 0, state, (in_body[2], dot(in_body, across), -dot(in_body, take(e.held.imu, 0)))
+    )
 
 
 @kernel
-def fuse(own: Antennas, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    ekf, heading_rad, sigma_rad = on.ekf, values[0], values[1]
-    if sigma_rad > _ROUGH_SIGMA_RAD:
-        return  # how drivers say that the baseline is not solved
-    contract.arrive(aid, ekf.t)
-    if ekf.gyro_suspect or horizontal(rotate(ekf.c, vec(own.baseline_frd))) < _LEAST_HORIZONTAL:
+def fuse(own: Antennas, on: Fusion, values: Array) -> None:
+    e, h, heading_rad, sigma_rad = on.ekf, on.heading, values[0], values[1]
+    # A wide sigma is how drivers say that the baseline is not solved.
+    if sigma_rad > heading.ROUGH_SIGMA_RAD or on.noise.gyro_suspect:
         return
-    model(own, ekf, heading_rad, age_s)
-    miss_rad = ekf.m.residual[0]
-    overdue = aid.rejected_s >= TIMEOUT_S and not on.heading.confirmed
-    if (overdue or not ekf.heading_known) and not aid.frozen_s:
-        if ekf.heading_known:
-            contract.count_reset(aid, abs(miss_rad))
-        aid.rejected_s = 0.0
-        heading.set_heading(on.heading, ekf, miss_rad, _ROUGH_SIGMA_RAD)
-        model(own, ekf, heading_rad, age_s)
-    elif not ekf.heading_known:
+    if horizontal(rotate(e.c, _baseline_frd(own, e))) < _LEAST_HORIZONTAL:
         return
-    ekf.m.variance[0] = sigma_rad * sigma_rad * aid.noise_ratio
-    if contract.gate_and_update(aid, on, age_s):
-        contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
-        heading.note_aid(on.heading, ekf.t + _LASTS_S)
+    model(own, e, heading_rad, on.age_s)
+    miss_rad, state = e.m.residual[0], resets.use(e, own.slot)
+    sets = e.heading != KNOWN or h.given
+    overdue = gate.is_overdue(on, 0) and not h.overruled and abs(miss_rad) > heading.ROUGH_SIGMA_RAD
+    if (sets and not (on.health[on.first_signal].stale or fusion.is_excluded(on, 0))) or overdue:
+        if overdue:
+            gate.note_recovery(on, 0, abs(miss_rad), 1.0)
+        elif h.given and miss_rad**2 > gate.GATE_SIGMAS**2 * (e.P[YAW, YAW] + sigma_rad**2):
+            on.moved_t = e.t
+        heading.set_heading(h, e, miss_rad, heading.ROUGH_SIGMA_RAD, resets.TO_HEADING)
+        model(own, e, heading_rad, on.age_s)
+    elif e.heading != KNOWN:
+        return
+    e.m.variance[0] = sigma_rad * sigma_rad * gate.noise_ratio(on, 0)
+    if gate.fuse(on, 0, 3, (state if h.overruled else YAW, 1)):
+        h.aided_t = e.t
+    fusion.remark(on, _CROOKED, abs(e.x[state]) > _CROOKED_RAD)
 
 
+def _refines(_: Antennas, s: Values) -> list[Refinement]:
+    rows = {"baseline_yaw": (-1, 0, 0), "baseline_pitch": (0, 1, 0), "delay": (0, 0, 1)}
+    return [
+        Refinement(f"heading.{n}", "antennas", s[f"heading.{n}"], [row]) for n, row in rows.items()
+    ]
+
+
+_MISFIT = f"{_TITLE} does not fit; check heading.baseline_yaw and heading.convention"
 # fmt: off
 _PARAMETERS = (
     P("heading.sigma", "number", 0.01, "rad",
       "For dual-antenna headings that come without a sigma.", 1e-5, 1),
     P("heading.baseline_yaw", "number", 0.0, "rad",
       "Direction from the first to the second antenna in `base_link`, anticlockwise from "
-      "forward.", -7, 7),
+      "forward. The filter refines it.", -7, 7),
+    P("heading.baseline_pitch", "number", 0.0, "rad",
+      "Slope of that baseline, positive where the second antenna is higher. The filter refines it.",
+      -1.2, 1.2),
+    P("heading.delay", "number", 0.0, "s",
+      "How much older a heading is than its stamp. The filter refines it.", -1, 1),
 )
 # fmt: on
 
 AID = Aid(
     "heading",
     Antennas,
+    (Signal(DIRECTION),),
     _configure,
     _PARAMETERS,
-    sensor=Sensor(Kind.HEADING, check_number, lambda s: [s["heading.sigma"]]),
-    fuse=fuse,
-    linearise=lambda own, ekf: model(own, ekf, 0.0, 0.0),
-    rejecting_after_s=3.0,
-    title="the dual-antenna heading",
-    alerts=(
-        Alert("heading_stopped", STOPPED, "the dual-antenna heading has stopped"),
-        Alert(
-            "heading_rejected",
-            REJECTING,
-            "the dual-antenna heading does not fit; check heading.baseline_yaw and "
-            "heading.convention",
-        ),
+    sensor=Sensor(
+        Kind.HEADING, check_number, lambda s: [s["heading.sigma"]], delay="heading.delay"
     ),
+    fuse=fuse,
+    linearise=lambda own, on: model(own, on.ekf, 0.0, 0.0),
+    title=_TITLE,
+    alerts=(
+        stopped("heading", _TITLE),
+        Alert("heading_rejected", REJECTING, _MISFIT),
+        Alert("heading_rejected", _CROOKED, _MISFIT),
+    ),
+    refines=_refines,
 )

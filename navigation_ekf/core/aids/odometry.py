@@ -7,16 +7,19 @@ costs one step.
 
 import math
 
-from navigation_ekf.core.aids import contract, mounted, standstill
-from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
-from navigation_ekf.core.aids.declaration import INVALID, USABLE, Aid, Sensor
+from navigation_ekf.core.aids import gate, mounted, standstill
+from navigation_ekf.core.aids.declaration import INVALID, USABLE, Aid, Sensor, Signal
+from navigation_ekf.core.aids.fusion import DIRECTION, Fusion
 from navigation_ekf.core.aids.mounted import Mounting
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import true_force, true_rate
-from navigation_ekf.core.ekf.tuning import Priors
+from navigation_ekf.core.ekf.estimate import Mark, means_since, true_rate
+from navigation_ekf.core.ekf.layout import VELOCITY
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     add,
+    add_scaled,
+    conjugate,
+    cross,
     dot,
     norm,
     product,
@@ -24,9 +27,12 @@ from navigation_ekf.core.geometry.algebra import (
     rotate,
     rotation_of,
     scale,
+    spun,
     sub,
     take,
     turned,
+    unpacked,
+    unrotate,
     vec,
 )
 from navigation_ekf.core.samples import Array, Kind, Vector
@@ -45,10 +51,11 @@ _SHARE_OF_TURN = 0.05  # mostly of timing
 class Odometry(Struct):
     mounting: Mounting
     variance_m2_s2: float
+    # At the last pose.
     taken_t: float = -math.inf
-    position_m: Array = floats(3)
-    q: Array = floats(4)
+    pose: Array = floats(6)
     mark: Mark
+    speeding_ned_m_s: Array = floats(3)
 
 
 def _configure(own: Odometry, s: Values, priors: Priors) -> None:
@@ -57,70 +64,51 @@ def _configure(own: Odometry, s: Values, priors: Priors) -> None:
 
 
 @kernel
-def _check(position_m: Vector) -> int:
-    return USABLE if norm(position_m) < _FARTHEST_M else INVALID
+def _check(values: Array) -> int:
+    return USABLE if norm(vec(values)) < _FARTHEST_M and norm(take(values, 3)) < 2 else INVALID
 
 
 @kernel
 def _step(own: Odometry, values: Array) -> tuple[Vector, Vector]:
     """The way and the turn since the last pose, in the sensor's axes half-way."""
-    x, y, z = take(values, 3)
-    q = (math.sqrt(max(1 - x * x - y * y - z * z, 0.0)), x, y, z)
-    back = (own.q[0], -own.q[1], -own.q[2], -own.q[3])
-    turn = rotation_of(product(back, q))
-    way = turned(sub(take(values, 0), vec(own.position_m)), rotation_of(back))
-    put(own.position_m, take(values, 0))
-    own.q[0], own.q[1], own.q[2], own.q[3] = q
+    back = conjugate(unpacked(take(own.pose, 3)))
+    turn = rotation_of(product(back, unpacked(take(values, 3))))
+    way = spun(sub(vec(values), vec(own.pose)), back)
+    for i in range(6):
+        own.pose[i] = values[i]
     return turned(way, scale(turn, -0.5)), turn
 
 
 @kernel
-def _fuse_rate(
-    own: Odometry, aid: Tally, on: Fusion, gyro: Vector, rate: Vector, step_s: float
-) -> None:
-    """The gyros' bias, which with no fixes nothing else shows on the move."""
-    ekf, m = on.ekf, on.ekf.m
-    standstill.rate_model(ekf, gyro)
-    put(m.residual, sub(vec(m.residual), rotate(own.mounting.c_body_sensor, rate)))
-    for i in range(3):
-        walk_psd = ekf.noise.gyro_psd[i] + _TURN_WALK_RAD**2 * aid.noise_ratio
-        m.variance[i] = walk_psd / step_s + _SHARE_OF_TURN**2 * dot(rate, rate)
-    kalman.predict(ekf.P, m)
-    if kalman.distance_squared(m, 0, 3) < contract.GATE_SIGMAS**2:
-        contract.update(on)
-
-
-@kernel
-def fuse(own: Odometry, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    ekf = on.ekf
-    step_s = ekf.t - age_s - own.taken_t
-    if abs(step_s) < _SHORTEST_STEP_S or not norm(take(values, 3)) < 1.001:
+def fuse(own: Odometry, on: Fusion, values: Array) -> None:
+    e, m = on.ekf, on.ekf.m
+    step_s = e.t - on.age_s - own.taken_t
+    if abs(step_s) < _SHORTEST_STEP_S:
         return
-    own.taken_t = ekf.t - age_s
+    own.taken_t = e.t - on.age_s
     way_m, turn_rad = _step(own, values)
-    gyro, accel = contract.means_since(ekf, own.mark)
+    gyro = means_since(e, own.mark)[0]
+    speeding = sub(vec(e.speeding_ned_m_s), vec(own.speeding_ned_m_s))
+    put(own.speeding_ned_m_s, vec(e.speeding_ned_m_s))
     if not 0 < step_s < _LONGEST_STEP_S:
         return
-    contract.arrive(aid, ekf.t)
-    velocity, rate = scale(way_m, 1 / step_s), true_rate(ekf, gyro)
-    force_ned = rotate(ekf.c, turned(true_force(ekf, accel), scale(rate, -step_s / 2)))
-    acceleration = add(force_ned, (0.0, 0.0, ekf.anchor.gravity_m_s2))
+    velocity, rate, back_s = scale(way_m, 1 / step_s), true_rate(e, gyro), on.age_s + step_s / 2
+    then_ned = add_scaled(take(e.x, VELOCITY), speeding, -back_s / step_s)
+    arm = sub(vec(own.mounting.position_frd_m), vec(e.tuning.imu_position_frd_m))
+    predicted = add(turned(unrotate(e.c, then_ned), scale(rate, back_s)), cross(rate, arm))
     sigma = math.sqrt(
         own.variance_m2_s2 + (_STAMP_JITTER_S / step_s) ** 2 * dot(velocity, velocity)
     )
-    rejected = aid.rejected
-    mounted.fuse(
-        own.mounting,
-        aid,
-        on,
-        velocity,
-        (sigma, sigma, sigma),
-        rate,
-        acceleration,
-        age_s + step_s / 2,
-    )
-    if aid.rejected == rejected and not aid.held_s:
-        _fuse_rate(own, aid, on, gyro, scale(turn_rad, 1 / step_s), step_s)
+    mounted.fuse(own.mounting, on, velocity, (sigma, sigma, sigma), predicted)
+    if not (on.health[on.first_signal].rejected or on.held_s):
+        # The gyros' bias, which with no fixes nothing else shows on the move.
+        standstill.rate_model(e, gyro)
+        seen = rotate(own.mounting.c_body_sensor, scale(turn_rad, 1 / step_s))
+        for i in range(3):
+            m.residual[i] -= seen[i]
+            walk_psd = on.noise.q.white_psd[i] + _TURN_WALK_RAD**2 * gate.noise_ratio(on, 1)
+            m.variance[i] = walk_psd / step_s + _SHARE_OF_TURN**2 * dot(seen, seen)
+        gate.fuse(on, 1, 3, gate.NOTHING)
 
 
 _SIGMA = P(
@@ -135,13 +123,11 @@ _SIGMA = P(
 AID = Aid(
     "odometry",
     Odometry,
+    (mounted.SIGNAL, Signal(DIRECTION, repeats=True)),
     _configure,
     (_SIGMA, *mounted.parameters("odometry", "the odometry's sensor")),
-    rarity=2,
-    sensor=Sensor(Kind.ODOMETRY, _check, needs_no_sky=True),
+    sensor=Sensor(Kind.ODOMETRY, _check, starts=True),
     fuse=fuse,
-    rejecting_after_s=5.0,
-    outvotes_imu_after_s=mounted.TIMEOUT_S,
     title=_TITLE,
     alerts=mounted.alerts("odometry", _TITLE),
 )

@@ -1,157 +1,202 @@
-"""The motion constraint of a kind of vehicle, named by the user or found by `vehicle_trial`.
+"""The motion constraint of a kind of vehicle, named by the user or found by `vehicle_evidence`.
 
-The constraint is on probation until it has fitted for three seconds while other sensors vouched
-for the filter, and goes back on probation after a second of rejection. Its noise follows its
-innovations, so one that fits badly counts for little.
+It is an assumption, so a lane that leaves it out pays next to nothing: it ends as soon as the other
+sensors or the IMU say otherwise.
 """
 
+import math
 from collections.abc import Sequence
 
-from navigation_ekf.core.aids import contract, motion, vehicle_models, vehicle_trial
-from navigation_ekf.core.aids.contract import Fusion, Mark, Tally
-from navigation_ekf.core.aids.declaration import OWN, REJECTING, Aid, Alert, Refinement
+from navigation_ekf.core.aids import (
+    body,
+    fusion,
+    gate,
+    vehicle_evidence,
+    vehicle_models,
+    vehicle_prior,
+)
+from navigation_ekf.core.aids.declaration import (
+    ASSUMPTION_PRICE,
+    OWN,
+    Aid,
+    Alert,
+    Refinement,
+    Signal,
+)
+from navigation_ekf.core.aids.fusion import FRESH_S, MOTION, VELOCITIES, VERTICAL, Fusion
+from navigation_ekf.core.aids.vehicle_evidence import Test, evidence
 from navigation_ekf.core.aids.vehicle_models import (
     ANY,
     AUTO,
-    FIXED_WING,
-    MEANS,
     MISFIT_S,
     MULTIROTOR,
     ROW_SIGMAS,
-    SIGMAS,
+    SIZE,
     VEHICLES,
     WALKS,
     WHEELED,
     WINDOW_S,
+    Rows,
 )
-from navigation_ekf.core.aids.vehicle_trial import Trial
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import forget
-from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import YAW
-from navigation_ekf.core.ekf.tuning import Priors
+from navigation_ekf.core.ekf import kalman, resets
+from navigation_ekf.core.ekf.estimate import (
+    KNOWN,
+    OWN_FRAME,
+    UNKNOWN,
+    Ekf,
+    Mark,
+    means_since,
+    since_s,
+    speed_m_s,
+    true_force,
+    true_rate,
+)
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ACCEL_SHORT, ATTITUDE, YAW
+from navigation_ekf.core.ekf.priors import BOUNDED, WIND_SLOT, Priors
+from navigation_ekf.core.geometry.algebra import ZERO, cross, rotate, sub, unrotate, vec
+from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
-from navigation_ekf.core.structs import Struct, several
+from navigation_ekf.core.structs import Struct, floats, several
 
-_NOISE_FIT_S, _QUIETEST, _NOISIEST = 10.0, 0.5, 25.0
-_PROBATION_S = 3.0
-_PATIENCE_S = 1.0
-_TIMEOUT_S = 15.0
 _ROUGHEST_YAW_RAD = 0.2
-_ROLLING_LASTS_S = 5.0
-_UPSET = 4.0  # a filter so surprised by the receiver is no judge
-_TRIAL_VARIANCE_FACTOR = 9.0  # the trial has taken the filter's lasting errors for noise
-_NAMED = OWN
+_TEST_VARIANCE_FACTOR = 9.0  # the test has taken the filter's lasting errors for noise
 _DISPROVEN, _PROVEN, _CERTAIN = -4.0, 4.0, 20.0  # log-likelihood ratios
+_MISFITS = OWN
 
 
 class Vehicle(Struct):
     asked: int
+    slot: int  # of the coefficients
     kind: int  # in use
-    coefficients: int  # the first of their states
     mark: Mark
-    fitted_s: float
-    trials: Sequence[Trial] = several(Trial, AUTO)
+    states: Array = floats(SIZE)
+    rows: Rows
+    prior: vehicle_prior.Prior
+    tests: Sequence[Test] = several(Test, AUTO)
 
 
 def _configure(own: Vehicle, s: Values, priors: Priors) -> None:
     own.asked = VEHICLES.index(s["vehicle"])
-    own.coefficients = priors.declare("vehicle", SIGMAS[ANY])
+    own.slot = priors.declare("vehicle", [0.0] * 4, role=BOUNDED)
+    own.prior.slot = priors.declare("usual_velocity", [0.0] * 3, role=BOUNDED)
 
 
 @kernel
-def _choose(own: Vehicle, on: Fusion) -> int:
+def _choose(own: Vehicle, rolls: bool) -> int:
     """The tightest constraint that the data bear out. Wheels that roll are evidence too."""
-    rolls = on.ekf.t - on.rolling_t < _ROLLING_LASTS_S
     if own.asked != AUTO:
-        return WHEELED if own.asked == ANY and (rolls or own.kind) else own.asked
+        kind = WHEELED if own.asked == ANY and rolls else own.asked
+        return kind if kind != ANY and evidence(own.tests[kind], kind) > _DISPROVEN else ANY
     # One that flies nose first fits the others for a while; none of those fits its model.
-    if vehicle_trial.evidence(own.trials[MULTIROTOR], MULTIROTOR) > _CERTAIN / (
-        1 + (own.kind == MULTIROTOR)
-    ):
+    if evidence(own.tests[MULTIROTOR], MULTIROTOR) > _CERTAIN / (1 + (own.kind == MULTIROTOR)):
         return MULTIROTOR
     for kind in range(WHEELED, AUTO):
         needed = _DISPROVEN if rolls and kind == WHEELED else _PROVEN * (kind != own.kind)
-        if vehicle_trial.evidence(own.trials[kind], kind) > needed:
+        if evidence(own.tests[kind], kind) > needed:
             return kind
     return ANY
 
 
 @kernel
-def _begin(own: Vehicle, aid: Tally, ekf: Ekf, kind: int) -> None:
-    """Give the coefficients the priors of this kind, moved to what its trial has found."""
-    tuning, trial = ekf.tuning, own.trials[kind]
-    tried = trial.noise_ratio > 0 and kind != own.kind
-    own.kind, own.fitted_s = kind, 0.0
-    aid.noise_ratio, aid.rejected_s = trial.noise_ratio if tried else 1.0, 0.0
-    for i in range(6):
-        state = vehicle_trial.state_of(own.coefficients, i)
-        if i < 4:
-            tuning.prior_mean[state], tuning.prior_variance[state] = (
-                MEANS[kind][i],
-                SIGMAS[kind][i] ** 2,
-            )
-            tuning.walk_psd[state] = WALKS[kind][i] ** 2
-        variance = tuning.prior_variance[state]
-        ekf.x[state] = trial.x[i] if tried else tuning.prior_mean[state]
-        forget(
-            ekf, state, min(variance, _TRIAL_VARIANCE_FACTOR * trial.P[i, i]) if tried else variance
+def _begin(own: Vehicle, e: Ekf) -> None:
+    """Give the coefficients, and the wind, what the test has found."""
+    test, kind = own.tests[own.kind], own.kind
+    first = resets.use(e, own.slot)
+    for i in range(4):
+        e.tuning.walk_psd[own.slot + i] = WALKS[kind - 1][i] ** 2
+        prior = vehicle_models.SIGMAS[kind - 1][i] ** 2
+        e.tuning.expected[own.slot + i], e.tuning.variance[own.slot + i] = (
+            vehicle_models.MEANS[kind - 1][i],
+            prior,
         )
+        resets.offset(
+            e,
+            first + i,
+            test.x[i] - e.x[first + i],
+            min(prior, _TEST_VARIANCE_FACTOR * test.P[i, i]),
+        )
+    if kind != WHEELED and not e.state_of[WIND_SLOT]:
+        wind = resets.use(e, WIND_SLOT)
+        for i in range(2):
+            variance = min(e.P[wind + i, wind + i], _TEST_VARIANCE_FACTOR * test.P[4 + i, 4 + i])
+            resets.offset(e, wind + i, test.x[4 + i], variance)
 
 
 @kernel
-def _tick(own: Vehicle, aid: Tally, on: Fusion) -> None:
-    ekf, m, c = on.ekf, on.ekf.m, own.coefficients
-    if contract.since_s(ekf, own.mark) < WINDOW_S - 0.01:
+def _tick(own: Vehicle, on: Fusion) -> None:
+    e, m, rows, span_s = on.ekf, on.ekf.m, own.rows, since_s(on.ekf, own.mark)
+    if span_s < WINDOW_S - 0.01:
         return
-    gyro, accel = contract.means_since(ekf, own.mark)
-    pointed = ekf.heading_known and ekf.P[YAW, YAW] < _ROUGHEST_YAW_RAD**2
-    vouched = contract.has_fixes(on)
-    if own.asked == AUTO and pointed and vouched and ekf.noise.surprise[0] < _UPSET:
-        for kind in range(WHEELED, AUTO):
-            vehicle_trial.step(own.trials[kind], kind, c, ekf, gyro, accel)
-    kind, rolls = _choose(own, on), ekf.t - on.rolling_t < _ROLLING_LASTS_S
+    gyro, accel = means_since(e, own.mark)
+    rate, force, rolls = true_rate(e, gyro), true_force(e, accel), e.t - on.rolling_t < FRESH_S
+    pointed = e.heading == KNOWN and e.P[YAW, YAW] < _ROUGHEST_YAW_RAD**2
+    vouched = (
+        pointed
+        and fusion.is_located(on)
+        and not (on.suspects & on.sensors and e.t - on.misfit_t < 0.5)
+    )
+    vehicle_prior.follow_turn(own.prior, rotate(e.c, rate)[2] * span_s)
+    if e.t - max(on.located_t, on.health[VELOCITIES].fused_t) < 1.2:
+        vehicle_prior.learn(own.prior, on, span_s)
+    elif own.asked != ANY and not (on.noise.at_rest or e.t - on.sideways_t < 1.0):
+        vehicle_prior.fuse(own.prior, on, 1)
+    stake = unrotate(e.c, vec(on.span.acceleration_ned_m_s2))
+    for kind in range(WHEELED, AUTO):
+        if not own.tests[kind].noise_ratio[0]:
+            vehicle_evidence.start(own.tests[kind], kind, e)
+        if (
+            vouched
+            and not on.noise.at_rest
+            and own.asked in (AUTO, kind, ANY if rolls and kind == WHEELED else kind)
+        ):
+            vehicle_evidence.step(own.tests[kind], rows, kind, e, rate, force, stake, span_s)
+    kind = _choose(own, rolls or (own.kind == WHEELED and on.rolling_t > -math.inf))
     if kind != own.kind:
-        _begin(own, aid, ekf, kind)
-        own.fitted_s = _PROBATION_S * ((own.asked == AUTO and not rolls) or ekf.in_own_frame)
-    # A sensor that measures the motion sideways knows better than any rule.
-    applies = kind != ANY and (own.asked != ANY or rolls) and ekf.t - on.sideways_t > _PATIENCE_S
+        own.kind = kind
+        if kind != ANY:
+            _begin(own, e)
+    on.cannot_strafe = kind == WHEELED and not fusion.is_excluded(on, 0)
+    fusion.remark(on, _MISFITS, kind == ANY and ANY != own.asked != AUTO)
     # A kind that is known may settle a rough heading; one that was found must not be led by it.
-    pointed |= ekf.in_own_frame or (ekf.heading_known and (rolls or own.asked != AUTO))
-    if not (applies and pointed and vehicle_models.is_under_way(kind, ekf)):
+    known = rolls or own.asked != AUTO
+    applies = pointed or e.heading == OWN_FRAME or (known and e.heading != UNKNOWN)
+    applies &= kind != ANY and (
+        known or vehicle_evidence.was_shown_at(own.tests[kind], speed_m_s(e))
+    )
+    # A sensor that measures the motion sideways knows better than any rule.
+    if not applies or on.noise.at_rest or (e.t - on.sideways_t < 1.0 and kind != WHEELED):
         return
-    contract.arrive(aid, ekf.t)
-    if aid.rejected_s >= _TIMEOUT_S and vouched:
-        _begin(own, aid, ekf, kind)
-        contract.count_reset(aid, 0.0)
-    vehicle_models.model(kind, c, ekf, gyro, accel)
-    if ekf.in_own_frame:
-        # Nothing can show the coefficients here, and their doubt would let the vehicle slide.
-        for i in range(4):
-            m.H[0, c + i] = m.H[1, c + i] = 0.0
-    m.variance[0] = m.variance[1] = ROW_SIGMAS[kind] ** 2 * aid.noise_ratio
-    kalman.predict(ekf.P, ekf.m)
-    fits = contract.test(aid, ekf.m, 0, 2) <= 1
-    if vouched:
-        contract.fit_noise(aid, ekf, _NOISE_FIT_S, _QUIETEST, _NOISIEST)
-    if fits and (vouched or rolls):
-        own.fitted_s += aid.interval_s
-    elif not fits and (aid.rejected_s >= _PATIENCE_S or own.fitted_s < _PROBATION_S):
-        own.fitted_s = 0.0
-    if fits and own.fitted_s >= _PROBATION_S:
-        for i in range(2):
-            m.S[i, i] += m.variance[i] * (MISFIT_S / WINDOW_S - 1)
-        contract.update(on)
-        contract.conclude(aid, ekf.t, contract.FUSED, 0.0)
-    elif not fits:
-        contract.conclude(aid, ekf.t, contract.REJECTED, 0.0)
-    contract.remark(aid, _NAMED, own.asked != AUTO)
+    first = resets.use(e, own.slot)
+    for i in range(4):
+        own.states[i] = e.x[first + i]
+    own.states[4], own.states[5], _ = body.wind_ned(e)
+    vehicle_models.linearise(rows, kind, own.states, e, rate, force)
+    if not vehicle_evidence.applies(kind, rows, e):
+        return
+    kalman.begin(e)
+    for i in range(1 * (e.t - on.sideways_t < 1.0), 2):
+        direction = vec(rows.by_velocity[i])
+        body.velocity_jacobian(
+            e, i, direction, ZERO if kind == WHEELED else vec(e.tuning.imu_position_frd_m)
+        )
+        # In its own frame nothing can show the coefficients, and their doubt would let it slide.
+        for j in range(4 * (e.heading == KNOWN)):
+            m.H[i, first + j] = rows.by_own[i, j]
+        if kind != WHEELED:
+            wind, axis = int(e.state_of[WIND_SLOT]), i + (kind != MULTIROTOR)
+            air = sub(vec(e.held.velocity_ned_m_s), body.wind_ned(e))
+            kalman.set_jacobian(m, i, ATTITUDE, cross(rotate(e.c, direction), air))
+            m.H[i, wind], m.H[i, wind + 1] = rows.by_own[i, 4], rows.by_own[i, 5]
+            m.H[i, ACCEL_BIAS + axis] = m.H[i, ACCEL_SHORT + axis] = -rows.by_force[i]
+        m.residual[i] = rows.residual[i]
+        m.variance[i] = ROW_SIGMAS[kind - 1] ** 2 * own.tests[kind].noise_ratio[i]
+    gate.fuse(on, 0, 3, gate.NOTHING)
 
 
 def _refines(own: Vehicle, _: Values) -> list[Refinement]:
-    return [motion.WIND_REFINEMENT] if own.kind in (FIXED_WING, MULTIROTOR) else []
+    return [] if own.kind in (ANY, WHEELED) else [body.WIND_REFINEMENT]
 
 
 # fmt: off
@@ -166,15 +211,18 @@ _PARAMETERS = (
 AID = Aid(
     "vehicle",
     Vehicle,
+    (
+        Signal(MOTION | VERTICAL, 1.0, MISFIT_S, price=ASSUMPTION_PRICE),
+        Signal(MOTION | VERTICAL, 1.0, vehicle_prior.SCATTER_S, price=ASSUMPTION_PRICE),
+    ),
     _configure,
     _PARAMETERS,
     selectable=False,
     tick=_tick,
-    rejecting_after_s=10.0,
     alerts=(
         Alert(
             "vehicle_rejected",
-            REJECTING | _NAMED,
+            _MISFITS,
             "the motion does not fit the kind of vehicle, so its constraint is not "
             "used; check vehicle and imu.rotation",
         ),

@@ -1,15 +1,14 @@
 """GNSS velocity at the antenna (thesis 5.39): y = v + C (ω × l) + b. Down may be missing.
 
-The part of the stated error that is not new in each epoch is the state b, which lasts for seconds.
-It thus teaches once, and not with every sample.
+The part of the error that lasts for seconds is the Gauss-Markov state b, in units of the stated
+sigma. The velocity is late by the fixes' delay and one of its own.
 """
 
 import math
 
 import numpy as np
 
-from navigation_ekf.core.aids import contract, gnss_noise, position, witness
-from navigation_ekf.core.aids.contract import Fusion, Tally
+from navigation_ekf.core.aids import gate
 from navigation_ekf.core.aids.declaration import (
     FASTEST_M_S,
     INVALID,
@@ -17,36 +16,34 @@ from navigation_ekf.core.aids.declaration import (
     USABLE,
     Aid,
     Alert,
+    Refinement,
     Sensor,
+    Signal,
 )
-from navigation_ekf.core.aids.gnss_noise import WhiteNoise
-from navigation_ekf.core.alignment import search
+from navigation_ekf.core.aids.fusion import MOTION, VERTICAL, Fusion
+from navigation_ekf.core.alignment import heading, search
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman, noise
-from navigation_ekf.core.ekf.estimate import lever_arm_frd, swing_ned
-from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import (
-    ATTITUDE,
-    DELAY,
-    GYRO_BIAS,
-    GYRO_MATRIX,
-    LEVER_ARM,
-    VELOCITY,
+from navigation_ekf.core.ekf import kalman, resets
+from navigation_ekf.core.ekf.estimate import UNKNOWN, Ekf, lever_arm_frd
+from navigation_ekf.core.ekf.layout import ATTITUDE, DELAY, GYRO_BIAS, LEVER_ARM, VELOCITY
+from navigation_ekf.core.ekf.priors import (
+    BOUNDED,
+    CALIBRATION,
+    FIXED,
+    VELOCITY_ERROR,
+    Priors,
 )
-from navigation_ekf.core.ekf.tuning import ALWAYS, Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
     add_scaled,
-    clamp,
     cross,
     dot,
     horizontal,
-    norm,
-    planar,
     rotate,
     row,
     scale,
+    sub,
     take,
     unit,
     vec,
@@ -57,127 +54,93 @@ from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Struct
 
-_LASTS_S = 5.0
-_SEARCH_LASTS_S = 2.0
-_LASTING_SHARE = 0.75  # of the stated sigma
-_LARGEST_SIGMAS = 3.0
-_LEAST_WHITE_SHARE = 0.5
-_SMOOTHING_S = 0.045  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
-_WIDER_GATE = 2.0  # a rejected velocity lets the tilt run away, which is worse than a poor one
+_LASTING_SHARE, _LASTS_S = 0.75, 5.0  # of the stated sigma, until more is known
+_SMOOTHING_S = 0.05  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
 
 
 class Velocity(Struct):
-    white: WhiteNoise
-    lasting: int  # the first state of b, in units of its sigma
+    slot: int  # of b, then of the delay
 
 
-def _configure(own: Velocity, _: Values, priors: Priors) -> None:
-    own.lasting = priors.declare(
+def _configure(own: Velocity, s: Values, priors: Priors) -> None:
+    own.slot = priors.declare(
         "velocity_error",
-        np.ones(3),
-        walk=math.sqrt(2 / _LASTS_S),
-        lasts_s=_LASTS_S,
-        learns_when=ALWAYS,
-        bounded=True,
+        [*[_LASTING_SHARE * s["adaptive"]] * 3, s["gnss.delay_sigma"]],
+        lasts_s=np.array((_LASTS_S, _LASTS_S, _LASTS_S, math.inf)),
+        role=(BOUNDED, BOUNDED, BOUNDED, CALIBRATION),
+        source=(VELOCITY_ERROR, VELOCITY_ERROR, VELOCITY_ERROR, FIXED),
     )
 
 
 @kernel
-def _check(velocity_m_s: Vector) -> int:
-    possible = horizontal(velocity_m_s) < FASTEST_M_S and not abs(velocity_m_s[2]) >= FASTEST_M_S
+def _check(values: Array) -> int:
+    possible = horizontal(vec(values)) < FASTEST_M_S and not abs(values[2]) >= FASTEST_M_S
     return USABLE if possible else INVALID
 
 
 @kernel
-def model(ekf: Ekf, antenna_ned_m_s: Vector, age_s: float) -> None:
-    m = ekf.m
-    kalman.begin(m, 2 if math.isnan(antenna_ned_m_s[2]) else 3)
-    rate, lever, swing = vec(ekf.rate_frd_rad_s), lever_arm_frd(ekf), swing_ned(ekf)
-    acceleration = add(vec(ekf.acceleration_ned_m_s2), cross(rotate(ekf.c, rate), swing))
-    predicted = add_scaled(add(take(ekf.x, VELOCITY), swing), acceleration, -age_s)
-    # Gyro noise in the Jacobian would pass for a turn, from which the attitude could be learned.
-    # With no heading, so would the bias of the vertical gyro.
-    rate = scale(take(ekf.held.imu, 0), 1.0 if ekf.heading_known else 0.0)
-    swing = rotate(ekf.c, cross(rate, lever))
-    for i in range(m.rows):
-        m.residual[i] = antenna_ned_m_s[i] - predicted[i]
-        m.H[i, VELOCITY + i], m.H[i, DELAY + 1] = 1.0, -acceleration[i]
-        by_rate = cross(row(ekf.c, i), lever)
-        if not ekf.heading_known:
-            # With the yaw out of P, its rate would seem to show in fixes against velocities.
-            down = row(ekf.held.c, 2)
-            by_rate = add_scaled(by_rate, down, -dot(by_rate, down))
-        kalman.set_jacobian(m, i, ATTITUDE, cross(swing, unit(i)))
-        kalman.set_jacobian(m, i, GYRO_BIAS, by_rate)
-        kalman.set_jacobian(m, i, LEVER_ARM, cross(row(ekf.c, i), rate))
-        for j in range(3):
-            kalman.set_jacobian(m, i, GYRO_MATRIX + 3 * j, scale(rate, by_rate[j]))
+def swing_ned(e: Ekf) -> Vector:
+    """The antenna's velocity around the IMU."""
+    return rotate(e.c, cross(vec(e.rate_frd_rad_s), lever_arm_frd(e)))
 
 
 @kernel
-def _at_least(sigma: Vector, variance: Vector) -> Vector:
-    return (
-        max(sigma[0], math.sqrt(variance[0])),
-        max(sigma[1], math.sqrt(variance[1])),
-        max(sigma[2], math.sqrt(variance[2])),
+def model(e: Ekf, antenna_ned_m_s: Vector, age_s: float) -> Vector:
+    """Gives what the prediction adds to the IMU's present velocity."""
+    m, lever, swing = e.m, lever_arm_frd(e), swing_ned(e)
+    kalman.begin(e)
+    turning = cross(rotate(e.c, vec(e.rate_frd_rad_s)), swing)
+    offset = add_scaled(swing, add(vec(e.acceleration_ned_m_s2), turning), -age_s)
+    residual = sub(antenna_ned_m_s, add(take(e.x, VELOCITY), offset))
+    pointed = 1.0 * (e.heading != UNKNOWN)
+    rate = scale(take(e.held.imu, 0), pointed)
+    held_swing = rotate(e.held.c, cross(rate, lever))
+    for i in range(3):
+        m.residual[i], m.H[i, VELOCITY + i] = residual[i], 1.0
+        kalman.set_jacobian(m, i, ATTITUDE, cross(held_swing, unit(i)))
+        kalman.set_jacobian(m, i, GYRO_BIAS, scale(cross(row(e.held.c, i), lever), pointed))
+        kalman.set_jacobian(m, i, LEVER_ARM, cross(row(e.held.c, i), rate))
+    return offset
+
+
+@kernel
+def fuse(own: Velocity, on: Fusion, values: Array) -> None:
+    e, m = on.ekf, on.ekf.m
+    heading.meet_receiver(on.heading, e)
+    state = resets.use(e, own.slot)
+    age_s = on.age_s + e.x[DELAY] + e.x[state + 3]
+    offset, acceleration = model(e, vec(values), age_s), vec(on.span.acceleration_ned_m_s2)
+    trailing = (_SMOOTHING_S) ** 2 * dot(acceleration, acceleration) * e.tuning.adaptive
+    for i in range(3):
+        sigma = values[3 + i]
+        m.residual[i] -= sigma * e.x[state + i]
+        m.H[i, state + i] = sigma
+        m.H[i, DELAY] = m.H[i, state + 3] = -e.held.acceleration_ned_m_s2[i]
+        m.variance[i] = sigma * sigma * max(gate.noise_ratio(on, i // 2), 0.5) + trailing
+    # The search has no b, so it counts one sample for each time that b lasts.
+    lasting = (
+        2 * values[3] ** 2 * e.tuning.variance[own.slot] * on.noise.monitor.scale[VELOCITY_ERROR]
     )
-
-
-@kernel
-def fuse(own: Velocity, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    ekf, m, white = on.ekf, on.ekf.m, own.white
-    antenna_ned_m_s, sigma_ned_m_s = take(values, 0), take(values, 3)
-    age_s += ekf.x[DELAY + 1]
-    contract.arrive(aid, ekf.t)
-    model(ekf, antenna_ned_m_s, age_s)
-    # One gyro sample's noise, through the lever arm.
-    lever = lever_arm_frd(ekf)
-    gyro_psd = (
-        ekf.noise.vibration_psd[0] + ekf.noise.vibration_psd[1] + ekf.noise.vibration_psd[2]
-    ) / 3
-    jitter = gyro_psd / ekf.imu_period_s * (lever[0] ** 2 + lever[1] ** 2 + lever[2] ** 2) * 2 / 3
-    lasting_m_s = ZERO
-    for i in range(m.rows):
-        white.stated_variance[i] = sigma_ned_m_s[i] * sigma_ned_m_s[i] + jitter
-        m.variance[i] = white.stated_variance[i]
-        if ekf.tuning.adaptive:
-            ratio = gnss_noise.white_ratio(white, i)
-            m.variance[i] *= max(ratio, _LEAST_WHITE_SHARE)
-            lasting = _LASTING_SHARE * math.sqrt(max(1 - ratio / gnss_noise.ALL_WHITE_SHARE, 0.0))
-            lasting_m_s = add_scaled(lasting_m_s, unit(i), lasting * sigma_ned_m_s[i])
-    witness.testify(aid, ekf, _at_least(sigma_ned_m_s, vec(m.variance)), False)
-    for i in range(m.rows):
-        m.variance[i] += (
-            ekf.tuning.adaptive * (_SMOOTHING_S * norm(vec(ekf.slow_acceleration_ned_m_s2))) ** 2
+    variance = m.variance[0] + m.variance[1]
+    if e.heading == UNKNOWN:
+        m.variance[0] += 2 * horizontal(offset) ** 2
+        m.variance[1] += 2 * horizontal(offset) ** 2
+    if gate.fuse(on, 0, 2, (VELOCITY, 3)) & 1:
+        variance += lasting * _LASTS_S / 2 / on.health[on.first_signal].interval_s
+        heading.observe(
+            on.heading, e, on.span, search.SPEED, (values[0], values[1], variance), offset, age_s
         )
-        m.H[i, own.lasting + i] = lasting_m_s[i]
-        m.residual[i] -= lasting_m_s[i] * ekf.x[own.lasting + i]
-    swing = planar(swing_ned(ekf))
-    offset = swing - planar(vec(ekf.acceleration_ned_m_s2)) * age_s
-    measured, variance = planar(antenna_ned_m_s), m.variance[0] + m.variance[1]
-    if not contract.is_set_aside(aid, 0):
-        # The search has no such state, so it counts one sample for each time that b lasts.
-        variance += horizontal(lasting_m_s) ** 2 * _SEARCH_LASTS_S / max(aid.interval_s, 0.01)
-        search.observe(on.heading.search, ekf, search.SPEED, measured, variance, offset, age_s)
-    if not ekf.heading_known:
-        m.variance[0] += 2 * abs(swing) ** 2
-        m.variance[1] += 2 * abs(swing) ** 2
 
-    kalman.predict(ekf.P, ekf.m)
-    gnss_noise.learn(white, ekf, ekf.noise.accel_psd[0] * aid.interval_s)
-    fused = 0
-    for part in range(m.rows - 1):
-        first, stop = 2 * part, 2 + part
-        if not (contract.is_set_aside(aid, part) or aid.held_s or aid.says.opposed[part]):
-            square = kalman.distance_squared(m, first, stop) / (stop - first)
-            noise.note_innovation(ekf.noise, part, square, aid.interval_s)
-        fused |= witness.admit(aid, m, part, first, stop, _WIDER_GATE) << part
-    if fused:
-        gnss_noise.update(white, on)
-        # Beyond that it is the filter that is off, which the innovations must show.
-        for i in range(own.lasting, own.lasting + 3):
-            ekf.x[i] = clamp(ekf.x[i], -_LARGEST_SIGMAS, _LARGEST_SIGMAS)
-    contract.conclude(aid, ekf.t, contract.FUSED if fused & 1 else contract.REJECTED, age_s)
+
+def _refines(_: Velocity, s: Values) -> list[Refinement]:
+    return [
+        Refinement(
+            "gnss.velocity_delay",
+            "delay velocity_error",
+            s["gnss.velocity_delay"],
+            [[1, 0, 0, 0, 1]],
+        )
+    ]
 
 
 # fmt: off
@@ -193,18 +156,17 @@ SENSOR = Sensor(
     Kind.VELOCITY,
     _check,
     lambda s: np.abs(enu_ned(s["gnss.velocity_sigma"])),
-    delay=("gnss.velocity_delay", DELAY + 1),
+    delay="gnss.velocity_delay",
 )
 AID = Aid(
     "velocity",
     Velocity,
+    (Signal(MOTION, 0.1), Signal(VERTICAL, 0.1)),
     _configure,
     _PARAMETERS,
     sensor=SENSOR,
     fuse=fuse,
-    linearise=lambda _, ekf: model(ekf, ZERO, 0.0),
-    rejecting_after_s=5.0,
-    outvotes_imu_after_s=3.0,
+    linearise=lambda _, on: model(on.ekf, ZERO, 0.0),
     title="the GNSS velocity",
     alerts=(
         Alert(
@@ -214,5 +176,5 @@ AID = Aid(
             "body axes (gnss.velocity_axes), and gnss.velocity_delay",
         ),
     ),
-    refines=lambda _, s: [position.refined_delay("velocity", 1, s)],
+    refines=_refines,
 )

@@ -1,113 +1,130 @@
-"""Wheel odometry: y = (1 + s) times the forward speed of the body origin.
+"""Wheel odometry: y = (1 + s) times the body origin's velocity, and (1 + k) times its yaw rate.
 
-Wheels that slip, or stand while the vehicle is carried, are set aside by `monitor.jury`. If they
-have never fitted for ten seconds on end, and a scale would explain it, s is learned anew.
+A skid-steered robot turns less than its wheels say, so k is wide. Most drivers send a sideways
+speed of zero whatever happens, so that counts as a measurement only once it has been something
+else.
 """
 
 import math
 
-from navigation_ekf.core.aids import contract, motion, witness
-from navigation_ekf.core.aids.contract import Fusion, Tally
+from navigation_ekf.core.aids import body, gate
 from navigation_ekf.core.aids.declaration import (
     REJECTING,
-    STOPPED,
     Aid,
     Alert,
     Refinement,
     Sensor,
+    Signal,
     check_number,
+    stopped,
 )
+from navigation_ekf.core.aids.fusion import DIRECTION, MOTION, Fusion
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import forget, planar_variance
-from navigation_ekf.core.ekf.filter import Ekf
-from navigation_ekf.core.ekf.layout import ATTITUDE, GYRO_BIAS, VELOCITY
-from navigation_ekf.core.ekf.tuning import SETTLED, Priors
-from navigation_ekf.core.geometry.algebra import ZERO, cross, scale, take, unrotate, vec
+from navigation_ekf.core.ekf import kalman, resets
+from navigation_ekf.core.ekf.estimate import Ekf, Mark, means_since, since_s, true_rate
+from navigation_ekf.core.ekf.layout import GYRO_BIAS, GYRO_SHORT, VELOCITY
+from navigation_ekf.core.ekf.priors import BIAS, BOUNDED, CALIBRATION, Priors
+from navigation_ekf.core.geometry.algebra import ZERO, scale, unit, vec
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Struct
 
-TIMEOUT_S = 10.0
-_LARGEST_SCALE_ERROR = 0.5
-_SCALE_SIGMA, _SCALE_WALK = 0.05, 1e-4  # the walk per √s
-_NOISE_FIT_S, _NOISIEST = 10.0, 100.0
-_CLEAR_SIGMAS = 3.0
+_TITLE = "wheel odometry"
+_SCALE, _DELAY, TURN_SCALE = range(3)  # within its block
+_SCALE_SIGMA, _SCALE_WALK = 0.05, 2e-4  # the walks per √s
+_TURN_SCALE_SIGMA, _TURN_SCALE_WALK = 0.4, 3e-3
+_TURN_WINDOW_S = 1.0
+_TURN_SIGMA_RAD_S, _TURN_PER_M, _SKID_SHARE = 0.001, 0.02, 0.2
 
 
 class Wheel(Struct):
-    scale: int  # its states
-    delay: int
+    slot: int
+    strafes: bool
+    # The turn since the mark.
+    mark: Mark
+    rate_sum_rad_s: float
+    rates: int
 
 
 def _configure(own: Wheel, _: Values, priors: Priors) -> None:
-    own.scale = priors.declare("wheel_scale", _SCALE_SIGMA, walk=_SCALE_WALK, bounded=True)
-    own.delay = priors.declare("wheel_delay", motion.DELAY_SIGMA_S, learns_when=SETTLED)
+    own.slot = priors.declare(
+        "wheel",
+        (_SCALE_SIGMA, body.DELAY_SIGMA_S, _TURN_SCALE_SIGMA),
+        walk=(_SCALE_WALK, 0.0, _TURN_SCALE_WALK),
+        role=(BOUNDED, CALIBRATION, BIAS),
+    )
 
 
 @kernel
-def model(own: Wheel, ekf: Ekf, speed_m_s: float, age_s: float) -> None:
-    m, gain = ekf.m, 1 + ekf.x[own.scale]
-    kalman.begin(m, 1)
-    rate, lag_s = vec(ekf.rate_frd_rad_s), age_s + ekf.x[own.delay]
-    velocity = unrotate(ekf.c, take(ekf.x, VELOCITY))
-    change = unrotate(ekf.c, vec(ekf.acceleration_ned_m_s2))[0] - cross(rate, velocity)[0]
-    forward = motion.over_ground_frd(ekf, rate)[0] - change * lag_s
-    m.residual[0] = speed_m_s - gain * forward
-    motion.over_ground_jacobian(ekf, 0, (gain, -gain * lag_s * rate[2], gain * lag_s * rate[1]))
-    # The attitude shows only in motion across the nose. Noise there would seem to give the heading.
-    across_m2_s2 = velocity[1] ** 2 + velocity[2] ** 2
-    noise_m2_s2 = _CLEAR_SIGMAS**2 * planar_variance(ekf, VELOCITY)
-    share = 1 - noise_m2_s2 / across_m2_s2 if across_m2_s2 > noise_m2_s2 else 0.0
-    kalman.set_jacobian(m, 0, ATTITUDE, scale(take(m.H[0], ATTITUDE), share))
-    m.H[0, GYRO_BIAS + 1] -= gain * lag_s * velocity[2]
-    m.H[0, GYRO_BIAS + 2] += gain * lag_s * velocity[1]
-    m.H[0, own.scale] = forward
-    m.H[0, own.delay] = -gain * motion.speeding_up_frd(ekf)[0]
+def model(own: Wheel, e: Ekf, ahead_m_s: float, right_m_s: float, age_s: float) -> None:
+    m, state = e.m, resets.use(e, own.slot)
+    kalman.begin(e)
+    gain, speeding_up = 1 + e.x[state + _SCALE], body.speeding_up_frd(e)
+    u = body.velocity_frd(e, ZERO, vec(e.rate_frd_rad_s), age_s + e.x[state + _DELAY])
+    for i, measured in enumerate((ahead_m_s, right_m_s)):
+        m.residual[i] = measured - gain * u[i]
+        body.velocity_jacobian(e, i, scale(unit(i), gain), ZERO)
+        m.H[i, state + _SCALE] = u[i] * (measured != 0)
+        m.H[i, state + _DELAY] = -gain * speeding_up[i]
 
 
 @kernel
-def fuse(own: Wheel, aid: Tally, on: Fusion, values: Array, age_s: float) -> None:
-    ekf, m, speed_m_s, sigma_m_s = on.ekf, on.ekf.m, values[0], values[1]
-    contract.arrive(aid, ekf.t)
-    if not motion.report(aid, on, (speed_m_s / (1 + ekf.x[own.scale]), 0.0, 0.0), ZERO):
+def _fuse_turn(own: Wheel, on: Fusion, speed_m_s: float, rate_rad_s: float) -> None:
+    """Over a second, since the wheels' rate is noisy and lags."""
+    e, m, state = on.ekf, on.ekf.m, resets.use(on.ekf, own.slot)
+    own.rate_sum_rad_s, own.rates = own.rate_sum_rad_s + rate_rad_s, own.rates + 1
+    span_s = since_s(e, own.mark)
+    if span_s < _TURN_WINDOW_S:
         return
-    model(own, ekf, speed_m_s, age_s)
-    m.variance[0] = sigma_m_s * sigma_m_s * aid.noise_ratio
-    vouched = contract.has_fixes(on)
-    like_scale = abs(m.residual[0]) < _LARGEST_SCALE_ERROR * abs(m.H[0, own.scale])
-    if aid.rejected_s >= TIMEOUT_S and vouched and like_scale and not aid.says.proven[0]:
-        forget(ekf, own.scale, (_LARGEST_SCALE_ERROR / 2) ** 2)
-        contract.count_reset(aid, abs(m.residual[0]))
-    if witness.fuse_in_body_axes(aid, on, (math.sqrt(m.variance[0]), 0.0, 0.0), age_s):
-        on.rolling_t = ekf.t
-        if vouched:
-            contract.fit_noise(aid, ekf, _NOISE_FIT_S, 1.0, _NOISIEST)
+    measured, gain = own.rate_sum_rad_s / own.rates, 1 + e.x[state + TURN_SCALE]
+    rate = true_rate(e, means_since(e, own.mark)[0])[2]
+    own.rate_sum_rad_s, own.rates = 0.0, 0
+    if span_s < 2 * _TURN_WINDOW_S:
+        kalman.begin(e)
+        m.residual[0], m.H[0, state + TURN_SCALE] = measured - gain * rate, measured / gain
+        m.H[0, GYRO_BIAS + 2] = m.H[0, GYRO_SHORT + 2] = -gain
+        slip = (_TURN_PER_M * speed_m_s) ** 2 + (
+            _SKID_SHARE * max(abs(measured), abs(e.held.imu[2]))
+        ) ** 2
+        m.variance[0] = (_TURN_SIGMA_RAD_S**2 + slip) * gate.noise_ratio(on, 1)
+        gate.fuse(on, 1, 3, gate.NOTHING)
 
 
-# fmt: off
-_PARAMETERS = (
-    P("wheel.sigma", "number", 0.05, "m/s",
-      "For wheel speeds that come without a sigma.", 1e-4, 10),
+@kernel
+def fuse(own: Wheel, on: Fusion, values: Array) -> None:
+    e, m, ahead_m_s, right_m_s = on.ekf, on.ekf.m, values[0], values[3]
+    own.strafes |= abs(right_m_s) > 0
+    right_m_s = right_m_s if own.strafes else math.nan
+    gain = 1 + e.x[resets.use(e, own.slot) + _SCALE]
+    velocity = ahead_m_s / gain, 0.0 if math.isnan(right_m_s) else right_m_s / gain, 0.0
+    if not math.isnan(values[2]):
+        _fuse_turn(own, on, ahead_m_s, values[2])
+    if body.report(on, velocity, ZERO):
+        model(own, e, ahead_m_s, right_m_s, on.age_s)
+        m.variance[0] = m.variance[1] = values[1] ** 2 * gate.noise_ratio(on, 0)
+        if not gate.fuse(on, 0, 3, (VELOCITY, 3)):
+            return
+    on.rolling_t, on.wheels_stand = e.t, velocity == ZERO
+    if not math.isnan(right_m_s):
+        on.sideways_t = e.t
+
+
+_SIGMA = P(
+    "wheel.sigma", "number", 0.05, "m/s", "For wheel speeds that come without a sigma.", 1e-4, 10
 )
-# fmt: on
-
 AID = Aid(
     "wheel",
     Wheel,
+    (Signal(MOTION, repeats=True), Signal(DIRECTION, 1.0, 5.0, repeats=True, price=1.0)),
     _configure,
-    _PARAMETERS,
-    sensor=Sensor(
-        Kind.WHEEL, check_number, lambda s: [s["wheel.sigma"]], averaged=True, needs_no_sky=True
-    ),
+    (_SIGMA,),
+    sensor=Sensor(Kind.WHEEL, check_number, lambda s: [s["wheel.sigma"]], 0.09, starts=True),
     fuse=fuse,
-    linearise=lambda own, ekf: model(own, ekf, 0.0, 0.0),
-    rejecting_after_s=5.0,
-    outvotes_imu_after_s=TIMEOUT_S,
-    title="wheel odometry",
+    linearise=lambda own, on: model(own, on.ekf, 0.0, math.nan, 0.0),
+    title=_TITLE,
     alerts=(
-        Alert("wheel_stopped", STOPPED, "wheel odometry has stopped"),
+        stopped("wheel", _TITLE),
         Alert(
             "wheel_rejected",
             REJECTING,
@@ -115,5 +132,5 @@ AID = Aid(
             "imu.rotation is wrong",
         ),
     ),
-    refines=lambda *_: [Refinement("wheel.scale", "wheel_scale", 1.0, [[1.0]])],
+    refines=lambda *_: [Refinement("wheel.scale", "wheel", 1.0, [[1.0]])],
 )

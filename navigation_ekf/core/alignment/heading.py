@@ -1,252 +1,261 @@
-"""Setting the heading, from an aid or from motion, and giving it up again.
+"""The heading's state: setting it from an aid or from motion, checking it, and giving it up again.
 
-Until the heading is known, yaw is left out of P and horizontal acceleration counts as noise. The
-filter thus levels itself and follows the fixes from the first one on.
+While it is unknown, yaw is left out of P and horizontal acceleration counts as noise. The filter
+thus levels itself and follows the fixes from the first one on. Two searches run beside it: one on
+the IMU and the receiver alone, which goes on as a check of every heading, and one that also takes
+the vehicle's own velocity.
 """
 
 import math
 
-from navigation_ekf.core.alignment import search, track
-from navigation_ekf.core.alignment.search import Search
-from navigation_ekf.core.alignment.track import Track
+from navigation_ekf.core.alignment import search
+from navigation_ekf.core.alignment.search import PLACE, SPEED, TILT, Search
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import held, kalman, noise
+from navigation_ekf.core.ekf import resets
 from navigation_ekf.core.ekf.estimate import (
-    forget,
-    lever_arm_frd,
-    loosen,
+    KNOWN,
+    OWN_FRAME,
+    UNKNOWN,
+    Ekf,
+    is_settled,
     planar_variance,
-    tilt_variance,
+    speed_m_s,
+    yaw_rad,
 )
-from navigation_ekf.core.ekf.filter import Ekf, apply_correction
-from navigation_ekf.core.ekf.layout import (
-    ATTITUDE,
-    DELAY,
-    MOVING_STATES,
-    POSITION,
-    STATES,
-    VELOCITY,
-    YAW,
-)
+from navigation_ekf.core.ekf.layout import ATTITUDE, MOVING_STATES, POSITION, VELOCITY, YAW
+from navigation_ekf.core.ekf.linearisation import Interval
 from navigation_ekf.core.geometry.algebra import (
     dot,
-    horizontal,
-    norm,
+    planar,
     put,
     rotate,
     sub,
     take,
-    turned,
     vec,
     wrap,
 )
+from navigation_ekf.core.noise import process
+from navigation_ekf.core.noise.process import Noise
 from navigation_ekf.core.samples import Array, Vector
-from navigation_ekf.core.structs import Struct
+from navigation_ekf.core.structs import Struct, floats
 
+ROUGH_SIGMA_RAD = 0.5
+"""Of a heading that is taken from a sensor, before the updates refine it."""
 _FOUND_SIGMA_RAD = 0.2
-_GUESS_SIGMA_RAD = 0.5
-_LOST_SIGMA_RAD = 0.7
+_LOST_SIGMA_RAD = 0.6
 _WRONG_RAD = 0.35
 _SLIGHT_RAD = 0.03
 _ROUGH_TILT_RAD = 0.07
-_TRACK_SIGMA_RAD = 0.4  # wide, or its error would be shared with the mounting's, and stay
 _DISPUTE_S = 5.0
-_SURPRISED = 2.5
 _MOVING_M_S = 0.3
+_LASTS_S = 2.5  # a sensor's word
+_SLIP_SHARE, _SLIP_S = 0.05, 2.0  # of the speed, and for how long; also the mounting's error
 
 
 class Heading(Struct):
     search: Search
-    track: Track
+    track: Search
+    tracking: bool
+    wander_psd: float
+    receiver_t: float = -math.inf  # of its last sample
+    velocity_frd_m_s: Array = floats(3)  # of the IMU, by a sensor of the vehicle's own velocity
+    velocity_t: float = -math.inf
+    aided_t: float = -math.inf  # a sensor of direction was last fused
+    blind_way_m: complex  # travelled in the filter's own frame
     confirmed: bool  # by motion, since it was last set
+    given: bool  # by the user, and no sensor has been asked yet
     guessed: bool  # the yaw is no longer the arbitrary one of the start
-    first_turn_rad: float  # from that to the first known heading
-    faults: int  # how often motion has overruled it
-    doubt_rad: float  # from an aid that disagrees but may be right
-    motion_doubt_rad: float  # by how much motion disagrees, where it does not overrule
+    first_turn_rad: float = math.nan  # from that to the first known heading
+    overruled: int  # how often motion has
+    doubt_rad: float  # by how much motion disagrees, where it does not overrule
     differs_since_t: float = math.inf
-    aided_until_t: float = -math.inf  # a sensor of direction has lately been fused
-    given_sigma_rad: float  # of a heading that the user has given
 
 
 @kernel
-def note_aid(h: Heading, until_t: float) -> None:
-    h.aided_until_t = max(h.aided_until_t, until_t)
+def has_velocity(h: Heading, t: float) -> bool:
+    return t - h.velocity_t < _LASTS_S
 
 
 @kernel
-def start_searches(h: Heading, ekf: Ekf) -> None:
-    search.start(h.search, ekf)
-    track.start(h.track)
+def is_aided(h: Heading, t: float) -> bool:
+    return t - h.aided_t < _LASTS_S
 
 
 @kernel
-def correct(h: Heading, ekf: Ekf, correction: Array) -> None:
-    """Move the estimate, and let the search know."""
-    search.note_correction(h.search, ekf, correction)
-    apply_correction(ekf, correction)
+def start_searches(h: Heading, e: Ekf) -> None:
+    search.start(h.search, e)
+    h.tracking = False
 
 
 @kernel
-def shift(h: Heading, ekf: Ekf, state: int, by: Vector) -> None:
-    """Move three states outright."""
-    correction = ekf.m.correction
-    for i in range(STATES):
-        correction[i] = 0.0
-    correction[state], correction[state + 1], correction[state + 2] = by
-    correct(h, ekf, correction)
+def propagate(h: Heading, e: Ekf, span: Interval, noise: Noise) -> None:
+    search.propagate(h.search, e, span, noise, h.wander_psd)
+    h.tracking &= has_velocity(h, e.t) and not h.confirmed
+    if h.tracking:
+        search.propagate(h.track, e, span, noise, h.wander_psd)
+    h.blind_way_m += planar(take(e.x, VELOCITY)) * span.duration_s * (e.heading == OWN_FRAME)
 
 
 @kernel
-def restore_priors(h: Heading, ekf: Ekf) -> None:
-    """Forget every calibration that the filter has learned."""
-    correction = ekf.m.correction
-    for i in range(STATES):
-        correction[i] = 0.0
-        if i >= MOVING_STATES:
-            correction[i] = ekf.tuning.prior_mean[i] - ekf.x[i]
-            forget(ekf, i, ekf.tuning.prior_variance[i])
-    correct(h, ekf, correction)
-    # Most of a receiver's delay is common to its position and its velocity.
-    ekf.P[DELAY, DELAY + 1] = ekf.P[DELAY + 1, DELAY] = 0.5 * ekf.tuning.prior_variance[DELAY]
+def meet_receiver(h: Heading, e: Ekf) -> None:
+    """Come back to north and east, before a measurement in the Earth's axes is fused."""
+    h.receiver_t = e.t
+    if e.heading == OWN_FRAME:
+        resets.drop_heading(e, abs(h.blind_way_m))
+        h.blind_way_m = 0j
+        start_searches(h, e)
 
 
 @kernel
-def _turn(h: Heading, ekf: Ekf, turn_rad: float, sigma_rad: float) -> None:
-    """Turn the estimate about the vertical through the antenna, which stays where it was."""
-    turn = (0.0, 0.0, wrap(turn_rad))
-    arm_before = rotate(ekf.c, lever_arm_frd(ekf))
-    shift(h, ekf, ATTITUDE, turn)
-    shift(h, ekf, POSITION, sub(arm_before, rotate(ekf.c, lever_arm_frd(ekf))))
-    if ekf.in_own_frame:
-        shift(h, ekf, VELOCITY, sub(turned(take(ekf.x, VELOCITY), turn), take(ekf.x, VELOCITY)))
-    kalman.turn(ekf.P, VELOCITY, turn)
-    kalman.turn(ekf.P, ATTITUDE, turn)
-    for state in range(STATES):
-        ekf.changes.forgotten[state] = True
-    arm = horizontal(arm_before)
-    # Wide enough that the next fix tells nothing of the delay or of the heading.
-    spread = 10 * (planar_variance(ekf, POSITION) + (arm * sigma_rad) ** 2)
-    swing = arm * norm(vec(ekf.rate_frd_rad_s))
-    for i in range(2):
-        forget(ekf, POSITION + i, spread)
-        loosen(ekf, VELOCITY + i, 4 * swing * swing)
-    put(ekf.acceleration_ned_m_s2, turned(vec(ekf.acceleration_ned_m_s2), turn))
-    put(ekf.slow_acceleration_ned_m_s2, turned(vec(ekf.slow_acceleration_ned_m_s2), turn))
-    held.turn(ekf.held, turn)
-    h.first_turn_rad += turn[2] * math.isinf(ekf.heading_set_t)
+def observe(
+    h: Heading, e: Ekf, span: Interval, state: int, sample: Vector, offset: Vector, age_s: float
+) -> None:
+    """Hand the antenna's PLACE or SPEED to the searches. `sample` is north, east and variance."""
+    # They stand at the last step of P.
+    since = sub(vec(e.speeding_ned_m_s), vec(span.speeding_ned_m_s))
+    shift, lag_s = planar(offset) + planar(since) * (state == SPEED), age_s - (e.t - span.mark.t)
+    search.observe(h.search, e, state, planar(sample), sample[2], shift, lag_s)
+    if h.tracking:
+        search.observe(h.track, e, state, planar(sample), sample[2], shift, lag_s)
+
+
+@kernel
+def forget_place(h: Heading) -> None:
+    search.forget_place(h.search)
+    search.forget_place(h.track)
+
+
+@kernel
+def move_anchor(h: Heading, by_ned_m: Vector) -> None:
+    h.search.x[PLACE] -= planar(by_ned_m)
+    h.track.x[PLACE] -= planar(by_ned_m)
+
+
+@kernel
+def take_velocity(h: Heading, e: Ekf, span: Interval, velocity_frd_m_s: Vector) -> None:
+    """Take the IMU's velocity in body axes. With no receiver, go on in the filter's own frame."""
+    interval_s, h.velocity_t = min(e.t - h.velocity_t, _SLIP_S), e.t
+    put(h.velocity_frd_m_s, velocity_frd_m_s)
+    velocity = rotate(e.c, velocity_frd_m_s)
+    if e.t - h.receiver_t > _LASTS_S:
+        if e.heading == UNKNOWN:
+            resets.enter_own_frame(e, velocity, _MOVING_M_S**2)
+    elif not h.confirmed and interval_s > 0:
+        if not h.tracking:
+            search.start(h.track, e)
+        # A vehicle that turns may skid.
+        slip = 0.02**2 + _SLIP_SHARE**2 * (
+            dot(velocity, velocity) + 4 * span.rate_frd_rad_s[2] ** 2
+        )
+        since = sub(vec(e.speeding_ned_m_s), vec(span.speeding_ned_m_s))
+        h.tracking, offset = True, planar(sub(since, velocity))
+        search.observe(h.track, e, SPEED, 0j, slip * _SLIP_S / interval_s, offset, 0.0)
+
+
+@kernel
+def _turn(h: Heading, e: Ekf, turn_rad: float, variance: float, reason: int) -> None:
+    if e.heading == OWN_FRAME:
+        # The way travelled in its own frame turns with it.
+        by = h.blind_way_m * complex(math.cos(turn_rad) - 1, math.sin(turn_rad))
+        spread = planar_variance(e, POSITION) + abs(h.blind_way_m) ** 2 * variance
+        resets.position(e, (by.real, by.imag, 0.0), (spread, spread, 0.0), reason)
+        h.blind_way_m = 0j
+    search.follow(h.search, e)
+    search.follow(h.track, e)
+    resets.heading(e, turn_rad, variance, reason)
+    search.follow(h.search, e)
+    search.follow(h.track, e)
     h.guessed = True
 
 
 @kernel
-def set_heading(h: Heading, ekf: Ekf, turn_rad: float, sigma_rad: float) -> None:
-    _turn(h, ekf, turn_rad, sigma_rad)
-    forget(ekf, YAW, sigma_rad * sigma_rad)
-    ekf.heading_known, ekf.in_own_frame, h.confirmed = True, False, False
-    ekf.heading_set_t, h.doubt_rad, h.differs_since_t = ekf.t, 0.0, math.inf
+def set_heading(h: Heading, e: Ekf, turn_rad: float, sigma_rad: float, reason: int) -> None:
+    _turn(h, e, turn_rad, sigma_rad * sigma_rad, reason)
+    if math.isnan(h.first_turn_rad):
+        h.first_turn_rad = e.turned_ned_rad[2]
+    h.confirmed, h.given, h.differs_since_t = False, reason == resets.GIVEN, math.inf
 
 
 @kernel
-def _guess(h: Heading, ekf: Ekf, error_rad: float, sigma_rad: float) -> None:
-    """Point the yaw the likeliest way, while claiming no heading.
-
-    The further off it is, the more a manoeuvre drags the tilt, and with that the search.
-    """
-    if ekf.in_own_frame or track.has_velocity(h.track, ekf.t):
-        return
-    velocity = take(ekf.x, VELOCITY)
-    if sigma_rad < _GUESS_SIGMA_RAD and abs(error_rad) > 2 * sigma_rad:
-        _turn(h, ekf, error_rad, 1.0)
-    elif not h.guessed and horizontal(velocity) ** 2 > _MOVING_M_S**2 + 9 * planar_variance(
-        ekf, VELOCITY
-    ):
-        # Most vehicles travel along their nose.
-        _turn(
-            h, ekf, math.atan2(velocity[1], velocity[0]) - math.atan2(ekf.c[1, 0], ekf.c[0, 0]), 1.0
-        )
+def guess(h: Heading, e: Ekf, turn_rad: float) -> None:
+    """Point the yaw the likeliest way, while claiming no heading."""
+    _turn(h, e, turn_rad, 0.0, resets.TO_HEADING)
 
 
 @kernel
-def _adopt_track(h: Heading, ekf: Ekf, turn_rad: float) -> None:
-    set_heading(h, ekf, turn_rad, _TRACK_SIGMA_RAD)
-    velocity = rotate(ekf.c, vec(h.track.velocity_frd_m_s))
-    shift(h, ekf, VELOCITY, sub(velocity, take(ekf.x, VELOCITY)))
-    for i in range(2):
-        forget(ekf, VELOCITY + i, _MOVING_M_S**2 + dot(velocity, velocity))
+def give_up(h: Heading, e: Ekf) -> None:
+    resets.drop_heading(e, abs(h.blind_way_m))
+    h.confirmed = h.given = False
+    h.blind_way_m = 0j
 
 
 @kernel
-def _adopt_search(h: Heading, ekf: Ekf, turn_rad: float, sigma_rad: float) -> None:
-    """Take over what the search has found: heading, tilt, velocity."""
-    s = h.search
-    if ekf.heading_known:
+def _adopt(h: Heading, e: Ekf, s: Search, turn_rad: float, sigma_rad: float) -> None:
+    """Take over what a search has found: heading, tilt and velocity."""
+    if is_settled(e):
         # All that was learned under the wrong heading is wrong with it.
-        restore_priors(h, ekf)
-        h.faults += 1
-    set_heading(h, ekf, turn_rad, 1.5 * sigma_rad)
-    tilt, speed = s.x[search.TILT], s.x[search.SPEED]
-    shift(h, ekf, ATTITUDE, (tilt.real, tilt.imag, 0.0))
-    shift(h, ekf, VELOCITY, (speed.real - ekf.x[VELOCITY], speed.imag - ekf.x[VELOCITY + 1], 0.0))
-    for i in range(2):
-        loosen(ekf, POSITION + i, 1 + (abs(speed) * 0.1) ** 2)
-        forget(ekf, VELOCITY + i, 0.01 + 2 * s.P[search.SPEED, search.SPEED].real)
-        forget(ekf, ATTITUDE + i, 1e-3 + 2 * s.P[search.TILT, search.TILT].real)
-    h.confirmed = True
-    ekf.noise.surprise[0] = 1.0
+        resets.to_prior(e, MOVING_STATES, e.states)
+    set_heading(h, e, turn_rad, 1.5 * sigma_rad, resets.TO_HEADING)
+    tilt, speed = s.x[TILT], s.x[SPEED]
+    resets.tilt(e, (tilt.real, tilt.imag, 0.0), 2 * s.P[TILT, TILT].real + 0.01**2)
+    resets.velocity(e, (speed.real, speed.imag, 0.0), 2 * s.P[SPEED, SPEED].real + 0.05**2)
+    e.reset_reason = resets.TO_HEADING
 
 
 @kernel
-def give_up(h: Heading, ekf: Ekf) -> None:
-    """Drop the heading, and all that was learned under it."""
-    restore_priors(h, ekf)
-    forget(ekf, YAW, 0.0)
-    ekf.heading_known = h.confirmed = False
-    h.faults += 1
-
-
-@kernel
-def _weigh_search(
-    h: Heading, ekf: Ekf, error_rad: float, sigma_rad: float, contradicted: bool
-) -> None:
-    """Confirm, doubt or overrule a known heading.
+def _check(h: Heading, e: Ekf, error_rad: float, sigma_rad: float, contradicted: bool) -> bool:
+    """Confirm or doubt a known heading, and say whether motion overrules it.
 
     Where no aid holds the heading and the receiver fits, the filter knows better than the search.
     """
-    own_sigma_rad, surprised = math.sqrt(ekf.P[YAW, YAW]), ekf.noise.surprise[0] > _SURPRISED
-    aided = ekf.t < h.aided_until_t
+    own_sigma_rad, aided = math.sqrt(e.P[YAW, YAW]), is_aided(h, e.t)
     differs = abs(error_rad) > 4 * math.hypot(sigma_rad, own_sigma_rad / 2) + _SLIGHT_RAD
-    h.motion_doubt_rad = abs(error_rad) * (differs and (aided or surprised))
-    h.differs_since_t = min(h.differs_since_t, ekf.t) if differs and aided else math.inf
-    wrong = abs(error_rad) > max(_WRONG_RAD, 4 * sigma_rad, 3 * own_sigma_rad)
-    suspect = not h.confirmed and (surprised or abs(error_rad) > 2 * _WRONG_RAD)
-    lasting = ekf.t - h.differs_since_t > _DISPUTE_S and abs(error_rad) > _WRONG_RAD / 2
-    if lasting or (wrong and (contradicted or suspect)):
-        _adopt_search(h, ekf, error_rad, sigma_rad)
-    elif abs(error_rad) + 2 * sigma_rad < _WRONG_RAD:
-        h.confirmed = True
+    differs &= aided or contradicted or not h.confirmed
+    h.doubt_rad = abs(error_rad) * differs
+    h.differs_since_t = min(h.differs_since_t, e.t) if differs else math.inf
+    h.confirmed |= abs(error_rad) + 2 * sigma_rad < _WRONG_RAD
+    wrong = abs(error_rad) > _WRONG_RAD and (contradicted or not h.confirmed)
+    return differs and (wrong or e.t - h.differs_since_t > _DISPUTE_S)
 
 
 @kernel
-def review(h: Heading, ekf: Ekf, contradicted: bool) -> None:
-    """Set, check or give up the heading. `contradicted`: the fixes fit badly."""
-    rough = tilt_variance(ekf) > _ROUGH_TILT_RAD**2 and not noise.is_calm(ekf.noise)
-    if ekf.heading_known and rough and not h.confirmed:
-        # What the search gathers under a rough tilt must not overrule an aid.
-        search.start(h.search, ekf)
-    error, sigma = search.finding(h.search)
-    track_error, track_sigma = track.finding(h.track)
-    found, h.motion_doubt_rad = sigma < _FOUND_SIGMA_RAD, 0.0
-    if ekf.heading_known:
-        if found:
-            _weigh_search(h, ekf, error, sigma, contradicted)
-        if ekf.gyro_suspect or ekf.P[YAW, YAW] > max(_LOST_SIGMA_RAD**2, 2 * h.given_sigma_rad**2):
-            forget(ekf, YAW, 0.0)
-            ekf.heading_known = h.confirmed = False
-    elif ekf.gyro_suspect:
+def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool) -> None:
+    """Set, check or give up the heading. `contradicted`: the aids fit badly."""
+    if e.heading == OWN_FRAME:
         return
-    elif found:
-        _adopt_search(h, ekf, error, sigma)
-    elif track_sigma < _FOUND_SIGMA_RAD and search.allows(h.search, h.track.z, track_sigma):
-        _adopt_track(h, ekf, track_error)
-    else:
-        _guess(h, ekf, error, sigma)
+    if e.heading == KNOWN and (noise.gyro_suspect or e.P[YAW, YAW] > _LOST_SIGMA_RAD**2):
+        give_up(h, e)
+    rough = planar_variance(e, ATTITUDE) > _ROUGH_TILT_RAD**2 and not process.is_calm(noise)
+    if e.heading == KNOWN and rough and not h.confirmed:
+        # What the search gathers under a rough tilt must not overrule an aid.
+        start_searches(h, e)
+    h.doubt_rad = 0.0
+    if noise.gyro_suspect or e.t - h.receiver_t > _LASTS_S:
+        return
+    error, sigma = search.finding(h.search)
+    by_track = False
+    if h.tracking and sigma > _FOUND_SIGMA_RAD and (e.heading == UNKNOWN or h.given):
+        track_error, track_sigma = search.finding(h.track)
+        by_track = track_sigma < _FOUND_SIGMA_RAD and search.allows(h.search, h.track)
+        if by_track:
+            error, sigma = track_error, max(track_sigma, _FOUND_SIGMA_RAD / 2)
+    if sigma < _FOUND_SIGMA_RAD:
+        overruled = e.heading == KNOWN and _check(h, e, error, sigma, contradicted)
+        if (
+            overruled
+            or e.heading == UNKNOWN
+            or e.P[YAW, YAW] > (3 * _FOUND_SIGMA_RAD / 2) ** 2 + 1e-3
+        ):
+            if by_track:
+                _adopt(h, e, h.track, error, sigma)
+            else:
+                _adopt(h, e, h.search, error, sigma)
+            h.overruled, h.confirmed = h.overruled + overruled, not by_track
+    elif e.heading == UNKNOWN:
+        # The further off the yaw is, the more a manoeuvre drags the tilt, and with that the search.
+        moving = speed_m_s(e) ** 2 > _MOVING_M_S**2 + 9 * planar_variance(e, VELOCITY)
+        if sigma < ROUGH_SIGMA_RAD and abs(error) > 2 * sigma:
+            guess(h, e, error)
+        elif moving and not h.guessed:
+            # Most vehicles travel along their nose.
+            guess(h, e, wrap(math.atan2(e.x[VELOCITY + 1], e.x[VELOCITY]) - yaw_rad(e)))

@@ -3,21 +3,40 @@
 Write horizontal vectors as complex numbers, north + i east. If the main filter's heading is wrong
 by ψ, the true horizontal force is z = exp(iψ) times the one that it computes:
 
-    p' = v,   v' = z f - i f_down θ - α,   θ' = -β,   α' = i ω α,   β' = i ω β
+    p' = v,   v' = z f - i f_down θ - α,   θ' = (z - 1) Ω - β,   α' = i ω α,   β' = i ω β
 
-θ is its tilt error, α and β are its accelerometer and gyro bias errors, and ω is the yaw rate.
-This is linear in z, so a plain Kalman filter finds any ψ with no first guess, and makes no
-assumption on the direction of travel. It gives the first heading where there is no magnetometer,
-and goes on running as a check of the heading that other aids gave.
+θ is its tilt error, α and β are its accelerometer and gyro bias errors, ω is the yaw rate and Ω the
+Earth's rate about north. This is linear in z, so a plain Kalman filter finds any ψ with no first
+guess, and makes no assumption on the direction of travel. Good gyros find it at rest, by Ω. A
+velocity u in the vehicle's own axes is one more measurement, v = z u, which needs no acceleration.
 """
 
 import math
 
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.estimate import Estimate, tilt_variance
-from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ATTITUDE, GYRO_BIAS, YAW
-from navigation_ekf.core.ekf.noise import Noise
-from navigation_ekf.core.geometry.algebra import dot, planar, rotate, take, vec
+from navigation_ekf.core.ekf.estimate import Ekf, planar_variance
+from navigation_ekf.core.ekf.layout import (
+    ACCEL_BIAS,
+    ACCEL_SHORT,
+    ATTITUDE,
+    GYRO_BIAS,
+    GYRO_SHORT,
+    POSITION,
+    VELOCITY,
+)
+from navigation_ekf.core.ekf.linearisation import Interval
+from navigation_ekf.core.geometry.algebra import (
+    add,
+    dot,
+    planar,
+    put,
+    rotate,
+    scale,
+    sub,
+    take,
+    vec,
+)
+from navigation_ekf.core.noise.process import Noise
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Complexes, Struct, floats, several
 
@@ -31,13 +50,17 @@ _TIMEOUT_S = 3.0
 _MISFIT_WEIGHT = 0.05
 # This model lacks scale errors, and holds the biases only in turns about the vertical.
 _SCALE_ERROR = 0.01
-_Z_PSD = 5e-4
+_YAW_BIAS_S = 10.0  # the vertical gyro's bias counts as white noise that lasts so long
 
 
 class Search(Struct):
     x: Complexes = several(complex, _SIZE)
     P: Complexes = several(complex, _SIZE, _SIZE)
     ph: Complexes = several(complex, _SIZE)
+    # The main filter's, when the search last looked.
+    turned_ned_rad: Array = floats(3)
+    accel_bias: Array = floats(3)
+    gyro_bias: Array = floats(3)
     rejected_since_t: Array = floats(2)
     recent_misfit: float
     misfit: float  # its fading peak
@@ -71,12 +94,34 @@ def _turn(s: Search, state: int, angle_rad: float) -> None:
 
 
 @kernel
-def start(s: Search, e: Estimate) -> None:
+def follow(s: Search, e: Ekf) -> None:
+    """Go along with the main filter's corrections, so that none of them counts as evidence."""
+    turn = sub(vec(e.turned_ned_rad), vec(s.turned_ned_rad))
+    accel = add(take(e.x, ACCEL_BIAS), take(e.x, ACCEL_SHORT))
+    gyro = add(take(e.x, GYRO_BIAS), take(e.x, GYRO_SHORT))
+    _mix(s, TILT, Z, -planar(turn))
+    _mix(s, DRIFT, Z, -planar(rotate(e.c, sub(gyro, vec(s.gyro_bias)))))
+    _mix(s, OFFSET, Z, -planar(rotate(e.c, sub(accel, vec(s.accel_bias)))))
+    _turn(s, Z, -turn[2])
+    put(s.turned_ned_rad, vec(e.turned_ned_rad))
+    put(s.accel_bias, accel)
+    put(s.gyro_bias, gyro)
+
+
+@kernel
+def forget_place(s: Search) -> None:
+    """The fixes have jumped, which is no motion."""
+    _forget(s, PLACE, s.x[PLACE], _WIDE_VARIANCE)
+
+
+@kernel
+def start(s: Search, e: Ekf) -> None:
     """Begin again with no idea of z."""
-    prior = e.tuning.prior_variance
-    _forget(s, PLACE, complex(e.x[0], e.x[1]), _WIDE_VARIANCE)
-    _forget(s, SPEED, complex(e.x[3], e.x[4]), _WIDE_VARIANCE)
-    _forget(s, TILT, 0j, tilt_variance(e) + 0.01)
+    prior = e.tuning.variance
+    follow(s, e)
+    _forget(s, PLACE, planar(take(e.x, POSITION)), _WIDE_VARIANCE)
+    _forget(s, SPEED, planar(take(e.x, VELOCITY)), _WIDE_VARIANCE)
+    _forget(s, TILT, 0j, planar_variance(e, ATTITUDE) + 0.01)
     _forget(s, DRIFT, 0j, 2 * prior[GYRO_BIAS])
     _forget(s, OFFSET, 0j, 2 * prior[ACCEL_BIAS])
     _forget(s, Z, 0j, 1.0)
@@ -85,13 +130,19 @@ def start(s: Search, e: Estimate) -> None:
 
 
 @kernel
-def propagate(s: Search, e: Estimate, noise: Noise) -> None:
-    """Cross the main filter's interval."""
-    prior = e.tuning.prior_variance
-    dt, force = e.interval.duration_s, vec(e.interval.force_ned)
-    turn = rotate(e.c, vec(e.interval.rate_frd))
+def propagate(s: Search, e: Ekf, span: Interval, noise: Noise, wander_psd: float) -> None:
+    """Cross the main filter's interval. `wander_psd` is that of the fixes' lasting error."""
+    prior, dt, psd = e.tuning.variance, span.duration_s, noise.q.state_psd
+    force, turn = (
+        scale(vec(span.force_ned_m_s2), dt),
+        rotate(e.c, scale(vec(span.rate_frd_rad_s), dt)),
+    )
+    earth_turn = e.anchor.earth_rate_ned_rad_s[0] * dt
+    follow(s, e)
     _mix(s, PLACE, SPEED, dt / 2 + 0j)
     _mix(s, TILT, DRIFT, -dt + 0j)
+    _mix(s, TILT, Z, earth_turn + 0j)
+    s.x[TILT] -= earth_turn
     _mix(s, SPEED, Z, planar(force))
     _mix(s, SPEED, TILT, -1j * force[2])
     _mix(s, SPEED, OFFSET, -dt + 0j)
@@ -99,45 +150,36 @@ def propagate(s: Search, e: Estimate, noise: Noise) -> None:
     _turn(s, DRIFT, turn[2])
     _turn(s, OFFSET, turn[2])
 
-    tumble = _square(planar(turn)) / dt
-    accel = noise.accel_psd[0] + noise.accel_psd[1] + noise.accel_psd[2]
-    gyro = noise.gyro_psd[0] + noise.gyro_psd[1] + noise.gyro_psd[2]
-    s.P[PLACE, PLACE] += 2 * noise.state_psd[0] * dt
+    tumble, white = _square(planar(turn)) / dt, noise.q.white_psd
+    gyro, accel = white[0] + white[1] + white[2], white[3] + white[4] + white[5]
+    s.P[PLACE, PLACE] += 2 * wander_psd * dt
     s.P[SPEED, SPEED] += accel * dt + _SCALE_ERROR**2 * _square(planar(force)) / dt
     # The model is linear in the tilt error, so a large one leaves its square unexplained.
-    s.P[SPEED, SPEED] += (
-        (_square(s.x[TILT]) + s.P[TILT, TILT].real / 2) ** 2 * dot(force, force) / dt
-    )
+    tilt = _square(s.x[TILT]) + s.P[TILT, TILT].real / 2
+    s.P[SPEED, SPEED] += tilt * tilt * dot(force, force) / dt
     s.P[TILT, TILT] += gyro * dt + _SCALE_ERROR**2 * dot(turn, turn) / dt
-    s.P[DRIFT, DRIFT] += 2 * noise.state_psd[GYRO_BIAS] * dt + 0.01 * prior[GYRO_BIAS] * tumble
-    s.P[OFFSET, OFFSET] += 2 * noise.state_psd[ACCEL_BIAS] * dt + 0.1 * prior[ACCEL_BIAS] * tumble
+    s.P[DRIFT, DRIFT] += (
+        2 * (psd[GYRO_BIAS] + psd[GYRO_SHORT]) * dt + 0.01 * prior[GYRO_BIAS] * tumble
+    )
+    s.P[OFFSET, OFFSET] += (
+        2 * (psd[ACCEL_BIAS] + psd[ACCEL_SHORT]) * dt + 0.1 * prior[ACCEL_BIAS] * tumble
+    )
     # At rest, noise in the force draws z to zero; but z must lie on the unit circle.
-    off_circle = max(1 - _square(s.x[Z]), 0.0) ** 2
-    s.P[Z, Z] += max(1 - s.P[Z, Z].real, 0.0) * (_Z_PSD + 0.1 * off_circle) * dt
-    s.P[Z, Z] += gyro * dt
-
-
-@kernel
-def note_correction(s: Search, e: Estimate, correction: Array) -> None:
-    """Follow a correction of the main filter, so that nothing that it does counts as evidence."""
-    _mix(s, TILT, Z, -planar(take(correction, ATTITUDE)))
-    _mix(s, DRIFT, Z, -planar(rotate(e.c, take(correction, GYRO_BIAS))))
-    _mix(s, OFFSET, Z, -planar(rotate(e.c, take(correction, ACCEL_BIAS))))
-    _turn(s, Z, -correction[YAW])
+    off_circle = min((1 - _square(s.x[Z])) ** 2, 1.0) * min(prior[GYRO_BIAS] * 1e3, 0.1)
+    drifting = (
+        2 * _YAW_BIAS_S * (e.P[GYRO_BIAS + 2, GYRO_BIAS + 2] + e.P[GYRO_SHORT + 2, GYRO_SHORT + 2])
+    )
+    drifting += min(prior[GYRO_BIAS], 1e-4)
+    _mix(s, Z, Z, -off_circle * dt / 2 + 0j)
+    s.P[Z, Z] += (max(1 - s.P[Z, Z].real, 0.0) * drifting + off_circle + gyro) * dt
 
 
 @kernel
 def observe(
-    s: Search,
-    e: Estimate,
-    state: int,
-    measured: complex,
-    variance: float,
-    offset: complex,
-    age_s: float,
+    s: Search, e: Ekf, state: int, measured: complex, variance: float, offset: complex, lag_s: float
 ) -> None:
-    """Fuse the antenna's PLACE or SPEED. `offset` is what the main filter adds to the IMU's."""
-    lag = -age_s if state == PLACE else 0.0
+    """Fuse PLACE or SPEED plus z times `offset`, as it was `lag_s` before the last step."""
+    lag = -lag_s if state == PLACE else 0.0
     for j in range(_SIZE):
         s.ph[j] = s.P[j, state] + lag * s.P[j, SPEED] + offset.conjugate() * s.P[j, Z]
     spread = (s.ph[state] + lag * s.ph[SPEED] + offset * s.ph[Z]).real + variance
@@ -162,9 +204,10 @@ def observe(
 
 
 @kernel
-def allows(s: Search, z: complex, sigma: float) -> bool:
-    """Whether a z from elsewhere fits the acceleration, as that of reversed wheels does not."""
-    return bool(_square(s.x[Z] - z) <= _ALLOWED_SQUARE * (s.P[Z, Z].real + sigma * sigma))
+def allows(s: Search, other: Search) -> bool:
+    """Whether another search's z fits the acceleration, as that of reversed wheels does not."""
+    spread = s.P[Z, Z].real + other.P[Z, Z].real
+    return bool(_square(s.x[Z] - other.x[Z]) <= _ALLOWED_SQUARE * spread)
 
 
 @kernel

@@ -1,42 +1,30 @@
 """The layout of the error state: true minus estimated, with C_true = (I + [φ×]) C_estimated.
 
-The first 15 states are those of the thesis. A block is switched off by a prior variance of zero.
-The blocks here belong to the IMU or are shared; an aid declares its own (`tuning.Priors`).
+The first 15 states are those of the thesis, but the error of position is taken where the receiver
+measures it: at the antenna, and as late as its stamps are. A fix then depends on that state alone,
+and no correction of the attitude, the lever arm or the delay can pass for information.
+
+The states here are always in use. An aid's own are appended when its sensor is first heard.
 """
 
-BLOCKS = {
-    "position": slice(0, 3),  # of the IMU, NED, m
-    "velocity": slice(3, 6),  # NED, m/s
-    "attitude": slice(6, 9),  # φ, NED, rad
-    "accel_bias": slice(9, 12),  # FRD, m/s²
-    "gyro_bias": slice(12, 15),  # FRD, rad/s
-    "gyro_matrix": slice(15, 24),  # scale and cross-axis errors, row by row
-    "accel_matrix": slice(24, 30),  # symmetric, since the accelerometers define the axes
-    "accel_lag": slice(30, 31),  # behind the gyros, s
-    "delay": slice(31, 33),  # of GNSS position and velocity, beyond the configured ones, s
-    "lever_arm": slice(33, 36),  # beyond the configured one, FRD, m
-    "wind": slice(36, 38),  # north and east, m/s
-    "clock_drift": slice(38, 39),  # of both delays, s/s
-}
+POSITION = 0  # NED, m
+VELOCITY = 3  # of the IMU, NED, m/s
+ATTITUDE = 6  # φ, NED, rad
+YAW = 8
+ACCEL_BIAS = 9  # FRD, m/s²
+GYRO_BIAS = 12  # FRD, rad/s
+ACCEL_SHORT = 15  # errors that last for seconds, as from vibration that is rectified
+GYRO_SHORT = 18
+GYRO_MATRIX = 21  # scale and cross-axis errors, row by row
+ACCEL_MATRIX = 30  # symmetric, since the accelerometers define the axes
+GYRO_LAG = 36  # behind the accelerometers, s
+LEVER_ARM = 37  # beyond the configured one, FRD, m
+DELAY = 40  # of the fixes, beyond the configured one, s
+CLOCK_DRIFT = 41  # of that delay, s/s
 
-POSITION = BLOCKS["position"].start
-VELOCITY = BLOCKS["velocity"].start
-ATTITUDE = BLOCKS["attitude"].start
-YAW = ATTITUDE + 2
-ACCEL_BIAS = BLOCKS["accel_bias"].start
-GYRO_BIAS = BLOCKS["gyro_bias"].start
-GYRO_MATRIX = BLOCKS["gyro_matrix"].start
-ACCEL_MATRIX = BLOCKS["accel_matrix"].start
-ACCEL_LAG = BLOCKS["accel_lag"].start
-DELAY = BLOCKS["delay"].start
-LEVER_ARM = BLOCKS["lever_arm"].start
-WIND = BLOCKS["wind"].start
-CLOCK_DRIFT = BLOCKS["clock_drift"].start
-
-MOVING_STATES = BLOCKS["attitude"].stop
+MOVING_STATES = ACCEL_BIAS
 """Position, velocity and attitude: the only rows of F that are not diagonal."""
-THESIS_STATES = BLOCKS["gyro_bias"].stop
-INERTIAL_STATES = BLOCKS["accel_lag"].stop
-"""The states that drive the moving ones."""
-STATES = 80
-"""With room for those of the aids. Rows of P are fastest in whole cache lines."""
+THESIS_STATES = ACCEL_SHORT
+FIXED_STATES = CLOCK_DRIFT + 1
+STATES = 112
+"""With room for those of all aids at once. Rows of P are fastest in whole cache lines."""

@@ -131,11 +131,40 @@ def product(a: Quaternion, b: Quaternion) -> Quaternion:
 
 
 @kernel
-def turned(v: Vector, rotation_rad: Vector) -> Vector:
-    """The vector after a rotation given as a rotation vector."""
-    w, x, y, z = quaternion_of(rotation_rad)
+def conjugate(q: Quaternion) -> Quaternion:
+    return q[0], -q[1], -q[2], -q[3]
+
+
+@kernel
+def unpacked(xyz: Vector) -> Quaternion:
+    """The unit quaternion with this vector part, as a row of samples holds it."""
+    return math.sqrt(max(1 - dot(xyz, xyz), 0.0)), xyz[0], xyz[1], xyz[2]
+
+
+@kernel
+def spun(v: Vector, q: Quaternion) -> Vector:
+    """The vector after a rotation given as a unit quaternion."""
+    w, x, y, z = q
     twice = scale(cross((x, y, z), v), 2.0)
     return add(add_scaled(v, twice, w), cross((x, y, z), twice))
+
+
+@kernel
+def turned(v: Vector, rotation_rad: Vector) -> Vector:
+    """The vector after a rotation given as a rotation vector."""
+    return spun(v, quaternion_of(rotation_rad))
+
+
+@kernel
+def from_euler(roll: float, pitch: float, yaw: float) -> Quaternion:
+    tilt = product(quaternion_of((0.0, pitch, 0.0)), quaternion_of((roll, 0.0, 0.0)))
+    return product(quaternion_of((0.0, 0.0, yaw)), tilt)
+
+
+@kernel
+def twist_rad(q: Quaternion) -> float:
+    """The part of a rotation that is about the vertical."""
+    return wrap(2 * math.atan2(q[3], q[0]))
 
 
 @kernel

@@ -8,7 +8,15 @@ geodetic coordinates are linear in position to 0.2 mm.
 import math
 
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.geometry.algebra import put, wrap
+from navigation_ekf.core.geometry.algebra import (
+    Quaternion,
+    conjugate,
+    product,
+    put,
+    spun,
+    sub,
+    wrap,
+)
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Struct, floats
 
@@ -84,3 +92,32 @@ def frame_turn_ned(anchor: Anchor, position_ned_m: Vector) -> Vector:
     lat_step = position_ned_m[0] / anchor.north_m_per_rad
     lon_step = position_ned_m[1] / anchor.east_m_per_rad
     return lon_step * math.cos(anchor.lat_rad), -lat_step, -lon_step * math.sin(anchor.lat_rad)
+
+
+@kernel
+def _ecef_m(geodetic: Vector) -> Vector:
+    lat, lon, height = geodetic
+    normal = RADIUS_M / math.sqrt(1 - ECCENTRICITY_SQUARED * math.sin(lat) ** 2)
+    across = (normal + height) * math.cos(lat)
+    along = (normal * (1 - ECCENTRICITY_SQUARED) + height) * math.sin(lat)
+    return across * math.cos(lon), across * math.sin(lon), along
+
+
+@kernel
+def _q_ecef_ned(geodetic: Vector) -> Quaternion:
+    lon, dip = geodetic[1] / 2, -geodetic[0] / 2 - math.pi / 4
+    return product(
+        (math.cos(lon), 0.0, 0.0, math.sin(lon)), (math.cos(dip), 0.0, math.sin(dip), 0.0)
+    )
+
+
+@kernel
+def in_map(origin: Vector, yaw_rad: float, geodetic: Vector) -> tuple[Vector, Quaternion]:
+    """A place in the tangent plane at the origin, and the rotation from its local axes to those.
+
+    The plane's axes are turned anticlockwise by `yaw_rad`.
+    """
+    yaw = math.cos(yaw_rad / 2), 0.0, 0.0, math.sin(yaw_rad / 2)
+    q_map_ecef = product(yaw, conjugate(_q_ecef_ned(origin)))
+    position = spun(sub(_ecef_m(geodetic), _ecef_m(origin)), q_map_ecef)
+    return position, product(q_map_ecef, _q_ecef_ned(geodetic))

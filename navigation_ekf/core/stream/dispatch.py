@@ -5,47 +5,45 @@ Compiled code cannot loop over functions, so each list of calls is put together 
 
 from collections.abc import Callable
 
-from navigation_ekf.core.aids.contract import Fusion, note_repeat
 from navigation_ekf.core.aids.declaration import INVALID, Sensor
-from navigation_ekf.core.aids.table import AIDS, SENSORS
+from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.aids.table import AIDS, FIRST_SIGNALS, SENSORS
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct
 
-_Fuse = Callable[[Struct, Fusion, int, Array, float, float], None]
+_Fuse = Callable[[Struct, Fusion, int, Array], None]
 _Tick = Callable[[Struct, Fusion], None]
-_Check = Callable[[int, Vector], int]
+_Check = Callable[[int, Array], int]
 
 
 def _with_fuse(others: _Fuse, index: int) -> _Fuse:
     name, sensor, hook = AIDS[index].name, AIDS[index].sensor, AIDS[index].fuse
     if sensor is None or hook is None:
         return others
-    own_kind = int(sensor.kind)
+    own_kind, first_signal = int(sensor.kind), FIRST_SIGNALS[index]
 
     @kernel
-    def fuse(
-        own: Struct, on: Fusion, kind: int, values: Array, age_s: float, held_s: float
-    ) -> None:
-        others(own, on, kind, values, age_s, held_s)
-        if kind == own_kind and on.aids[index].enabled:
-            note_repeat(on.aids[index], on.ekf, values[0], held_s)
-            on.ekf.states = on.ekf.m.states = max(on.ekf.states, on.aids[index].states)
-            hook(own[name], on.aids[index], on, values, age_s)
+    def fuse(own: Struct, on: Fusion, kind: int, values: Array) -> None:
+        others(own, on, kind, values)
+        if kind == own_kind and on.enabled >> index & 1:
+            on.aid, on.first_signal = index, first_signal
+            hook(own[name], on, values)
 
     return fuse
 
 
 def _with_tick(others: _Tick, index: int) -> _Tick:
-    name, hook = AIDS[index].name, AIDS[index].tick
+    name, hook, first_signal = AIDS[index].name, AIDS[index].tick, FIRST_SIGNALS[index]
     if hook is None:
         return others
 
     @kernel
     def tick(own: Struct, on: Fusion) -> None:
         others(own, on)
-        if on.aids[index].enabled:
-            hook(own[name], on.aids[index], on)
+        if on.enabled >> index & 1:
+            on.aid, on.first_signal = index, first_signal
+            hook(own[name], on)
 
     return tick
 
@@ -54,16 +52,14 @@ def _with_check(others: _Check, sensor: Sensor) -> _Check:
     own_kind, hook = int(sensor.kind), sensor.check
 
     @kernel
-    def check(kind: int, values: Vector) -> int:
+    def check(kind: int, values: Array) -> int:
         return hook(values) if kind == own_kind else others(kind, values)
 
     return check
 
 
 @kernel
-def _no_fuse(
-    own: Struct, on: Fusion, kind: int, values: Array, age_s: float, held_s: float
-) -> None:
+def _no_fuse(own: Struct, on: Fusion, kind: int, values: Array) -> None:
     pass
 
 
@@ -73,7 +69,7 @@ def _no_tick(own: Struct, on: Fusion) -> None:
 
 
 @kernel
-def _no_check(kind: int, values: Vector) -> int:
+def _no_check(kind: int, values: Array) -> int:
     return INVALID
 
 

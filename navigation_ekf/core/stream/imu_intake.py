@@ -4,13 +4,12 @@ import math
 
 from navigation_ekf.core.aids.declaration import DUPLICATE, INVALID, STRAY_STAMP
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.filter import Ekf
 from navigation_ekf.core.geometry.algebra import norm, rotate, scale, sub, take, vec
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
-from navigation_ekf.core.monitor import imu_health
-from navigation_ekf.core.monitor.heard import Heard
-from navigation_ekf.core.monitor.imu_health import ImuHealth
+from navigation_ekf.core.integrity import imu_health
+from navigation_ekf.core.integrity.heard import Heard
+from navigation_ekf.core.integrity.imu_health import ImuHealth
 from navigation_ekf.core.samples import ROW_WIDTH, Array, Kind, Vector
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Integers, Struct, floats
@@ -38,7 +37,10 @@ class ImuIntake(Struct):
     held: Array = floats(ROW_WIDTH)  # a sample whose stamp awaits confirmation
     holding: bool
     last: Array = floats(6)
+    period_s: float = 0.01
     bunching: float
+    silent_from_t: float = math.inf  # by the wheels' stamps
+    bridged_t: float = -math.inf
     health: ImuHealth
 
 
@@ -51,7 +53,7 @@ def configure(imu: ImuIntake, s: Values) -> None:
 
 
 @kernel
-def admit(imu: ImuIntake, heard: Heard, dropped: Integers, period_s: float, row: Array) -> int:
+def admit(imu: ImuIntake, heard: Heard, dropped: Integers, row: Array) -> int:
     """How many samples to go on with: none, this one, or the held one and this one.
 
     A stamp out of line is held until the next one shows whether it strayed or the clock moved.
@@ -70,16 +72,18 @@ def admit(imu: ImuIntake, heard: Heard, dropped: Integers, period_s: float, row:
     if stamp == last and take(row, 2) == take(imu.last, 0) and take(row, 5) == take(imu.last, 3):
         dropped[DUPLICATE] += 1
         return 0
-    if not imu.samples or 0 <= stamp - last <= max(_SURE_STEP_S, 3 * period_s):
+    if not imu.samples or 0 <= stamp - last <= max(_SURE_STEP_S, 3 * imu.period_s):
         imu.holding = False
         return 1
-    jump_s = imu.held[1] - last
+    jump_s = imu.held[1] - (
+        last if imu.held[1] < last else min(max(last, imu.bridged_t), imu.held[1] - 1e-6)
+    )
     follows = imu.holding and 0 <= stamp - imu.held[1] <= _PAUSE_S
     if follows and not -_LONGEST_STEP_BACK_S < jump_s < 0:
         imu.holding = False
         dropped[STRAY_STAMP] -= 1
         if not 0 < jump_s <= LONGEST_GAP_S:
-            imu.samples = 0
+            imu.samples, imu.bridged_t = 0, -math.inf
             for kind in range(len(heard.mistimed)):
                 heard.mistimed[kind] = 0
         elif jump_s > _PAUSE_S:
@@ -93,54 +97,54 @@ def admit(imu: ImuIntake, heard: Heard, dropped: Integers, period_s: float, row:
 
 
 @kernel
-def _sample_time(imu: ImuIntake, ekf: Ekf, stamp: float, step_s: float) -> float:
+def _sample_time(imu: ImuIntake, last_t: float, stamp: float, step_s: float) -> float:
     """When the sample was taken. Where stamps come in bunches, that is before most of them."""
     imu.samples += 1
     if imu.samples == 1:
-        ekf.imu_period_s, imu.bunching = 0.01, 0.0
+        imu.period_s, imu.bunching = 0.01, 0.0
         return stamp
     weight = max(1 / (imu.samples - 1), 0.005)
-    usual_s = min(step_s, max(3 * ekf.imu_period_s, _LONGEST_BURST_S))
-    ekf.imu_period_s = max(ekf.imu_period_s + weight * (usual_s - ekf.imu_period_s), 1e-4)
-    imu.bunching += 0.01 * ((step_s < _BUNCHED_STEP * ekf.imu_period_s) - imu.bunching)
-    if imu.bunching < _BUNCHED_SHARE or not ekf.noise.samples:
+    usual_s = min(step_s, max(3 * imu.period_s, _LONGEST_BURST_S))
+    imu.period_s = max(imu.period_s + weight * (usual_s - imu.period_s), 1e-4)
+    imu.bunching += 0.01 * ((step_s < _BUNCHED_STEP * imu.period_s) - imu.bunching)
+    if imu.bunching < _BUNCHED_SHARE:
         return stamp
     # Running a little fast keeps the time up against the last stamp of each bunch.
-    return min(max(ekf.t + 1.02 * ekf.imu_period_s, stamp - _LONGEST_BURST_S), stamp)
+    return min(max(last_t + 1.02 * imu.period_s, stamp - _LONGEST_BURST_S), stamp)
 
 
 @kernel
-def _judge_gravity(heard: Heard, ekf: Ekf) -> None:
+def _judge_gravity(imu: ImuIntake, heard: Heard, running: bool) -> None:
     """Before the start, decide whether the accelerometer reads in g, or has gravity removed."""
-    if ekf.running and not heard.accel_in_g:
+    if running and not heard.accel_in_g:
         return
     if heard.mean_accel < _WEIGHTLESS_M_S2:
-        heard.weightless_s = min(heard.weightless_s + ekf.imu_period_s, 2 * _WEIGHTLESS_S)
+        heard.weightless_s = min(heard.weightless_s + imu.period_s, 2 * _WEIGHTLESS_S)
     elif abs(heard.mean_accel / STANDARD_GRAVITY_M_S2 - 1) < 0.1:
-        heard.weightless_s = max(heard.weightless_s - ekf.imu_period_s, 0.0)
+        heard.weightless_s = max(heard.weightless_s - imu.period_s, 0.0)
     heard.without_gravity = heard.weightless_s > _WEIGHTLESS_S
-    if not ekf.running:
+    if not running:
         heard.accel_in_g = 0.6 < heard.mean_accel < 2.0 and not heard.without_gravity
 
 
 @kernel
 def take_sample(
-    imu: ImuIntake, heard: Heard, ekf: Ekf, row: Array, the_held_one: bool
+    imu: ImuIntake, heard: Heard, running: bool, last_t: float, row: Array, the_held_one: bool
 ) -> tuple[float, float, Vector, Vector, int]:
     """The stamp, the time, rate and force in body axes, and the defects of the sample."""
     stamp = imu.held[1] if the_held_one else row[1]
     for i in range(6):
         imu.last[i] = imu.held[2 + i] if the_held_one else row[2 + i]
-    t = _sample_time(imu, ekf, stamp, stamp - heard.last_stamp[IMU_KIND])
+    t = _sample_time(imu, last_t, stamp, stamp - heard.last_stamp[IMU_KIND])
     heard.last_stamp[IMU_KIND] = stamp
     gyro, accel = (
         scale(take(imu.last, 0), imu.gyro_scale),
         scale(take(imu.last, 3), imu.accel_scale),
     )
-    weight = max(1 / imu.samples, min(ekf.imu_period_s, 1.0))
+    weight = max(1 / imu.samples, min(imu.period_s, 1.0))
     heard.mean_gyro += weight * (norm(gyro) - heard.mean_gyro)
     heard.mean_accel += weight * (norm(accel) - heard.mean_accel)
-    _judge_gravity(heard, ekf)
+    _judge_gravity(imu, heard, running)
     if heard.accel_in_g:
         accel = scale(accel, STANDARD_GRAVITY_M_S2)
     return (
@@ -148,5 +152,5 @@ def take_sample(
         t,
         rotate(imu.c_body_imu, sub(gyro, vec(imu.gyro_offset_rad_s))),
         rotate(imu.c_body_imu, sub(accel, vec(imu.accel_offset_m_s2))),
-        imu_health.defects(imu.health, imu.c_body_imu, gyro, accel, ekf.imu_period_s),
+        imu_health.defects(imu.health, imu.c_body_imu, gyro, accel, imu.period_s),
     )

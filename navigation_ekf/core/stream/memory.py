@@ -1,29 +1,30 @@
 """All that the filter remembers, as one record of fixed size. Only the loop sees it whole."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from navigation_ekf.core.aids.contract import FIXES, Fusion
-from navigation_ekf.core.aids.table import AIDS
-from navigation_ekf.core.alignment.start import Start
-from navigation_ekf.core.ekf import tuning
-from navigation_ekf.core.ekf.error_model import Transition
-from navigation_ekf.core.ekf.layout import THESIS_STATES
-from navigation_ekf.core.monitor.alerts import Alerts
-from navigation_ekf.core.monitor.jury import Jury
-from navigation_ekf.core.monitor.runaway import Watch
+from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE
+from navigation_ekf.core.aids.table import AIDS, FIRST_SIGNALS, is_enabled
+from navigation_ekf.core.ekf import priors
+from navigation_ekf.core.ekf.error_model import Tape
+from navigation_ekf.core.integrity.alerts import Alerts
+from navigation_ekf.core.integrity.lanes import LANES, Book, Lane
+from navigation_ekf.core.integrity.runaway import Watch
+from navigation_ekf.core.integrity.screening import Screen
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Values
-from navigation_ekf.core.stream import intake, timeline
+from navigation_ekf.core.stream import intake
 from navigation_ekf.core.stream.intake import Intake
 from navigation_ekf.core.stream.odom import Odom
-from navigation_ekf.core.stream.records import Log, Tape
-from navigation_ekf.core.stream.timeline import SNAPSHOTS, Timeline
-from navigation_ekf.core.structs import Struct, allocate, floats, offset_of, several
+from navigation_ekf.core.stream.output import Output
+from navigation_ekf.core.stream.records import Log
+from navigation_ekf.core.stream.timeline import SNAPSHOT_WORDS, SNAPSHOTS, Timeline
+from navigation_ekf.core.structs import Struct, allocate, dtype_of, floats, several
 
-AidStates = type("AidStates", (Struct,), {"__annotations__": {aid.name: aid.state for aid in AIDS}})
-"""A field for each aid, by its name."""
+BLANK = LANES
+"""The lane after the last never runs. It has the settings, and a restart copies it."""
 
 
 class LastPlace(Struct):
@@ -35,33 +36,22 @@ class LastPlace(Struct):
 
 
 class Filter(Struct):
-    # Up to the scratch space of `on.ekf`, this is the estimate and whatever it depends on. A
-    # snapshot copies it, and a late measurement rewinds it.
-    start: Start
-    sigma: Array = floats(THESIS_STATES)
-    own: Struct = several(AidStates)
-    jury: Jury
-    on: Fusion
-    transition: Transition
-    first_fix: Array = floats(3, first=math.inf)
-    last_place: LastPlace
+    lanes: Sequence[Lane] = several(Lane, LANES + 1)
+    book: Book
+    screen: Screen
+    output: Output
     odom: Odom
+    last_place: LastPlace
     field_place_rad: Array = floats(2, first=math.inf)
+    field_ned_t: Array = floats(3)  # the Earth's there
     field_wanted: bool
     restart_wanted: bool
     watch: Watch
     alerts: Alerts
     intake: Intake
+    log: Log
     tape: Tape
     timeline: Timeline
-    log: Log
-
-
-WORDS_BEFORE_HISTORY = offset_of(Filter, "timeline.imu") // 8
-"""How much of the record a filter needs that never rewinds."""
-FIRST_MOVING_WORD = offset_of(Filter, "on.ekf.x") // 8
-_SNAPSHOT_WORDS = offset_of(Filter, "on.ekf.m") // 8
-_MOUNTINGS = (".position", ".rotation")
 
 
 class Memory:
@@ -69,50 +59,52 @@ class Memory:
 
     def __init__(self, settings: Values) -> None:
         # Rows of P that start on a cache line are a good deal faster.
-        self.array = allocate(Filter, aligned="on.ekf.P")
-        self.words: Array = self.array.view(np.float64)
+        self.array = allocate(Filter, aligned="lanes.on.ekf.P")
         self.filter: Filter = self.array[0]
-        self.blocks = _configure(self.filter, settings)
-        # The last snapshot stays as it is now, for restarts.
-        self.snapshots = np.zeros((SNAPSHOTS + 1, _SNAPSHOT_WORDS))
-        self.snapshots[-1] = self.words[:_SNAPSHOT_WORDS]
+        self.lanes = self.array["lanes"][0]
+        """Indexed by field, this sets a value in every lane at once."""
+        width = dtype_of(Lane).itemsize // 8
+        self.words: Array = self.array.view(np.float64)[: (LANES + 1) * width].reshape(-1, width)
+        self.snapshots = np.zeros((LANES, SNAPSHOTS, SNAPSHOT_WORDS))
+        self.filter.book.live[0] = True
+        self.configure(settings, (BLANK,))
+        self.words[0] = self.words[BLANK]
+
+    @property
+    def primary(self) -> Lane:
+        return self.filter.lanes[self.filter.book.primary]
+
+    def configure(self, settings: Values, lanes: Sequence[int] = range(LANES + 1)) -> None:
+        intake.configure(self.filter.intake, settings)
+        for k in lanes:
+            self.blocks = _configure(self.filter.lanes[k], settings)
+        self.commit()
 
     def commit(self) -> None:
-        """Keep a change from outside the loop: no late measurement may go back behind it."""
-        timeline.forget_snapshots(self.filter.timeline)
-
-    def reconfigure(self, settings: Values, changed: set[str]) -> bool:
-        """Take the changed settings, if all belong to aids that have had no sample."""
-        f, fresh = self.filter, Memory(settings)
-        idle = [
-            aid
-            for aid, tally in zip(AIDS, f.on.aids, strict=False)
-            if math.isinf(tally.last_sample_t)
-        ]
-        free = {p.name for aid in idle for p in aid.parameters if p.name.endswith(_MOUNTINGS)}
-        if not changed <= free | ({"lever_arm"} if AIDS[FIXES] in idle else set()):
-            return False
-        for aid in idle:
-            if changed & {p.name for p in aid.parameters}:
-                self.array["own"][aid.name] = fresh.array["own"][aid.name]
-        f.on.ekf.tuning.lever_arm_frd_m[:] = fresh.filter.on.ekf.tuning.lever_arm_frd_m
-        self.snapshots[-1] = fresh.snapshots[-1]
-        self.commit()
-        return True
+        """Keep a change from outside the loop: nothing may go back behind it."""
+        self.filter.timeline.snapshot_count[:] = 0
 
 
-def _configure(f: Filter, s: Values) -> dict[str, slice]:
-    """Returns where each block of states lies."""
-    priors = tuning.configure(f.on.ekf.tuning, s)
-    yaw_enu = s["initial_yaw"]
-    f.start.given_yaw_rad = math.nan if yaw_enu is None else math.pi / 2 - yaw_enu
-    f.on.heading.given_sigma_rad = 0.0 if yaw_enu is None else s["initial_yaw_sigma"]
-    intake.configure(f.intake, s)
-    for index, aid in sorted(enumerate(AIDS), key=lambda pair: pair[1].rarity):
-        tally = f.on.aids[index]
-        aid.configure(getattr(f.own, aid.name), s, priors)
-        tally.enabled = aid.name in s["aids"] or not aid.selectable
-        tally.states = -(-priors.used // 4) * 4
-        if not aid.rarity:
-            f.on.ekf.states = tally.states
-    return priors.blocks
+def _configure(lane: Lane, s: Values) -> dict[str, slice]:
+    """Returns the slots of each block of states."""
+    on, declared = lane.on, priors.configure(lane.on.ekf.tuning, s)
+    on.enabled = sum(is_enabled(aid, s) << index for index, aid in enumerate(AIDS))
+    on.map_yaw_rad = s["map_yaw"]
+    for index, (aid, first) in enumerate(zip(AIDS, FIRST_SIGNALS, strict=False)):
+        aid.configure(lane.own[aid.name], s, declared)
+        for part, signal in enumerate(aid.signals):
+            h = on.health[first + part]
+            h.aid, h.measures, h.price, h.repeats = (
+                index,
+                signal.measures,
+                signal.price,
+                signal.repeats,
+            )
+            h.together = (
+                1 if part or signal.price <= ASSUMPTION_PRICE else 2 ** len(aid.signals) - 1
+            ) << first + part
+            on.sensors |= (signal.price > ASSUMPTION_PRICE) << first + part
+            h.lasts_s, h.patience_s = signal.lasts_s, signal.patience_s
+            h.white.least_ratio = signal.least_noise
+            h.white.ratio = h.white.ratio if s["adaptive"] else 1.0
+    return declared.blocks

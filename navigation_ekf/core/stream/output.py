@@ -1,301 +1,281 @@
-"""The estimate as users get it: for the body origin, with all that is uncertain about it."""
+"""The estimate as users get it: for the body origin, now, with all that is uncertain about it.
+
+The published covariance is P, times one scale where the corrections show P to be too small, plus
+the spread of the other stories: the other lanes, fixes that have jumped, and a heading that is
+unknown.
+"""
 
 import math
 
-from navigation_ekf.core.aids import contract, motion
-from navigation_ekf.core.aids.contract import Fusion, size
+from navigation_ekf.core.aids import body, fusion
+from navigation_ekf.core.aids.fusion import Fusion
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf import noise, restless
-from navigation_ekf.core.ekf.filter import Ekf
+from navigation_ekf.core.ekf import resets
+from navigation_ekf.core.ekf.estimate import KNOWN, OWN_FRAME, Ekf, Motion, attitude, speed_m_s
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
     ATTITUDE,
     DELAY,
     GYRO_BIAS,
     LEVER_ARM,
+    MOVING_STATES,
     POSITION,
+    THESIS_STATES,
     VELOCITY,
+    YAW,
 )
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import (
-    add,
+    ZERO,
     add_scaled,
     column,
+    conjugate,
     cross,
     dot,
     euler_angles,
     horizontal,
+    product,
+    put,
     rotate,
-    row,
-    scale,
+    rotation_of,
+    spun,
     sub,
     take,
     unit,
     unrotate,
     vec,
 )
+from navigation_ekf.core.integrity import runaway
 from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD, Mode
 from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.structs import Struct, floats
 
-_UNKNOWN_TILT_SIGMA_RAD = 1.0
 _WAITING, _HEADING_UNKNOWN = int(Mode.WAITING), int(Mode.HEADING_UNKNOWN)
 _NAVIGATING, _DEAD_RECKONING = int(Mode.NAVIGATING), int(Mode.DEAD_RECKONING)
+_CHANCE_STRAIN = 1.5  # a right model has one, and up to this by chance
+POSE_VALUES = 23
+
+
+class Jump(Struct):
+    """The last reset, as it showed in the output."""
+
+    t: float
+    count: int
+    reason: int
+    position_ned_m: Array = floats(3)
+    velocity_ned_m_s: Array = floats(3)
+    rotation_ned_rad: Array = floats(3)
+
+
+class Output(Struct):
+    now: Motion  # the published lane, run ahead to the newest IMU sample
+    stamp: float = -math.inf
+    mode: int
+    running: bool
+    placed: bool
+    on_earth: bool
+    pointed: bool
+    imu_offset_frd_m: Array = floats(3)
+    scale: float
+    spread: Array = floats(MOVING_STATES)
+    variance: Array = floats(THESIS_STATES)
+    variance_t: float
+    growth: Array = floats(MOVING_STATES)  # of that, per second
+    lane: int
+    resets: int  # of that lane
+    jump: Jump
 
 
 @kernel
-def mode(on: Fusion) -> int:
-    if not on.placed:
-        return _WAITING
-    if contract.is_dead_reckoning(on):
-        return _DEAD_RECKONING
-    return _NAVIGATING if on.ekf.heading_known else _HEADING_UNKNOWN
-
-
-@kernel
-def _covariance(
-    ekf: Ekf,
-    state: int,
-    i: int,
-    a: Vector,
-    j: int,
-    b: Vector,
-    by_lever: Vector,
-    by_lever_too: Vector,
-) -> float:
-    """The covariance of x[state + i] + a · φ + by_lever · δl, and of the same for j."""
-    rows = (
-        state + i,
-        ATTITUDE,
-        ATTITUDE + 1,
-        ATTITUDE + 2,
-        LEVER_ARM,
-        LEVER_ARM + 1,
-        LEVER_ARM + 2,
-    )
-    weights, total = (1.0, a[0], a[1], a[2], by_lever[0], by_lever[1], by_lever[2]), 0.0
-    for k in range(len(rows)):
+def _covariance(e: Ekf, i: int, j: int) -> float:
+    """Of two of the body origin's position, velocity and attitude, as P has it."""
+    P, total = e.P, 0.0
+    if i >= VELOCITY and j >= VELOCITY:
+        return float(P[i, j])
+    a, b, c = body.place_derivatives(e, unit(i))
+    u, v, w = body.place_derivatives(e, unit(j))
+    states = i, ATTITUDE, ATTITUDE + 1, YAW, LEVER_ARM, LEVER_ARM + 1, LEVER_ARM + 2, DELAY
+    weights = 1.0, a[0], a[1], a[2], b[0], b[1], b[2], c
+    for k in range(len(states)):
         if weights[k]:
-            of = ekf.P[rows[k]]
+            of = P[states[k]]
             total += weights[k] * (
-                of[state + j] + dot(b, take(of, ATTITUDE)) + dot(by_lever_too, take(of, LEVER_ARM))
+                of[j] + dot(u, take(of, ATTITUDE)) + dot(v, take(of, LEVER_ARM)) + w * of[DELAY]
             )
     return total
 
 
 @kernel
-def _by_lever(ekf: Ekf, axis: int) -> Vector:
-    """How the output's position depends on the learned lever arm."""
-    return scale(row(ekf.c, axis), 1.0 * ekf.tuning.at_antenna)
-
-
-@kernel
-def _doubts(on: Fusion) -> tuple[Vector, Vector, Vector]:
-    ekf = on.ekf
-    north, east, down = vec(ekf.noise.wander_variance_m2)
-    lever = add(vec(ekf.tuning.lever_arm_frd_m), vec(ekf.tuning.imu_position_frd_m))
-    # With no attitude, the antenna may as well be underneath.
-    tumbled = (4 * dot(lever, lever) + 1.0) * ekf.gyro_suspect
-    disputed_m = vec(on.dispute.position_ned_m)
-    sideways = (
-        on.doubt_m[0] ** 2 + tumbled + size(disputed_m, 0) ** 2 / 2 + motion.blind_way_m(on) ** 2
-    )
-    north, east = north + sideways, east + sideways
-    down += on.doubt_m[1] ** 2 + tumbled + disputed_m[2] ** 2 / 2
-    speed_m_s, across = horizontal(take(ekf.x, VELOCITY)), on.dispute.velocity_m_s[0] ** 2 / 2
-    turned = min(across / (1 + speed_m_s**2), 1.0) + on.heading.motion_doubt_rad**2 / 2
-    across, climb = across + speed_m_s**2 * ekf.in_own_frame, on.dispute.velocity_m_s[1] ** 2 / 2
-    # GNSS that keeps contradicting the IMU most often means a wrong attitude.
-    doubt = (max(ekf.noise.surprise[0] - 5, 0.0) * 0.03) ** 2
-    # What a distrusted IMU gets wrong is no white noise, and passes for tilt or for a turn.
-    misfit = noise.misfit_m2_s4(ekf.noise)
-    tilt = doubt / 4 + misfit / ekf.anchor.gravity_m_s2**2
-    tilt = _UNKNOWN_TILT_SIGMA_RAD**2 if ekf.gyro_suspect else tilt
-    doubt += min(misfit / (1 + ekf.noise.excitation_m_s2**2), 1.0)
-    if ekf.heading_known:
-        return (
-            (north, east, down),
-            (across, across, climb),
-            (tilt, tilt, doubt + turned + on.heading.doubt_rad**2),
+def _fill_spread(out: Output, on: Fusion, cover: Array) -> None:
+    e, antenna, spread = on.ekf, body.antenna_frd(on.ekf), out.spread
+    for i in range(MOVING_STATES):
+        spread[i] = cover[i] + (on.doubt_m2[i] if i < VELOCITY else 0.0)
+    spread[YAW] += on.heading.doubt_rad**2 / 2
+    if not out.pointed:
+        # The body origin may lie on any side of the antenna.
+        swing = cross(take(e.held.imu, 0), antenna)
+        way_m2 = (
+            horizontal(rotate(e.c, antenna)) ** 2 + abs(on.heading.blind_way_m) ** 2 * on.placed
         )
-    # The body origin may lie on any side of the antenna.
-    arm = 2 * horizontal(rotate(ekf.c, lever)) ** 2
-    swing = 2 * horizontal(rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), lever))) ** 2
-    position = north + arm, east + arm, down
-    return position, (swing + across, swing + across, climb), (tilt, tilt, UNKNOWN_YAW_SIGMA_RAD**2)
+        speed_m2_s2 = horizontal(rotate(e.c, swing)) ** 2 + speed_m_s(e) ** 2 * (
+            e.heading == OWN_FRAME
+        )
+        for i in range(2):
+            spread[POSITION + i] += way_m2
+            spread[VELOCITY + i] += speed_m2_s2
+        spread[YAW] = UNKNOWN_YAW_SIGMA_RAD**2
+    if on.noise.gyro_suspect:
+        # With no attitude, the antenna may as well be underneath.
+        for i in range(3):
+            spread[POSITION + i] += 4 * dot(antenna, antenna) + 1.0
+            spread[ATTITUDE + i] += 1.0 * (i < 2)
 
 
 @kernel
-def unmodelled_variances(on: Fusion) -> tuple[Vector, Vector, Vector]:
-    """What P leaves out, of position, velocity and attitude."""
-    ekf, (position, velocity, attitude) = on.ekf, _doubts(on)
-    return (
-        add(position, restless.missing_variances(ekf.restless, ekf, POSITION)),
-        add(velocity, restless.missing_variances(ekf.restless, ekf, VELOCITY)),
-        add(attitude, restless.missing_variances(ekf.restless, ekf, ATTITUDE)),
+def refresh(out: Output, on: Fusion, cover: Array) -> None:
+    """Take from the published lane all but its motion."""
+    e, psd = on.ekf, on.noise.q.white_psd
+    out.running, out.placed, out.on_earth = e.running, on.placed, math.isfinite(on.origin_sigma_m)
+    out.pointed = e.heading == KNOWN and not runaway.is_absurd(e)
+    located = fusion.is_navigating(on)
+    out.mode = _NAVIGATING if out.pointed else _HEADING_UNKNOWN
+    out.mode = _WAITING if not e.running else out.mode if located else _DEAD_RECKONING
+    if not e.running:
+        return
+    put(out.imu_offset_frd_m, body.imu_offset_frd(e))
+    _fill_spread(out, on, cover)
+    out.scale, out.variance_t = (
+        1 + max(on.noise.monitor.strain - _CHANCE_STRAIN, 0.0),
+        on.span.mark.t,
     )
-
-
-@kernel
-def imu_offsets_ned(ekf: Ekf) -> tuple[Vector, Vector]:
-    """The position and the velocity of the IMU, less those of the body origin."""
-    offset = add_scaled(
-        vec(ekf.tuning.imu_position_frd_m), take(ekf.x, LEVER_ARM), -1.0 * ekf.tuning.at_antenna
-    )
-    return rotate(ekf.c, offset), rotate(ekf.c, cross(vec(ekf.rate_frd_rad_s), offset))
-
-
-@kernel
-def refresh_sigmas(on: Fusion, sigma: Array) -> None:
-    ekf = on.ekf
-    arm, swing = imu_offsets_ned(ekf)
-    position, velocity, attitude = unmodelled_variances(on)
     for i in range(3):
-        by_arm, by_swing = cross(unit(i), arm), cross(unit(i), swing)
-        lever = _by_lever(ekf, i)
-        lever_swing = cross(lever, take(ekf.held.imu, 0))
-        sigma[POSITION + i] = (
-            _covariance(ekf, POSITION, i, by_arm, i, by_arm, lever, lever) + position[i]
+        out.variance[POSITION + i] = _covariance(e, i, i)
+        out.growth[POSITION + i] = 2 * max(e.P[i, VELOCITY + i], 0.0)
+        out.growth[VELOCITY + i], out.growth[ATTITUDE + i] = psd[3 + i], psd[i]
+    for i in range(VELOCITY, THESIS_STATES):
+        out.variance[i] = (
+            e.P[i, i] if i < MOVING_STATES else e.P[i, i] + e.P[i + 6, i + 6] + 2 * e.P[i, i + 6]
         )
-        sigma[VELOCITY + i] = (
-            _covariance(ekf, VELOCITY, i, by_swing, i, by_swing, lever_swing, lever_swing)
-            + velocity[i]
-        )
-        sigma[ATTITUDE + i] = ekf.P[ATTITUDE + i, ATTITUDE + i] + attitude[i]
-        sigma[ACCEL_BIAS + i] = ekf.P[ACCEL_BIAS + i, ACCEL_BIAS + i]
-        sigma[GYRO_BIAS + i] = ekf.P[GYRO_BIAS + i, GYRO_BIAS + i]
-    for i in range(len(sigma)):
-        sigma[i] = math.sqrt(max(sigma[i], 0.0))
+    for i in range(MOVING_STATES):
+        out.variance[i] = max(out.variance[i], 0.0) * out.scale + out.spread[i]
+    out.variance[YAW] = min(out.variance[YAW], UNKNOWN_YAW_SIGMA_RAD**2)
+    out.growth[YAW] *= out.pointed
 
 
 @kernel
-def _unproven_delay_s(ekf: Ekf) -> float:
-    """The part of the learned delay that the output leaves out.
-
-    At speed, a few milliseconds of noise in that estimate move the position by decimetres. So the
-    configured delay stands until the learned one differs from it by several sigmas.
-    """
-    delay_s, bar = ekf.x[DELAY], 9 * ekf.P[DELAY, DELAY]
-    if delay_s == 0:
-        return 0.0
-    return float(delay_s * bar * bar / (bar * bar + (delay_s * delay_s) ** 2))
+def origin_ned(out: Output) -> tuple[Vector, Vector]:
+    """Position and velocity of the body origin. The stamp is ahead of `now.t` only in bursts."""
+    now, offset = out.now, vec(out.imu_offset_frd_m)
+    velocity = sub(take(now.x, VELOCITY), rotate(now.c, cross(vec(now.rate_frd_rad_s), offset)))
+    position = sub(take(now.x, POSITION), rotate(now.c, offset))
+    return add_scaled(position, velocity, out.stamp - now.t), velocity
 
 
 @kernel
-def _origin_ned(ekf: Ekf, stamp: float, hindsight: bool) -> tuple[Vector, Vector]:
-    """Position and velocity of the body origin. The stamp is ahead of `ekf.t` only in bursts."""
-    arm, swing = imu_offsets_ned(ekf)
-    velocity = sub(take(ekf.x, VELOCITY), swing)
-    ahead_s = stamp - ekf.t - (0.0 if hindsight else _unproven_delay_s(ekf))
-    return add_scaled(sub(take(ekf.x, POSITION), arm), velocity, ahead_s), velocity
-
-
-@kernel
-def _position_sigma_m(ekf: Ekf, sigma: Array, axis: int) -> float:
-    """P is some tenths of a second old."""
-    return math.sqrt(sigma[axis] ** 2 + (sigma[VELOCITY + axis] * ekf.interval.duration_s) ** 2)
-
-
-@kernel
-def write_estimate(
-    on: Fusion, sigma: Array, hindsight: bool, stamp: float, out: Array, index: int
+def note_jump(
+    out: Output, before: tuple[Vector, Vector, tuple[float, float, float, float]], reason: int
 ) -> None:
+    """`before` is the place, velocity and attitude that the output had for the same sample."""
+    jump, (position, velocity) = out.jump, origin_ned(out)
+    jump.t, jump.count, jump.reason = out.stamp, jump.count + 1, reason
+    known = reason != resets.START or jump.count > 1
+    put(
+        jump.position_ned_m,
+        sub(position, earth.to_ned(out.now.anchor, before[0])) if known else ZERO,
+    )
+    put(jump.velocity_ned_m_s, sub(velocity, before[1]) if known else ZERO)
+    put(
+        jump.rotation_ned_rad,
+        rotation_of(product(attitude(out.now), conjugate(before[2]))) if known else ZERO,
+    )
+
+
+@kernel
+def _variance(out: Output, i: int) -> float:
+    """P is some tenths of a second old."""
+    age_s = out.stamp - out.variance_t
+    grown = out.variance[i] + out.growth[i] * age_s
+    return float(grown + out.variance[VELOCITY + i] * age_s * age_s if i < VELOCITY else grown)
+
+
+@kernel
+def write_estimate(out: Output, row: Array) -> None:
     """Fill a row with the fields of ESTIMATE."""
-    ekf = on.ekf
-    position, velocity = _origin_ned(ekf, stamp, hindsight)
-    geodetic, angles = earth.to_geodetic(ekf.anchor, position), euler_angles(ekf.c)
-    out[index, 0] = stamp
+    now, (position, velocity) = out.now, origin_ned(out)
+    geodetic, angles = earth.to_geodetic(now.anchor, position), euler_angles(now.c)
+    row[0], row[31] = out.stamp, out.mode
     for i in range(3):
-        out[index, 1 + i], out[index, 4 + i], out[index, 7 + i] = (
-            geodetic[i],
+        row[1 + i], row[4 + i], row[7 + i] = (
+            geodetic[i] if out.on_earth else math.nan,
             velocity[i],
             angles[i],
         )
-        out[index, 10 + i] = _position_sigma_m(ekf, sigma, i)
-    for i in range(VELOCITY, ACCEL_BIAS):
-        out[index, 10 + i] = sigma[i]
+    for i in range(MOVING_STATES):
+        row[10 + i] = math.sqrt(_variance(out, i))
     for i in range(6):
-        out[index, 19 + i], out[index, 25 + i] = ekf.x[ACCEL_BIAS + i], sigma[ACCEL_BIAS + i]
-    out[index, 31] = mode(on)
+        row[19 + i] = now.x[ACCEL_BIAS + i] + now.x[THESIS_STATES + i]
+        row[25 + i] = math.sqrt(max(out.variance[ACCEL_BIAS + i], 0.0))
 
 
 @kernel
-def write_pose(on: Fusion, sigma: Array, stamp: float, values: Array, covariances: Array) -> None:
-    """Write position (from the anchor), quaternion, body velocity, rate, geodetic position and
-    mode into `values` (17), and the covariances of pose and twist into `covariances` (2, 6, 6)."""
-    ekf = on.ekf
-    position, velocity = _origin_ned(ekf, stamp, False)
-    geodetic, velocity_frd = earth.to_geodetic(ekf.anchor, position), unrotate(ekf.c, velocity)
-    arm = imu_offsets_ned(ekf)[0]
-    extra_position, extra_velocity, extra_attitude = unmodelled_variances(on)
-    pose, twist = covariances[0], covariances[1]
-    for i in range(4):
-        values[3 + i] = ekf.q[i]
-    values[16] = mode(on)
-    for i in range(3):
-        values[i], values[7 + i] = position[i], velocity_frd[i]
-        values[10 + i], values[13 + i] = ekf.rate_frd_rad_s[i], geodetic[i]
-        by_arm = cross(unit(i), arm)
-        for j in range(3):
-            pose[i, j] = _covariance(
-                ekf,
-                POSITION,
-                i,
-                by_arm,
-                j,
-                cross(unit(j), arm),
-                _by_lever(ekf, i),
-                _by_lever(ekf, j),
-            )
-            mixed = ekf.P[POSITION + i, ATTITUDE + j] + dot(
-                by_arm, take(ekf.P[ATTITUDE + j], ATTITUDE)
-            )
-            mixed += dot(_by_lever(ekf, i), take(ekf.P[ATTITUDE + j], LEVER_ARM))
-            pose[i, 3 + j] = pose[3 + j, i] = mixed
-            pose[3 + i, 3 + j] = ekf.P[ATTITUDE + i, ATTITUDE + j]
-            twist[3 + i, 3 + j] = ekf.P[GYRO_BIAS + i, GYRO_BIAS + j]
-            twist[i, 3 + j] = twist[3 + j, i] = 0.0
-        pose[i, i] += extra_position[i] + (sigma[VELOCITY + i] * ekf.interval.duration_s) ** 2
-        pose[3 + i, 3 + i] += extra_attitude[i]
-        twist[3 + i, 3 + i] += (
-            max(ekf.noise.vibration_psd[i], ekf.tuning.gyro_psd[i]) / ekf.imu_period_s
-        )
-    for i in range(3):
-        # The vehicle has turned since the sigmas were worked out; the two must still agree.
-        factor = _position_sigma_m(ekf, sigma, i) / math.sqrt(pose[i, i])
+def turn_covariance(pose: Array, q: tuple[float, float, float, float]) -> None:
+    for first in (0, 3):
         for j in range(6):
-            pose[i, j] *= factor
-            pose[j, i] *= factor
-    if ekf.in_own_frame:
-        _write_body_velocity_covariance(ekf, twist, 0.0, 0.0)
-    else:
-        _write_body_velocity_covariance(
-            ekf, twist, max(extra_velocity[0], extra_velocity[1]), extra_attitude[2]
-        )
-    for i in range(3):
-        twist[i, i] += extra_velocity[2] * ekf.c[2, i] ** 2
+            pose[first, j], pose[first + 1, j], pose[first + 2, j] = spun(
+                (pose[first, j], pose[first + 1, j], pose[first + 2, j]), q
+            )
+        for j in range(6):
+            pose[j, first], pose[j, first + 1], pose[j, first + 2] = spun(take(pose[j], first), q)
 
 
 @kernel
-def _write_body_velocity_covariance(ekf: Ekf, twist: Array, swing: float, yaw: float) -> None:
-    """The error of Cᵀ v is Cᵀ (δv + v × φ). `swing` and `yaw` are variances beyond P."""
-    velocity = take(ekf.x, VELOCITY)
-    offset = vec(ekf.tuning.imu_position_frd_m)
-    gyro = max(twist[3, 3], twist[4, 4], twist[5, 5])
+def write_pose(out: Output, on: Fusion, period_s: float, values: Array, covariances: Array) -> None:
+    """Write position and quaternion in `map`, body velocity, rate, geodetic position, mode,
+    acceleration and its variances into `values`, and the covariances of pose and twist."""
+    e, now, pose, twist = on.ekf, out.now, covariances[0], covariances[1]
+    position, velocity = origin_ned(out)
+    geodetic, velocity_frd = earth.to_geodetic(now.anchor, position), unrotate(now.c, velocity)
+    origin = geodetic if math.isnan(on.origin[0]) else vec(on.origin)
+    in_map, q_map_local = earth.in_map(origin, on.map_yaw_rad, geodetic)
+    values[3], values[4], values[5], values[6] = product(q_map_local, attitude(now))
+    values[16], acceleration = out.mode, unrotate(now.c, vec(now.acceleration_ned_m_s2))
     for i in range(3):
-        a = column(ekf.c, i)
-        a_phi = cross(a, velocity)
+        values[i], values[7 + i], values[10 + i] = in_map[i], velocity_frd[i], now.rate_frd_rad_s[i]
+        values[13 + i], values[17 + i] = geodetic[i] if out.on_earth else math.nan, acceleration[i]
+        values[20 + i] = on.noise.scatter_psd[3 + i] * 10 + out.variance[ACCEL_BIAS + i]
+        for j in range(3):
+            pose[i, j] = _covariance(e, i, j) * out.scale
+            pose[i, 3 + j] = pose[3 + j, i] = _covariance(e, i, ATTITUDE + j) * out.scale
+            pose[3 + i, 3 + j] = e.P[ATTITUDE + i, ATTITUDE + j] * out.scale
+            twist[3 + i, 3 + j] = twist[i, 3 + j] = twist[3 + i, j] = 0.0
+        twist[3 + i, 3 + i] = out.variance[GYRO_BIAS + i] + on.noise.scatter_psd[i] / period_s
+    for i in range(3):
+        pose[i, i] = max(pose[i, i], _variance(out, i))
+        pose[3 + i, 3 + i] = max(pose[3 + i, 3 + i], _variance(out, ATTITUDE + i))
+    turn_covariance(pose, q_map_local)
+    _write_body_velocity_covariance(out, e, twist)
+
+
+@kernel
+def _write_body_velocity_covariance(out: Output, e: Ekf, twist: Array) -> None:
+    """The error of Cᵀ v is Cᵀ (δv + v × φ). In its own frame the heading does not matter."""
+    velocity, own_frame = take(e.x, VELOCITY), e.heading == OWN_FRAME
+    turning = max(twist[3, 3], twist[4, 4], twist[5, 5])
+    for i in range(3):
+        a, a_arm = column(e.c, i), cross(unit(i), vec(out.imu_offset_frd_m))
         for j in range(i + 1):
-            b = column(ekf.c, j)
-            b_phi = cross(b, velocity)
-            total = a_phi[2] * b_phi[2] * yaw + gyro * dot(
-                cross(unit(i), offset), cross(unit(j), offset)
+            b, total = (
+                column(e.c, j),
+                turning * dot(a_arm, cross(unit(j), vec(out.imu_offset_frd_m))),
             )
+            a_phi, b_phi = cross(a, velocity), cross(b, velocity)
             for k in range(3):
                 for m in range(3):
-                    total += a[k] * b[m] * ekf.P[VELOCITY + k, VELOCITY + m]
-                    total += (a[k] * b_phi[m] + b[k] * a_phi[m]) * ekf.P[VELOCITY + k, ATTITUDE + m]
-                    total += a_phi[k] * b_phi[m] * ekf.P[ATTITUDE + k, ATTITUDE + m]
-            # Turned by an unknown angle, the velocity is unsure along its length too.
-            along = horizontal(velocity) ** 2 * (not (ekf.heading_known or ekf.in_own_frame))
-            total += (along + swing) * (a[0] * b[0] + a[1] * b[1])
-            twist[i, j] = twist[j, i] = total
+                    total += a[k] * b[m] * e.P[VELOCITY + k, VELOCITY + m]
+                    total += (a[k] * b_phi[m] + b[k] * a_phi[m]) * e.P[VELOCITY + k, ATTITUDE + m]
+                    total += a_phi[k] * b_phi[m] * e.P[ATTITUDE + k, ATTITUDE + m]
+                if not own_frame:
+                    # Turned by an unknown angle, the velocity is unsure along its length too.
+                    turned = min(out.spread[YAW], 1.0) * horizontal(velocity) ** 2 * (k < 2)
+                    total += a[k] * b[k] * (out.spread[VELOCITY + k] + turned) / out.scale
+            twist[i, j] = twist[j, i] = total * out.scale

@@ -2,36 +2,40 @@
 
 import math
 
-from navigation_ekf.core.aids import contract
-from navigation_ekf.core.aids.contract import CONVICTED, FIXES, GNSS_VELOCITY, TRUSTED, Fusion
-from navigation_ekf.core.aids.declaration import FROZEN, IN_DISPUTE, REJECTING, STOPPED, WAS_RESET
-from navigation_ekf.core.aids.table import AIDS
+from navigation_ekf.core.aids import fusion
+from navigation_ekf.core.aids.declaration import (
+    ASSUMPTION_PRICE,
+    FROZEN,
+    IN_DISPUTE,
+    REJECTING,
+    STOPPED,
+)
+from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.aids.table import AIDS, FIRST_SIGNALS
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ACCEL_LAG, DELAY, GYRO_MATRIX
-from navigation_ekf.core.geometry.algebra import norm, vec
-from navigation_ekf.core.monitor import clocks
-from navigation_ekf.core.monitor.heard import (
-    HORIZON_S,
+from navigation_ekf.core.ekf.layout import ACCEL_BIAS, DELAY, THESIS_STATES
+from navigation_ekf.core.ekf.priors import ACCEL_ERROR, GYRO_ERROR
+from navigation_ekf.core.integrity import clocks, runaway
+from navigation_ekf.core.integrity.heard import (
     INVALID_SAMPLES,
     MISTIMED_SAMPLES,
     Heard,
     mistimed_words,
 )
-from navigation_ekf.core.monitor.jury import Jury
-from navigation_ekf.core.monitor.runaway import BY_CLOCK, BY_DIVERGENCE, Watch
+from navigation_ekf.core.integrity.lanes import Book, Lane
+from navigation_ekf.core.integrity.runaway import BY_CLOCK, BY_DIVERGENCE, Watch
+from navigation_ekf.core.integrity.screening import Screen
+from navigation_ekf.core.samples import HORIZON_S, Kind
 from navigation_ekf.core.structs import Integers, Struct, several
 
 _LINGER_S = 30.0
 _SILENCE_S = 3.0
 _FROZEN_S = 1.5
 _NOTABLE_DELAY_S = 0.1
-_NOTABLE_SIGMAS = 8.0  # of a scale error, against its prior
+_NOTABLE_SCALE = 40.0  # of the IMU's short-term errors
 _BIAS_SIGMAS = 4.5
-_NOTABLE_STRAIN = 3.5  # aircraft with vibration come near it
-_ACCUSED = REJECTING | FROZEN | IN_DISPUTE
-_NOTABLE_DISTRUST = (10.0, 300.0)  # a receiver's climb rate is often worse than it says
+_POSITION_KIND = int(Kind.POSITION)
 _KINDS = tuple(int(aid.sensor.kind) if aid.sensor else -1 for aid in AIDS)
-_REJECTING_AFTER_S = tuple(aid.rejecting_after_s for aid in AIDS)
 
 # In the order of `_own_conditions`.
 _WORDS = {
@@ -60,6 +64,8 @@ _WORDS = {
     "covers both; check the mounting of the IMU, the magnetometer and the antennas",
     "imu_bias": "a bias of the gyros or accelerometers is far beyond imu.*_bias_sigma, and is "
     "being followed; let the IMU warm up, and run `calibrate static`",
+    "imu_spikes": "single samples of the IMU leap far out, and are replaced; check its cable",
+    "moved": "the vehicle is not where it was said or saved to be, so the sensors were followed",
     "dead_reckoning": "no GNSS fix is being fused: dead reckoning",
 }
 
@@ -75,40 +81,38 @@ def _lately(now_t: float, t: float) -> bool:
 
 
 @kernel
-def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury, of_aids: int) -> int:
-    ekf, mistimed = on.ekf, False
+def _own_conditions(on: Fusion, heard: Heard, watch: Watch, screen: Screen, disputed: bool) -> int:
+    e, t, mistimed, biased = on.ekf, screen.t, False, False
     for kind in range(len(heard.mistimed)):
         mistimed |= heard.mistimed[kind] >= MISTIMED_SAMPLES
-    misfit = _lately(ekf.t, max(jury.imu_outvoted_t[0], jury.imu_outvoted_t[1]))
-    misfit |= (
-        ekf.noise.distrust[0] > _NOTABLE_DISTRUST[0] or ekf.noise.distrust[1] > _NOTABLE_DISTRUST[1]
-    )
-    for i in range(GYRO_MATRIX, ACCEL_LAG):
-        misfit |= ekf.x[i] ** 2 > _NOTABLE_SIGMAS**2 * ekf.tuning.prior_variance[i]
-    biased = False
-    for i in range(ACCEL_BIAS, GYRO_MATRIX):
-        biased |= ekf.x[i] ** 2 > _BIAS_SIGMAS**2 * ekf.tuning.prior_variance[i]
-    # Any sensor can cause strain, so it points at the IMU only where nothing says more.
-    misfit |= ekf.restless.strain > _NOTABLE_STRAIN and not (biased or of_aids & _ACCUSED)
-    explained = ekf.gyro_suspect or _lately(ekf.t, max(ekf.noise.clipped_t, ekf.noise.frozen_t))
+    scale = on.noise.monitor.scale
+    misfit = max(scale[ACCEL_ERROR], scale[GYRO_ERROR]) > _NOTABLE_SCALE or runaway.is_absurd(e)
+    for i in range(ACCEL_BIAS, THESIS_STATES):
+        biased |= e.x[i] ** 2 > _BIAS_SIGMAS**2 * e.tuning.variance[i] > 0
+    explained = disputed or watch.gyro_suspect or _lately(t, max(screen.clipped_t, screen.frozen_t))
     refused = heard.clocks.ahead_s or heard.without_gravity
+    expects_fixes = on.enabled & 1 and heard.received[_POSITION_KIND] > 0
     flags = (
-        _lately(ekf.t, watch.restart_t[BY_CLOCK]),
-        bool(_lately(ekf.t, watch.restart_t[BY_DIVERGENCE]) and not refused),
-        bool(heard.accel_in_g and ekf.running),
-        bool(ekf.gyro_suspect and not _lately(ekf.t, ekf.noise.frozen_t)),
+        _lately(t, watch.restart_t[BY_CLOCK]),
+        bool(_lately(t, watch.restart_t[BY_DIVERGENCE]) and not refused),
+        bool(heard.accel_in_g and e.running),
+        bool(watch.gyro_suspect and not _lately(t, screen.frozen_t)),
         bool(mistimed),
-        _lately(ekf.t, heard.paused_t),
-        _lately(ekf.t, ekf.noise.clipped_t),
-        _lately(ekf.t, ekf.noise.frozen_t),
+        _lately(t, heard.paused_t),
+        _lately(t, screen.clipped_t),
+        _lately(t, screen.frozen_t),
         bool(on.placed and heard.invalid_imu >= INVALID_SAMPLES),
-        _lately(ekf.t, ekf.noise.dead_band_t),
+        _lately(t, screen.dead_band_t),
         bool(heard.clocks.ahead_s),
         bool(misfit and not explained),
-        bool(abs(ekf.x[DELAY]) > _NOTABLE_DELAY_S + 3 * math.sqrt(ekf.P[DELAY, DELAY])),
-        bool(on.heading.motion_doubt_rad > 0),
+        bool(
+            e.running and abs(e.x[DELAY]) > _NOTABLE_DELAY_S + 3 * math.sqrt(abs(e.P[DELAY, DELAY]))
+        ),
+        bool(on.heading.doubt_rad > 0),
         bool(biased and not (misfit or explained)),
-        bool(on.placed and contract.is_dead_reckoning(on)),
+        _lately(t, screen.spiked_t),
+        _lately(t, on.moved_t),
+        bool(on.placed and expects_fixes and not fusion.is_navigating(on)),
     )
     bits = 0
     for i in range(len(flags)):
@@ -117,38 +121,42 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, jury: Jury, of_aids:
 
 
 @kernel
-def _aid_conditions(on: Fusion, heard: Heard, index: int) -> int:
-    aid, kind, t = on.aids[index], _KINDS[index], on.ekf.t
-    present = aid.enabled and kind >= 0 and heard.received[kind] > 0
+def _aid_conditions(on: Fusion, book: Book, heard: Heard, index: int) -> int:
+    kind, t = _KINDS[index], on.ekf.t
+    if not on.enabled >> index & 1:
+        return 0
     # Where the IMU paused too, it was the computer or the recorder that stopped.
     silent_s = t - max(heard.last_stamp[kind], on.ekf.start_t, heard.paused_t)
-    stopped = present and silent_s > _SILENCE_S
-    rejecting = aid.rejected_s > _REJECTING_AFTER_S[index] and t - aid.last_sample_t < _SILENCE_S
-    verdict, heard_lately = (
-        max(aid.says.verdict[0], aid.says.verdict[1]),
-        t - aid.last_sample_t < _SILENCE_S,
+    bits = STOPPED * (
+        kind >= 0 and heard.received[kind] > 0 and on.ekf.running and silent_s > _SILENCE_S
     )
-    convicted = verdict == CONVICTED and heard_lately
-    frozen = heard_lately and (aid.frozen_s > _FROZEN_S or (convicted and aid.held_s > _FROZEN_S))
-    disputed = TRUSTED < verdict < CONVICTED and heard_lately
-    if index == FIXES:
-        disputed |= norm(vec(on.dispute.position_ned_m)) > 0
-    rejecting |= disputed and max(aid.says.gated_s[0], aid.says.gated_s[1]) > _FROZEN_S
-    rejecting = (rejecting or convicted) and not frozen
-    bits = stopped * STOPPED + rejecting * REJECTING + _lately(t, aid.reset_t) * WAS_RESET
-    return int(aid.remarks + bits + frozen * FROZEN + disputed * IN_DISPUTE)
+    for signal in range(FIRST_SIGNALS[index], FIRST_SIGNALS[index + 1]):
+        h = on.health[signal]
+        if t - h.t < _SILENCE_S and h.price > ASSUMPTION_PRICE:
+            refused = h.rejected_s > h.patience_s + _FROZEN_S and not on.excluded >> signal & 1
+            rejecting = book.convicted >> signal & 1 or refused or t - h.blamed_t < _LINGER_S / 3
+            frozen = h.held_s > _FROZEN_S and (h.frozen or rejecting)
+            bits |= (
+                FROZEN
+                if frozen
+                else REJECTING
+                if rejecting
+                else IN_DISPUTE * (book.disputed >> signal & 1)
+            )
+    return int(bits & ~(REJECTING * (bits & FROZEN > 0)) | on.remarks[index])
 
 
 @kernel
-def refresh(alerts: Alerts, on: Fusion, heard: Heard, watch: Watch, jury: Jury) -> bool:
+def refresh(
+    alerts: Alerts, on: Fusion, book: Book, heard: Heard, watch: Watch, screen: Screen
+) -> bool:
     """Whether any condition has changed."""
-    alerts.t, changed, of_aids = on.ekf.t, False, 0
-    for i in range(len(alerts.conditions)):
-        bits = (
-            _aid_conditions(on, heard, i)
-            if i < len(_KINDS)
-            else _own_conditions(on, heard, watch, jury, of_aids)
-        )
+    alerts.t, changed, of_aids = screen.t, False, 0
+    for i in range(len(_KINDS) + 1):
+        if i < len(_KINDS):
+            bits = _aid_conditions(on, book, heard, i)
+        else:
+            bits = _own_conditions(on, heard, watch, screen, of_aids & (IN_DISPUTE | FROZEN) > 0)
         of_aids |= bits
         changed |= bits != alerts.conditions[i]
         alerts.conditions[i] = bits
@@ -159,23 +167,25 @@ def refresh(alerts: Alerts, on: Fusion, heard: Heard, watch: Watch, jury: Jury) 
 def concern_the_motion(alerts: Alerts) -> bool:
     """Whether anything is wrong with the receiver, the IMU or the filter."""
     bits = alerts.conditions
-    return bool(bits[FIXES] | bits[GNSS_VELOCITY] | bits[len(_KINDS)])
+    return bool(bits[0] | bits[1] | bits[len(_KINDS)])
 
 
-def warnings(alerts: Alerts, own: Struct, on: Fusion, heard: Heard) -> dict[str, str]:
+def warnings(alerts: Alerts, lane: Lane, heard: Heard) -> dict[str, str]:
     *of_aids, of_filter = alerts.conditions.tolist()
-    figures = {"delay": on.ekf.x[DELAY], "turn": math.degrees(on.heading.motion_doubt_rad)}
     found = {
         key: words.format(
-            mistimed=mistimed_words(heard), clocks=clocks.words(heard.clocks), **figures
+            mistimed=mistimed_words(heard),
+            clocks=clocks.words(heard.clocks),
+            delay=lane.on.ekf.x[DELAY],
+            turn=math.degrees(lane.on.heading.doubt_rad),
         )
         for bit, (key, words) in enumerate(_WORDS.items())
         if of_filter >> bit & 1
     }
-    for index, (aid, bits) in enumerate(zip(AIDS, of_aids, strict=True)):
+    for aid, bits in zip(AIDS, of_aids, strict=True):
         for key, conditions, text, unless in aid.alerts:
             if bits & (conditions | unless) == conditions:
-                found[key] = text if isinstance(text, str) else text(own[aid.name], on.aids[index])
+                found[key] = text if isinstance(text, str) else text(lane.own[aid.name])
         if bits & FROZEN:
             found[f"{aid.name}_frozen"] = (
                 f"{aid.title} is frozen: it repeats the same value while the "
@@ -183,7 +193,7 @@ def warnings(alerts: Alerts, own: Struct, on: Fusion, heard: Heard) -> dict[str,
             )
     if titles := [aid.title for aid, bits in zip(AIDS, of_aids, strict=True) if bits & IN_DISPUTE]:
         if len(titles) == 1:
-            titles.append("the motion")
+            titles.append("the IMU")
         found["dispute"] = (
             f"{' and '.join(titles)} have contradicted each other; it cannot be told which is "
             "right, so the sigma covers both"

@@ -2,12 +2,10 @@
 
 import math
 
-from navigation_ekf.core.monitor.clocks import Clocks
+from navigation_ekf.core.integrity.clocks import Clocks
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.structs import Integers, Struct, floats, several
 
-HORIZON_S = 1.5
-"""How much older than the newest IMU sample a measurement may be and still be fused."""
 MISTIMED_SAMPLES = 5
 INVALID_SAMPLES = 50
 

@@ -10,10 +10,12 @@ import math
 import numpy as np
 
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.noise import DEAD_BAND, FROZEN
 from navigation_ekf.core.geometry.algebra import ZERO, take, vec
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Flags, Struct, floats, several
+
+GYROS_CLIP, ACCELEROMETERS_CLIP, FROZEN, DEAD_BAND = 1, 2, 4, 8
+"""The defects of a sample, as bits. That of a dead band is shifted by the gyro's body axis."""
 
 _LEAST_RANGES = (2.0, 18.0)  # of any gyro in rad/s, and accelerometer in m/s²
 _RAIL_SHARE, _STEEP_SHARE = 1e-4, 0.01
@@ -49,7 +51,7 @@ def _is_clipped(health: ImuHealth, i: int, value: float, step: float) -> bool:
 def defects(
     health: ImuHealth, c_body_imu: Array, gyro_rad_s: Vector, accel_m_s2: Vector, period_s: float
 ) -> int:
-    """Take a sample in the IMU's own axes, and give its defects as `noise` names them."""
+    """Take a sample in the IMU's own axes, and give its defects."""
     bits = 0
     for first in (0, 3):
         values = accel_m_s2 if first else gyro_rad_s

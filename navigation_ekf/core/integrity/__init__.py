@@ -1,0 +1,1 @@
+"""Screening of the input, the lanes, cross-checks and warnings."""

@@ -1,1 +1,0 @@
-"""What is wrong with the sensors, and the words for it."""

@@ -1,0 +1,1 @@
+"""Q from the IMU, R from the residuals, and the consistency monitor."""

@@ -1,0 +1,70 @@
+"""Running all the lanes, going back for late measurements, and forking at a suspicion."""
+
+import math
+
+from navigation_ekf.core.compiled import kernel
+from navigation_ekf.core.integrity import lanes
+from navigation_ekf.core.integrity.lanes import LANES
+from navigation_ekf.core.samples import Array
+from navigation_ekf.core.stream import step, timeline
+from navigation_ekf.core.stream.memory import Filter
+
+
+@kernel
+def _free_lane(f: Filter) -> int:
+    """Open a lane with the primary's burden."""
+    book, k = f.book, 0
+    while book.live[k]:
+        k += 1
+    book.probation_t[k] = -math.inf
+    book.live[k], book.burden[k], book.tenure_s[k] = True, book.burden[book.primary], 0.0
+    return k
+
+
+@kernel
+def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[int, float]:
+    """Set up the lane of one candidate at the onset, and give it and its price; or -1."""
+    book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
+    signals, price = lanes.candidate(book, f.lanes, index)
+    count = timeline.snapshot_before(line, book.primary, lanes.onset_t(on), True) if signals else -1
+    if count < 0:
+        return -1, 0.0
+    k = _free_lane(f)
+    timeline.restore(line, book.primary, count, k, words, snapshots)
+    lanes.exclude(f.lanes[k].on, signals, price, on.ekf.t)
+    return k, price
+
+
+@kernel
+def advance(f: Filter, words: Array, snapshots: Array, until_t: float) -> None:
+    """Bring all lanes to a time, and let them compete."""
+    book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
+    candidates, forks = len(on.health) + 1, False
+    # One loop for the lanes and the forks, so that the filter is compiled into it only once.
+    for index in range(LANES + candidates):
+        k, price = index, 0.0
+        if index == LANES:
+            forks = not line.in_order and on.ekf.running and lanes.wants_forks(book, on)
+            if not forks:
+                break
+        if forks:
+            k, price = _next_fork(f, index - LANES, words, snapshots)
+        elif book.live[k] and line.rewind_to_t < math.inf:
+            count = timeline.snapshot_before(line, k, line.rewind_to_t, False)
+            if count >= 0:
+                timeline.restore(line, k, count, k, words, snapshots)
+        if k >= 0 and book.live[k]:
+            step.run(f, k, words, snapshots, max(until_t, line.lane_t))
+            # A story that explains nothing is not worth a lane.
+            book.live[k] = not forks or f.lanes[k].on.cost - price < on.cost - 1
+            lanes.prune(book, f.lanes)
+    line.lane_t, line.rewind_to_t = on.ekf.t, math.inf
+    lanes.settle(book, f.lanes)
+    signals = lanes.on_probation(book, f.lanes)
+    if signals:
+        k, book.forked_t = _free_lane(f), on.ekf.t
+        timeline.copy_lane(words[book.primary], words[k], f.lanes[book.primary].on.ekf.width)
+        line.snapshot_count[k] = 0
+        lanes.pardon(f.lanes[k].on, signals)
+        book.probation_t[k] = on.ekf.t
+        lanes.prune(book, f.lanes)
