@@ -118,7 +118,7 @@ def _load(args: argparse.Namespace) -> tuple[Recording, Settings]:
     source = Input.of_samples(
         recording.samples,
         is_messages=recording.sources["imu"].startswith("/"),
-        is_published="bag" in args.export,
+        writes_bag="bag" in args.export,
     )
     names = [n for n in given.given if not (n == "gnss.geoid_height" and recording.adds_geoid)]
     notes = idle_notes(names, settings, source)

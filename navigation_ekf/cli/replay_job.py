@@ -39,7 +39,8 @@ class Job:
     ) -> None:
         self._recording, self._settings, self._args = recording, settings, args
         self._other, self._outages = other, outages
-        self._replay, self._title = Replay(recording, settings), recording.path.resolve().name
+        self._replay = Replay(recording, settings, with_health=not args.no_report)
+        self._title = recording.path.resolve().name
         self._smoothed: Records | None = None
         self._report: Report | None = None
         self.summary: dict[str, Any] = {}
@@ -64,11 +65,13 @@ class Job:
                 if self._report:
                     self._report.add(solution)
                 if len(solution.estimates):
-                    write(solution.estimates, replay.origin)
+                    write(solution.estimates, replay.map_frame)
                     summary.add(solution.estimates)
                     if comparison:
                         comparison.add(solution.estimates)
-        self.summary = summary.content(replay.navigator.status(), replay.origin, replay.warnings)
+        self.summary = summary.content(
+            replay.navigator.status(), replay.map_frame.origin, replay.warnings
+        )
         self._conclude(comparison, files.SOLUTION, "comparison")
         self._write_summary(folder)
 
@@ -83,7 +86,7 @@ class Job:
             estimates = smooth(self._recording.samples, self._settings)
             for start in range(0, len(estimates), CHUNK_ROWS):
                 chunk = estimates[start : start + CHUNK_ROWS].view(np.recarray)
-                write(chunk, self._replay.origin)
+                write(chunk, self._replay.map_frame)
                 if comparison:
                     comparison.add(chunk)
         self._conclude(comparison, files.SMOOTHED, "smoothed_comparison")
@@ -132,7 +135,7 @@ class Job:
 
     def _conclude(self, comparison: Comparison | None, stem: str, key: str) -> None:
         if comparison:
-            self.compared[stem] = comparison.result(self._replay.origin)
+            self.compared[stem] = comparison.result(self._replay.map_frame)
             self.summary[key] = self.compared[stem].figures()
 
     def _write_summary(self, folder: Path) -> None:

@@ -22,6 +22,7 @@ _FALLBACKS = {
 }
 _OF_MESSAGES = ("gnss.velocity_axes", "gnss.geoid_height", "heading.convention")
 _OF_PUBLISHING = {p.name: p.default for p in FRAME_PARAMETERS if p.name != "base_frame"}
+_OF_THE_BAG = ("map_frame", "odom_frame", "publish_tf", "publish_odom_tf", "two_d_mode")
 
 
 class Input(NamedTuple):
@@ -31,8 +32,8 @@ class Input(NamedTuple):
     without_sigma: Collection[str]
     """Those of which a sample came without its sigma."""
     is_messages: bool = True
-    is_published: bool = True
-    """Whether topics are made of the result, as by the node or `--export bag`."""
+    published: Collection[str] = tuple(_OF_PUBLISHING)
+    """Those settings of the node's outputs that are followed."""
 
     @classmethod
     def of_status(cls, status: Status) -> "Input":
@@ -42,7 +43,7 @@ class Input(NamedTuple):
         return cls(sensors, sensors if status.defaulted_sigmas else ())
 
     @classmethod
-    def of_samples(cls, samples: Samples, *, is_messages: bool, is_published: bool) -> "Input":
+    def of_samples(cls, samples: Samples, *, is_messages: bool, writes_bag: bool) -> "Input":
         kinds = np.unique(samples.table[:, 0])
         without_sigma = []
         for sensor, count in _FALLBACKS.values():
@@ -51,7 +52,7 @@ class Input(NamedTuple):
             if (~np.isnan(values) & ~((sigmas > 0) & (sigmas < np.inf))).any():
                 without_sigma.append(sensor)
         sensors = [name for name, sensor in SENSORS.items() if sensor.kind in kinds]
-        return cls(sensors, without_sigma, is_messages, is_published)
+        return cls(sensors, without_sigma, is_messages, _OF_THE_BAG if writes_bag else ())
 
 
 def idle_notes(given: Iterable[str], settings: Settings, source: Input) -> list[str]:
@@ -91,6 +92,7 @@ def _cause(name: str, settings: Settings, source: Input) -> str:
     is_convention = name in _OF_MESSAGES or (name, settings[name]) == ("gnss.covariance", "error95")
     if is_convention and not source.is_messages:
         return "this log is not made of ROS messages"
-    if not source.is_published and _OF_PUBLISHING.get(name, settings[name]) != settings[name]:
-        return "only the node's topics, and those of --export bag, depend on that"
+    is_changed = _OF_PUBLISHING.get(name, settings[name]) != settings[name]
+    if is_changed and name not in source.published:
+        return "that is for the node's topics" + ", and --export bag" * (name in _OF_THE_BAG)
     return ""

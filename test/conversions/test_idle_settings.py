@@ -42,7 +42,7 @@ def test_a_note_is_given_exactly_where_the_result_does_not_change(case):
         samples = samples[np.isin(samples.table[:, 0], [Kind.IMU, Kind.POSITION])]
     navigator = Navigator(base)
     usual = navigator.run(samples).estimates.tobytes()
-    whole = Input.of_samples(samples, is_messages=True, is_published=True)
+    whole = Input.of_samples(samples, is_messages=True, writes_bag=True)
     for name, value in CHANGES.items():
         settings = base.updated({name: value})
         notes = idle_notes([name], settings, whole)

@@ -11,9 +11,9 @@ import numpy as np
 import pymap3d
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.core.geometry.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, UNKNOWN_YAW_SIGMA_RAD, Records
-from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.samples import Array
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.recording import Track
 
 _MOST_SAMPLES = 30_000
@@ -95,11 +95,10 @@ class Comparison:
             known = sigma_rad < UNKNOWN_YAW_SIGMA_RAD
             self._has_heading[chosen] = known[before] & known[before + 1]
 
-    def result(self, origin: Vector) -> Compared:
-        """`origin` is that of the map."""
+    def result(self, frame: MapFrame) -> Compared:
         track, alignment = self._track, None
         if not track.on_earth:
-            track, alignment = self._aligned(origin)
+            track, alignment = self._aligned(frame)
         ours, other = self._places, track.positions[:, 1:]
         # At the solution's height, so that a track with none still serves.
         north_m, east_m, _ = pymap3d.geodetic2ned(*ours.T, *other.T[:2], ours[:, 2], deg=False)
@@ -116,25 +115,25 @@ class Comparison:
             yaw_rad[solved] = np.angle((w + 1j * z) ** 2)
         return tilt_rad, np.where(self._has_heading, yaw_rad, np.nan)
 
-    def _aligned(self, origin: Vector) -> tuple[Track, dict[str, Any] | None]:
+    def _aligned(self, frame: MapFrame) -> tuple[Track, dict[str, Any] | None]:
         track = self._track
         if not (solved := np.isfinite(self._places[:, 0])).any():
             return track._replace(positions=track.positions * [1, np.nan, np.nan, np.nan]), None
-        ours_m = np.column_stack(pymap3d.geodetic2ned(*self._places[solved].T, *origin, deg=False))
+        ours_m = frame.positions_m(*self._places[solved].T)
         other_m = track.positions[solved, 1:]
         # As north + i east, a turn is a product.
         ours, other = ((m - m.mean(axis=0))[:, :2] @ [1, 1j] for m in (ours_m, other_m))
         # The headings count like a point one metre ahead, and so decide only if nothing moves.
-        headings = np.nansum(np.exp(1j * self._turns_rad(track)[1]))
+        headings = np.nansum(np.exp(1j * (self._turns_rad(track)[1] + frame.yaw_rad)))
         turn_rad = float(np.angle(np.vdot(other, ours) + headings))
         turn = Rotation.from_euler("z", turn_rad)
         shift_ned_m = ours_m.mean(axis=0) - turn.apply(other_m.mean(axis=0))
 
         in_map_m = turn.apply(track.positions[:, 1:]) + shift_ned_m
-        lat_rad, lon_rad, height_m = pymap3d.ned2geodetic(*in_map_m.T, *origin, deg=False)
+        lat_rad, lon_rad, height_m = frame.places(in_map_m).T
         attitudes = track.attitudes.copy()
         if len(attitudes):  # of poses, and so with the stamps of the positions
-            to_local = Rotation.from_matrix(MapFrame(origin).c_map_local(lat_rad, lon_rad)).inv()
+            to_local = Rotation.from_matrix(frame.c_map_local(lat_rad, lon_rad)).inv()
             attitudes[:, 1:] = (to_local * turn * _rotations(attitudes[:, 1:])).as_euler("xyz")
         if not np.ptp(track.positions[:, 3]):  # as with wheel odometry
             height_m[:] = np.nan

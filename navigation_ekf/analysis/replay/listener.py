@@ -1,8 +1,8 @@
-"""Keeping what the filter warns of during a run; its status has only what is still wrong."""
+"""Keeping the warnings and the sensors' health over a run; a status has only the present."""
 
 import contextlib
 import logging
-import math
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ class Raised(NamedTuple):
 
     text: str
     first_t: float
-    """The stamp of the newest measurement at that time; NaN if there was none."""
+    """The filter's time when it was first raised."""
     times: int
 
 
@@ -28,6 +28,19 @@ class Listener:
         self.messages: list[str] = []
         self.raised: dict[str, Raised] = {}
         """By the keys of `Status.warnings`."""
+        self.health: dict[str, list[tuple[float, str]]] = defaultdict(list)
+        """For each aid, at each `note_health` with new samples: the newest's time, and its health.
+
+        That is "rejected" in place of "sound" if none of these samples was fused.
+        """
+        self._counts: dict[str, tuple[int, int]] = defaultdict(lambda: (0, 0))
+
+    def note_health(self) -> None:
+        for name, aid in self.navigator.status().aids.items():
+            before, self._counts[name] = self._counts[name], (aid.fused, aid.rejected)
+            if before != self._counts[name]:
+                in_vain = aid.health == "sound" and aid.fused == before[0]
+                self.health[name].append((aid.last_sample_t, "rejected" if in_vain else aid.health))
 
     @contextlib.contextmanager
     def listening(self) -> Iterator[None]:
@@ -39,12 +52,9 @@ class Listener:
             logger.removeFilter(self._hear)
 
     def _hear(self, record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.WARNING:
-            text, status = record.getMessage(), self.navigator.status()
+        if key := getattr(record, "key", None):
+            text = record.getMessage()
             self.messages += [text] * (len(self.messages) < _MAX_MESSAGES)
-            stamps = (aid.last_sample_t for aid in status.aids.values())
-            t = max(filter(math.isfinite, stamps), default=math.nan)
-            for key in (key for key, words in status.warnings.items() if words == text):
-                first = self.raised.get(key, Raised(text, t, 0))
-                self.raised[key] = first._replace(times=first.times + 1)
+            first = self.raised.get(key, Raised(text, vars(record)["t"], 0))
+            self.raised[key] = first._replace(times=first.times + 1)
         return not self._quiet

@@ -10,11 +10,13 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Solution
-from navigation_ekf.core.samples import Kind, Samples, Vector
+from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.recording import Progress, Recording, usable_fixes
 
 CHUNK_ROWS = 16384
+_HEALTH_NOTES = 800  # about one for each pixel of the report's timeline
 _STEEPEST_SLOPE_RAD = np.radians(25)
 _EARLY_END_S = 2.0
 _log = logging.getLogger(__name__)
@@ -23,12 +25,14 @@ _log = logging.getLogger(__name__)
 class Replay:
     """One run of the filter."""
 
-    def __init__(self, recording: Recording, settings: Settings) -> None:
+    def __init__(
+        self, recording: Recording, settings: Settings, *, with_health: bool = False
+    ) -> None:
         recording.require(Kind.IMU, Kind.POSITION)
         self._recording = recording
         self.navigator = Navigator(settings)
         self.heard = Listener(self.navigator)
-        self._early_end = ""
+        self._with_health, self._early_end = with_health, ""
 
     @property
     def warnings(self) -> list[str]:
@@ -36,23 +40,32 @@ class Replay:
         return [*self.heard.messages, *filter(None, [self._early_end])]
 
     @property
-    def origin(self) -> Vector:
-        """That of the map, known from the first estimate on."""
+    def map_frame(self) -> MapFrame:
+        """Known from the first estimate on."""
         assert self.navigator.origin is not None
-        return self.navigator.origin
+        return MapFrame(self.navigator.origin, self.navigator.settings["map_yaw"])
 
     def solutions(self, progress: Progress) -> Iterator[Solution]:
         """The solution, chunk by chunk. Raises an InputError at the end if it had no estimate."""
         samples, last_t = self._recording.samples, None
         for start in range(0, len(samples), CHUNK_ROWS):
             with self.heard.listening():
-                solution = self.navigator.run(samples[start : start + CHUNK_ROWS])
+                solution = self._run(samples[start : start + CHUNK_ROWS])
             last_t = solution.estimates["t"][-1] if len(solution.estimates) else last_t
             yield solution
             progress((start + CHUNK_ROWS) / len(samples))
         if last_t is None:
             raise InputError(f"{self._recording.path}: no solution: {self._why_no_solution()}")
         self._note_an_early_end(last_t)
+
+    def _run(self, chunk: Samples) -> Solution:
+        if not self._with_health:
+            return self.navigator.run(chunk)
+        rows, parts = len(self._recording.samples) // _HEALTH_NOTES + 1, []
+        for start in range(0, len(chunk), rows):
+            parts.append(self.navigator.run(chunk[start : start + rows]))
+            self.heard.note_health()
+        return Solution(*(np.concatenate(p).view(np.recarray) for p in zip(*parts, strict=True)))
 
     def _note_an_early_end(self, last_t: float) -> None:
         table = self._recording.samples.table

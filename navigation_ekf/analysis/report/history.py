@@ -10,7 +10,7 @@ from navigation_ekf.core.samples import Array, Kind, Samples
 
 POSITION_AID = AID_NAMES.index("position")
 
-_MOST_ESTIMATES = 12_000
+_MOST_ESTIMATES = 10_000
 _MOST_OTHER_ROWS = 3_000
 _INNOVATION_BINS = 2_500
 _SHORTEST_OUTAGE_S = 2.0

@@ -34,7 +34,18 @@ _FIXES: _Legend = {
     5: ("no fix", RED),
     0: ("no sigma", GREY),
 }
-_HEALTH: _Legend = {0: ("fused", _SOUND), 1: ("rejected", RED)}
+_HEALTHS = {
+    "sound": _SOUND,
+    "suspect": ORANGE,
+    "rejected": RED,
+    "excluded": "#6e1420",
+    "probation": BLUE,
+}
+_HEALTH: _Legend = dict(enumerate(_HEALTHS.items()))
+_OUTCOMES: dict[Outcome, dict[str, Any]] = {
+    Outcome.REJECTED: {"marker": "|", "color": RED, "ms": 10, "mew": 0.8},
+    Outcome.RESET: {"marker": "D", "color": PURPLE, "ms": 5},
+}
 _MOST_BARS = 2000
 
 
@@ -57,12 +68,12 @@ def timeline(history: History, heard: Listener) -> Figure:
     _lane(fixes, 0, history, t, np.digitize(np.nan_to_num(sigma_m), _SIGMA_LIMITS_M), _FIXES)
 
     for lane, aid in enumerate(aids):
-        own = records[records.aid == aid]
-        _lane(health, lane, history, own.t, own.outcome == Outcome.REJECTED, _HEALTH)
-    resets = records[records.outcome == Outcome.RESET]
-    _marks(
-        health, resets.t, np.searchsorted(aids, resets.aid), "reset", marker="D", color=PURPLE, ms=5
-    )
+        notes = [(t, [*_HEALTHS].index(word)) for t, word in heard.health[AID_NAMES[aid]]]
+        t, states = history.thin(f"health {aid}", np.reshape(notes, (-1, 2))).T
+        _lane(health, lane, history, t, states, _HEALTH)
+    for outcome, style in _OUTCOMES.items():
+        chosen = records[records.outcome == outcome]
+        _marks(health, chosen.t, np.searchsorted(aids, chosen.aid), outcome.name.lower(), **style)
 
     for axes, lanes in (
         (modes, ["filter"]),

@@ -17,9 +17,10 @@ from navigation_ekf.conversions.poses import Poses, flattened
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Mode, Pose, Records
-from navigation_ekf.core.samples import ImuSample, Samples, Vector
+from navigation_ekf.core.samples import Array, ImuSample, Samples
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import TF_MESSAGE, typestore
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.outputs.tables import poses_in_map
 from navigation_ekf.recordings.recording import Progress
 
@@ -48,7 +49,7 @@ def write_bag(
             if isinstance(sample, ImuSample) and poses.follow(estimated):
                 topics.write(poses)
                 if later and poses.on_earth and navigator.origin:
-                    later.catch_up(poses.on_earth, navigator.origin)
+                    later.catch_up(poses.on_earth, MapFrame(navigator.origin, settings["map_yaw"]))
             if count % 1000 == 0:
                 progress(count / len(samples))
         topics.in_map.write_path()
@@ -145,8 +146,8 @@ class _Smoothed:
         self._two_d_mode = settings["two_d_mode"]
         self._poses: Iterator[Pose] | None = None
 
-    def catch_up(self, forward: Pose, origin: Vector) -> None:
-        self._poses = self._poses or _as_poses(self._rows, origin)
+    def catch_up(self, forward: Pose, frame: MapFrame) -> None:
+        self._poses = self._poses or _as_poses(self._rows, frame)
         while self._done < len(self._t) and self._t[self._done] <= forward.t:
             pose = next(self._poses)._replace(rate_frd_rad_s=forward.rate_frd_rad_s)
             pose.twist_covariance[3:, 3:] = forward.twist_covariance[3:, 3:]
@@ -154,19 +155,17 @@ class _Smoothed:
             self._done += 1
 
 
-def _as_poses(estimates: Records, origin: Vector) -> Iterator[Pose]:
+def _as_poses(estimates: Records, frame: MapFrame) -> Iterator[Pose]:
     for start in range(0, len(estimates), _ROWS_AT_ONCE):
         e = estimates[start : start + _ROWS_AT_ONCE].view(np.recarray)
-        position_ned_m, c_map_frd = poses_in_map(e, origin)
+        position_ned_m, c_map_frd = poses_in_map(e, frame)
         c_frd_local = Rotation.from_euler("xyz", e.rpy_rad).inv().as_matrix()
         velocity_frd_m_s = (c_frd_local @ e.velocity_ned_m_s[..., None])[..., 0]
-        variances = np.c_[e.sigma_position_ned_m, e.sigma_attitude_ned_rad] ** 2
-        pose_covariances, twist_covariances = (
-            np.eye(6) * variances[:, None],
-            np.zeros((len(e), 6, 6)),
-        )
-        scaled = c_frd_local * e.sigma_velocity_ned_m_s[:, None]
-        twist_covariances[:, :3, :3] = scaled @ scaled.transpose(0, 2, 1)
+        c_map_local = c_map_frd @ c_frd_local
+        pose_covariances, twist_covariances = np.zeros((2, len(e), 6, 6))
+        pose_covariances[:, :3, :3] = _turned(c_map_local, e.sigma_position_ned_m)
+        pose_covariances[:, 3:, 3:] = _turned(c_map_local, e.sigma_attitude_ned_rad)
+        twist_covariances[:, :3, :3] = _turned(c_frd_local, e.sigma_velocity_ned_m_s)
         yield from map(
             Pose,
             e.t.tolist(),
@@ -179,6 +178,12 @@ def _as_poses(estimates: Records, origin: Vector) -> Iterator[Pose]:
             twist_covariances,
             map(Mode, e["mode"].astype(int).tolist()),
         )
+
+
+def _turned(rotations: Array, sigmas: Array) -> Array:
+    """The covariances of independent errors, in other axes."""
+    scaled = rotations * sigmas[:, None]
+    return scaled @ scaled.transpose(0, 2, 1)
 
 
 def _stamp_ns(t: float) -> int:

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from navigation_ekf.core.results import Records
-from navigation_ekf.core.samples import Vector
 from navigation_ekf.errors import InputError
 from navigation_ekf.files import refuse_foreign
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.outputs.tables import CsvWriter, TumWriter
 from navigation_ekf.recordings.outputs.tracks import GeoJsonWriter, KmlWriter
 from navigation_ekf.recordings.outputs.writer import Writer
@@ -67,8 +67,8 @@ def left_over(folder: Path, written: Iterable[str]) -> list[str]:
 @contextlib.contextmanager
 def solution_files(
     folder: Path, stem: str, exports: Iterable[str], title: str
-) -> Iterator[Callable[[Records, Vector], None]]:
-    """Give a function that takes estimates and the map's origin, and adds them to each file."""
+) -> Iterator[Callable[[Records, MapFrame], None]]:
+    """Give a function that takes estimates and the map's frame, and adds them to each file."""
     with contextlib.ExitStack() as files:
         writers = [
             writer(files.enter_context((folder / f"{stem}.{ending}").open("wb")), title)
@@ -76,9 +76,9 @@ def solution_files(
             if ending in ("csv", *exports)
         ]
 
-        def add(estimates: Records, origin: Vector) -> None:
+        def add(estimates: Records, frame: MapFrame) -> None:
             for writer in writers:
-                writer.add(estimates, origin)
+                writer.add(estimates, frame)
 
         yield add
         for writer in writers:

@@ -3,12 +3,11 @@
 from typing import IO
 
 import numpy as np
-import pymap3d
 
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU, enu_ned
-from navigation_ekf.core.geometry.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, Records
-from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.samples import Array
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.outputs.rows import write_rows
 from navigation_ekf.recordings.outputs.writer import Writer
 
@@ -51,7 +50,7 @@ class CsvWriter(Writer):
         super().__init__(file, title)
         file.write(f"{','.join(_HEADINGS)}\n".encode())
 
-    def add(self, estimates: Records, origin: Vector) -> None:
+    def add(self, estimates: Records, frame: MapFrame) -> None:
         numbers = np.ascontiguousarray(estimates).view(np.float64).reshape(len(estimates), -1)
         rows = numbers.take(_SOURCES, axis=1)
         rows *= _FACTORS
@@ -63,22 +62,21 @@ class TumWriter(Writer):
 
     signature = rb"\A-?\d+\.\d{6}( -?\d+\.\d{4}){3}( -?[01]\.\d{8}){4}\n"
 
-    def add(self, estimates: Records, origin: Vector) -> None:
+    def add(self, estimates: Records, frame: MapFrame) -> None:
         # This takes longer to import than a short replay takes.
         from scipy.spatial.transform import Rotation
 
-        position_ned_m, c_map_frd = poses_in_map(estimates, origin)
+        position_ned_m, c_map_frd = poses_in_map(estimates, frame)
         enu_flu = Rotation.from_matrix(C_NED_ENU @ c_map_frd @ C_FRD_FLU)
         rows = np.column_stack([estimates.t, enu_ned(position_ned_m), enu_flu.as_quat()])
         np.savetxt(self._file, rows + 0.0, "%.6f" + " %.4f" * 3 + " %.8f" * 4)
 
 
-def poses_in_map(estimates: Records, origin: Vector) -> tuple[Array, Array]:
-    """The positions from the origin in its NED axes, and the rotations from the body to those."""
+def poses_in_map(estimates: Records, frame: MapFrame) -> tuple[Array, Array]:
+    """The positions in the map, and the rotations from the body to its axes."""
     from scipy.spatial.transform import Rotation
 
-    place = estimates.lat_rad, estimates.lon_rad, estimates.height_m
-    c_map_local = MapFrame(origin).c_map_local(estimates.lat_rad, estimates.lon_rad)
+    c_map_local = frame.c_map_local(estimates.lat_rad, estimates.lon_rad)
     c_local_frd = Rotation.from_euler("xyz", estimates.rpy_rad).as_matrix()
-    position_ned_m = np.column_stack(pymap3d.geodetic2ned(*place, *origin, deg=False))
-    return position_ned_m, c_map_local @ c_local_frd
+    position_m = frame.positions_m(estimates.lat_rad, estimates.lon_rad, estimates.height_m)
+    return position_m, c_map_local @ c_local_frd

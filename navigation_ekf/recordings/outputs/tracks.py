@@ -7,7 +7,8 @@ from xml.sax.saxutils import escape
 import numpy as np
 
 from navigation_ekf.core.results import Mode, Records
-from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.samples import Array
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.outputs.writer import Writer
 from navigation_ekf.text import printable
 
@@ -35,7 +36,7 @@ class _TrackWriter(Writer):
         self._parts: list[Array] = []
         self._newest = np.empty((0, 5))
 
-    def add(self, estimates: Records, origin: Vector) -> None:
+    def add(self, estimates: Records, frame: MapFrame) -> None:
         lon, lat = np.degrees(estimates.lon_rad).round(9), np.degrees(estimates.lat_rad).round(9)
         rows = np.column_stack(
             [estimates.t, estimates["mode"], lon, lat, estimates.height_m.round(3)]

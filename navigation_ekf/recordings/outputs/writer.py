@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import IO
 
 from navigation_ekf.core.results import Records
-from navigation_ekf.core.samples import Vector
+from navigation_ekf.recordings.outputs.map_frame import MapFrame
 
 
 class Writer(ABC):
@@ -17,8 +17,8 @@ class Writer(ABC):
         self._file, self._title = file, title
 
     @abstractmethod
-    def add(self, estimates: Records, origin: Vector) -> None:
-        """Take the next estimates. `origin` is that of the map, in radians and metres."""
+    def add(self, estimates: Records, frame: MapFrame) -> None:
+        """Take the next estimates."""
 
     def finish(self) -> None:  # noqa: B027 (most formats have no ending)
         """Write what follows the last estimate."""

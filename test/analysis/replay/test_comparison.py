@@ -89,6 +89,14 @@ def test_poses_are_fitted_by_a_turn_and_a_shift(folder, poses, tmp_path, form):
     assert_is_the_truth_in_its_own_frame(summary["comparison"])
 
 
+def test_the_fit_is_into_the_map_also_where_that_is_turned(folder, poses, tmp_path):
+    np.savetxt(tmp_path / "a.txt", poses, "%.7f")
+    words = "--compare", tmp_path / "a.txt", "--set", f"map_yaw={np.radians(70)}"
+    figures = compare(folder, tmp_path, *words)["comparison"]
+    assert figures["alignment"]["turn_deg"] == pytest.approx(0, abs=0.1)
+    assert figures["horizontal_rms_m"] < 0.06 and figures["yaw_rms_deg"] < 2
+
+
 def test_a_topic_of_poses_or_fixes_is_compared_and_not_fused(run, truth, poses, tmp_path):
     m, flu = Messages(), np.array([1, -1, -1])
     timed = [

@@ -9,9 +9,11 @@ from playwright.sync_api import sync_playwright
 
 from navigation_ekf import AID_NAMES
 from navigation_ekf.analysis.replay.listener import Listener
+from navigation_ekf.analysis.replay.run import Replay
 from navigation_ekf.analysis.report import Report
 from navigation_ekf.analysis.report.history import History
 from navigation_ekf.cli.main import main
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Outcome
 from navigation_ekf.core.samples import Kind, Samples
@@ -80,7 +82,7 @@ def test_it_opens_in_a_browser_with_no_error_or_request_and_text_stays_text(brow
     for title, words in {
         "Track": {"solution", "smoothed", "compared"},
         "Attitude": {"solution", "smoothed", "compared"},
-        "Timeline": {"dead reckoning", "under 10 cm, as with RTK", "position", "mag"},
+        "Timeline": {"dead reckoning", "under 10 cm, as with RTK", "position", "sound"},
         "Speed": {"Ground speed (m/s)", "1700000020"},
     }.items():
         section = page.locator("section", has=page.locator("h2", has_text=re.compile(f"^{title}")))
@@ -152,7 +154,8 @@ def test_the_laps_of_a_looping_bag_follow_each_other():
     replayed(samples, run.settings, history)
     assert (np.diff(history.estimates().t) >= 0).all()
     assert history.estimates().t[-1] - 1.7e9 == pytest.approx(90, abs=0.1)
-    assert history.innovations().t.max() - 1.7e9 == pytest.approx(90, abs=0.2)
+    last_t = Navigator(run.settings).run(run.samples).innovations.t.max()
+    assert history.innovations().t.max() == pytest.approx(last_t + 60, abs=0.1)
 
 
 def test_a_long_log_gives_a_page_of_modest_size():
@@ -166,3 +169,16 @@ def test_a_log_that_gives_no_solution_still_has_its_findings():
     page = page_of(run.samples, run.settings)
     assert "The filter gave no output. It waited for" in page
     assert "100 of 100 samples are unusable" in page
+
+
+def test_a_receiver_that_jumps_is_shown_as_unsound_from_then_on(tmp_path):
+    run = simulate("car", 60, first_stamp_s=1000)
+    kind, t = run.samples.table[:, :2].T
+    run.samples.table[(kind == Kind.POSITION) & (t > 1040) & (t < 1046), 2] += 50 / 6.4e6
+    replay = Replay(Recording(tmp_path, run.samples), Settings(), with_health=True)
+    estimates = np.concatenate([s.estimates for s in replay.solutions(lambda share: None)])
+    assert estimates.tobytes() == Navigator().run(run.samples).estimates.tobytes()
+    unsound_t = [t for t, health in replay.heard.health["position"] if health != "sound"]
+    assert 1039.9 < min(unsound_t) < 1042
+    # With no date, the magnetic model is warned of as soon as there is a place.
+    assert replay.heard.raised["mag_model"].first_t == pytest.approx(1000, abs=2)

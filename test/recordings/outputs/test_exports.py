@@ -165,22 +165,24 @@ def test_no_line_goes_round_the_world_at_the_date_line(tmp_path):
 
 @pytest.fixture(scope="module")
 def far_out(tmp_path_factory):
-    """Level and facing east, one degree north of the origin, whose up axis is another."""
+    """Level and facing east, one degree north of the origin of a map whose x points north."""
     run = simulate(scenarios.rest(rpy_rad=(0, 0, np.pi / 2)), 3, imu=Imu(accel_bias_m_s2=0.0))
     origin = np.degrees(run.truth.lat_rad[0]) - 1, np.degrees(run.truth.lon_rad[0]), 0
     words = "--export=tum,bag", "--set", "origin={},{},{}".format(*origin), "--smooth"
-    return export(run, tmp_path_factory.mktemp("far"), *words)
+    return export(run, tmp_path_factory.mktemp("far"), *words, f"--set=map_yaw={np.pi / 2}")
 
 
 def assert_leans_north(attitude):
-    east, north, _ = np.degrees(attitude.apply([0, 0, 1]))
-    assert (east, north) == pytest.approx((0, 1), abs=0.3)
+    north, west, _ = np.degrees(attitude.apply([0, 0, 1]))
+    assert (west, north) == pytest.approx((0, 1), abs=0.3)
 
 
 def test_the_tum_attitude_is_in_the_maps_axes(far_out):
-    assert_leans_north(Rotation.from_quat(np.loadtxt(far_out / "solution.tum")[-1, 4:]))
+    row = np.loadtxt(far_out / "solution.tum")[-1]
+    assert_leans_north(Rotation.from_quat(row[4:]))
+    assert row[1:3] == pytest.approx([111e3, 0], abs=200)
 
 
-@pytest.mark.parametrize("topic", ["/odometry/smoothed"])
+@pytest.mark.parametrize("topic", ["/odometry/global", "/odometry/smoothed"])
 def test_the_bags_attitude_is_in_the_maps_axes(far_out, topic):
     assert_leans_north(rotation([read_bag(far_out)[topic][-1].pose.pose.orientation])[0])
