@@ -26,5 +26,14 @@
     # gnss.velocity_axes: ned
     # heading.convention: compass
 
+    # Keeps origin, pose and calibration while the vehicle is switched off.
+    # state_file: ~/.ros/navigation_ekf/state.json
+
+    # enu or magnetic, if the yaw in the IMU's messages is a true heading.
+    # imu.orientation: hint
+
+    # Beside AMCL or a SLAM, which publishes map→odom: only odom→base_link.
+    # publish_map_tf: false
+
     # Where a drive controller or another filter publishes odom→base_link: only map→odom.
     # publish_odom_tf: false

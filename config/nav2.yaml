@@ -7,6 +7,8 @@
     two_d_mode: true
     # On the site, so that goals and maps in `map` hold from run to run. Else the first fix.
     # origin: [47.0, 8.0, 450.0]
+    # Nav2 needs a heading at rest. If the IMU's own yaw is true, as Gazebo's is:
+    # imu.orientation: enu
     # Switch the drive controller's transform off (enable_odom_tf: false), or else set this:
     # publish_odom_tf: false
 

@@ -4,7 +4,7 @@ std_msgs/Header header
 uint8 WAITING=0          # no output yet
 uint8 HEADING_UNKNOWN=1  # position and tilt are good; yaw is not
 uint8 NAVIGATING=2
-uint8 DEAD_RECKONING=3   # no fix fused lately; the heading may be unknown as well
+uint8 DEAD_RECKONING=3   # no fix or pose fused lately; the heading may be unknown as well
 uint8 mode
 
 string waiting_for       # in words, while the mode is WAITING

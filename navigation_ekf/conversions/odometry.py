@@ -1,12 +1,13 @@
 """The filter's pose in ROS axes. Scalar arithmetic, since this runs for every IMU sample."""
 
-from math import cos, degrees, sin
+from math import cos, degrees, isnan, sin
 from typing import Any
 
 import numpy as np
 
 from navigation_ekf.conversions.fields import swapped_axes
 from navigation_ekf.conversions.poses import Poses
+from navigation_ekf.core.geometry.algebra import product, spun
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.results import Mode, Pose
 from navigation_ekf.core.samples import Array
@@ -38,9 +39,16 @@ def pose_numbers(pose: Pose) -> tuple[float, ...]:
 
 
 def odom_in_map_numbers(poses: Poses) -> tuple[float, ...]:
-    """Those of the Transform from `map` to `odom`."""
-    (north, east, down), yaw_rad = poses.odom_in_map()
-    return east, north, -down, 0.0, 0.0, -sin(yaw_rad / 2), cos(yaw_rad / 2)
+    """Those of the Transform from `map` to `odom`, with which the chain ends at the pose in `map`.
+
+    Far from the origin it has a tilt, since `odom` is level where the vehicle is.
+    """
+    assert poses.in_map is not None
+    east, north, up, x, y, z, w = pose_numbers(poses.in_map)
+    forward, left, above, a, b, c, d = pose_numbers(poses.in_odom())
+    turn = product((w, x, y, z), (d, -a, -b, -c))
+    along_x, along_y, along_z = spun((forward, left, above), turn)
+    return east - along_x, north - along_y, up - along_z, *turn[1:], turn[0]
 
 
 def odometry_numbers(pose: Pose) -> list[float]:
@@ -54,16 +62,28 @@ def odometry_numbers(pose: Pose) -> list[float]:
     ]
 
 
-def fix_numbers(pose: Pose, base_covariance_enu_m2: Array | float = 0.0) -> list[Any]:
+def fix_numbers(
+    pose: Pose, map_yaw_rad: float = 0.0, base_covariance_enu_m2: Array | float = 0.0
+) -> list[Any]:
     """Those of a sensor_msgs/NavSatFix. In dead reckoning it has a position, but says NO_FIX.
 
     An RTK position is on the Earth only as well as its base station is.
     """
-    status = _STATUS_NO_FIX if pose.mode == Mode.DEAD_RECKONING else _STATUS_FIX
     lat_rad, lon_rad, height_m = pose.geodetic
-    covariance = pose.pose_covariance.take(_FIX_SOURCE) * _FIX_SIGN + base_covariance_enu_m2
+    status = _STATUS_NO_FIX if pose.mode == Mode.DEAD_RECKONING or isnan(lat_rad) else _STATUS_FIX
+    covariance = pose.pose_covariance.take(_FIX_SOURCE) * _FIX_SIGN
+    if map_yaw_rad:
+        turn = c_enu_map(map_yaw_rad)
+        covariance = (turn @ covariance.reshape(3, 3) @ turn.T).ravel()
+    covariance += base_covariance_enu_m2
     place = degrees(lat_rad), degrees(lon_rad), height_m
     return [status, 0, *place, *covariance.tolist(), _COVARIANCE_KNOWN]
+
+
+def c_enu_map(map_yaw_rad: float) -> Array:
+    """The rotation from `map`'s axes to east, north and up."""
+    c, s = cos(map_yaw_rad), sin(map_yaw_rad)
+    return np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 1.0]])
 
 
 def fill_pose(message: Any, pose: Pose) -> None:
@@ -80,9 +100,10 @@ def fill_odometry(message: Any, pose: Pose) -> None:
     message.twist.covariance = np.array(covariance)
 
 
-def fill_fix(message: Any, pose: Pose) -> None:
+def fill_fix(message: Any, pose: Pose, map_yaw_rad: float = 0.0) -> None:
     """Fill all of a sensor_msgs/NavSatFix but its header."""
-    message.status.status, _, *numbers, message.position_covariance_type = fix_numbers(pose)
+    numbers = fix_numbers(pose, map_yaw_rad)
+    message.status.status, _, *numbers, message.position_covariance_type = numbers
     message.latitude, message.longitude, message.altitude, *covariance = numbers
     message.position_covariance = np.array(covariance)
 

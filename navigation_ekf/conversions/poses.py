@@ -6,10 +6,7 @@ import numpy as np
 
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Pose
-from navigation_ekf.core.samples import Array, Vector
-
-Placement = tuple[Vector, float]
-"""A level frame in another: north, east and down of its origin, and its yaw, clockwise."""
+from navigation_ekf.core.samples import Array
 
 _PLANAR = np.outer(*[np.array([1.0, 1.0, 0.0, 0.0, 0.0, 1.0])] * 2)
 # Not zero, which would make the matrix singular.
@@ -27,44 +24,25 @@ class Poses:
         self._navigator = navigator
         self._two_d_mode = navigator.settings["two_d_mode"]
         self._in_odom: Pose | None = None
-        self._left_at: Pose | None = None
-        self._shift: Placement | None = None
 
     def follow(self, in_map_too: bool) -> bool:
         """Call it after each IMU sample, and say if that gave an estimate. True for a new pose."""
         pose = self.on_earth = self._navigator.pose() if in_map_too else None
         self.in_map = flattened(pose) if pose and self._two_d_mode else pose
         self._in_odom = None
-        if self._left_at and (first := self._navigator.odom_pose()):
-            self._shift, self._left_at = _between(self._left_at, first), None
         if pose is None and ((pose := self._odom_pose()) is None or pose.t == self.t):
             return False
         self.t = pose.t
         return True
 
-    def change_to(self, navigator: Navigator) -> None:
-        """The new filter's `odom` is placed so that the vehicle does not jump."""
-        self._in_odom = None
-        self._left_at = self._odom_pose() or self._left_at
-        self._navigator = navigator
-
     def in_odom(self) -> Pose:
         pose = self._odom_pose()
         assert pose is not None
-        return flattened(pose) if self._two_d_mode else pose
-
-    def odom_in_map(self) -> Placement:
-        placement = self._navigator.odom_in_map()
-        assert placement is not None
-        position_m, yaw_rad = placement
-        if self._shift:
-            yaw_rad -= self._shift[1]
-            position_m = _minus(position_m, _yawed(yaw_rad, self._shift[0]))
-        return (position_m[0], position_m[1], 0.0 if self._two_d_mode else position_m[2]), yaw_rad
+        return pose
 
     def _odom_pose(self) -> Pose | None:
         if self._in_odom is None and (pose := self._navigator.odom_pose()):
-            self._in_odom = _shifted(pose, self._shift) if self._shift else pose
+            self._in_odom = flattened(pose) if self._two_d_mode else pose
         return self._in_odom
 
 
@@ -99,30 +77,3 @@ def _planar(covariance: Array) -> Array:
 def _yaw_rad(pose: Pose) -> float:
     w, x, y, z = pose.quaternion_ned_frd
     return atan2(2 * (w * z + x * y), 1 - 2 * (y * y + z * z))
-
-
-def _between(target: Pose, pose: Pose) -> Placement:
-    yaw_rad = _yaw_rad(target) - _yaw_rad(pose)
-    return _minus(target.position_ned_m, _yawed(yaw_rad, pose.position_ned_m)), yaw_rad
-
-
-def _shifted(pose: Pose, shift: Placement) -> Pose:
-    (north, east, down), yaw_rad = shift
-    w, x, y, z = pose.quaternion_ned_frd
-    c, s = cos(yaw_rad / 2), sin(yaw_rad / 2)
-    turn = np.eye(6)
-    turn[:2, :2] = turn[3:5, 3:5] = (cos(yaw_rad), -sin(yaw_rad)), (sin(yaw_rad), cos(yaw_rad))
-    return pose._replace(
-        position_ned_m=_minus(_yawed(yaw_rad, pose.position_ned_m), (-north, -east, -down)),
-        quaternion_ned_frd=(c * w - s * z, c * x - s * y, c * y + s * x, c * z + s * w),
-        pose_covariance=turn @ pose.pose_covariance @ turn.T,
-    )
-
-
-def _yawed(yaw_rad: float, vector: Vector) -> Vector:
-    (x, y, z), c, s = vector, cos(yaw_rad), sin(yaw_rad)
-    return c * x - s * y, s * x + c * y, z
-
-
-def _minus(a: Vector, b: Vector) -> Vector:
-    return a[0] - b[0], a[1] - b[1], a[2] - b[2]

@@ -7,14 +7,16 @@ from collections.abc import Mapping, Set
 from typing import Any, ClassVar, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
 from rclpy.time_source import CLOCK_TOPIC
 
 from navigation_ekf.core.settings.parameters import Values
+from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes import logs, wire
 from navigation_ekf.nodes.catalogue import NODES
 
@@ -35,8 +37,10 @@ class Health(NamedTuple):
 
 
 class PackageNode(Node):
-    """A node whose parameters are a table of `Values`, read once at the start."""
+    """A node whose parameters are a table of `Values`."""
 
+    changeable: ClassVar[Set[str]] = frozenset()
+    """The parameters that may be set while it runs. The others are read-only."""
     shared_parameters: ClassVar[Set[str]] = frozenset()
     """Names that this process was given for several nodes, and that may be another node's."""
 
@@ -48,6 +52,7 @@ class PackageNode(Node):
         self.parameter_problems: list[str] = []
         self.settings: Any = settings_class(self._given_parameters(settings_class))
         self._declare(self.settings)
+        self.add_on_set_parameters_callback(self._set_while_running)
         self._diagnostics = self.create_publisher(
             DiagnosticArray, "/diagnostics", 10, callback_group=wire.Unwatched()
         )
@@ -75,6 +80,9 @@ class PackageNode(Node):
         """The health of each part of the node, by the part's name. Called once a second."""
         return {}
 
+    def change_settings(self, settings: Any) -> None:
+        """Take settings that differ in `changeable` ones, or raise a SettingsError."""
+
     def close(self) -> None:
         """Stop threads and release devices. Called once, while publishing still works."""
 
@@ -99,6 +107,21 @@ class PackageNode(Node):
         ]
         self._diagnostics.publish(array)
 
+    def _set_while_running(self, parameters: list[Parameter]) -> SetParametersResult:
+        changes = {p.name: _plain(p.value) for p in parameters if p.name in self.changeable}
+        try:
+            if unset := [name for name, value in changes.items() if value is None]:
+                raise SettingsError(f"{unset[0]}: expected a value")
+            if changes:
+                self.change_settings(settings := self.settings.updated(changes))
+                self.settings = settings
+        except SettingsError as error:
+            _log.warning("a parameter is refused: %s", error)
+            return SetParametersResult(successful=False, reason=str(error))
+        for name in changes:
+            _log.info("%s is now %s", name, self.settings[name])
+        return SetParametersResult(successful=True)
+
     def _given_parameters(self, settings_class: type[Values]) -> dict[str, Any]:
         given = {
             name: parameter.value
@@ -121,7 +144,9 @@ class PackageNode(Node):
                 parameter.name,
                 list(value) if isinstance(value, tuple) else value,
                 ParameterDescriptor(
-                    description=parameter.description + unit, read_only=True, dynamic_typing=True
+                    description=parameter.description + unit,
+                    read_only=parameter.name not in self.changeable,
+                    dynamic_typing=True,
                 ),
                 ignore_override=True,
             )

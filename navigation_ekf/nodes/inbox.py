@@ -110,9 +110,9 @@ class Inbox:
         others = self._other_types(publishers) if is_idle else []
         fitting = [installed(name) for name in others if name in self._fitting]
         if new_type := next(filter(None, fitting), None):
-            self.close()
+            self._node.destroy_subscription(self._subscription)
             # The middleware keeps the topic's old type while anything refers to it.
-            del self._subscription
+            self._read_from(None)
             self._type, self.type_name = new_type, name_of(new_type)
             self._decode = wire.decoder(new_type)
             self._read_from(self._subscribe(qos))
@@ -120,7 +120,13 @@ class Inbox:
             # It takes over at the next call, when the publishers have found it.
             self._successor = self._subscribe(qos)
 
+    def wake_for(self, callback: Callable[[], None]) -> None:
+        """Have the executor call `callback`, which must `take`, while messages are left waiting."""
+        self._alarm = wire.Alarm(self._node, self._subscription, callback)
+
     def close(self) -> None:
+        if self._alarm:
+            self._node.remove_waitable(self._alarm)
         for subscription in filter(None, (self._subscription, self._successor)):
             self._node.destroy_subscription(subscription)
 

@@ -159,5 +159,5 @@ def pose_errors(run, messages, origin=ORIGIN):
 
 def assert_on_track(run, messages, origin=ORIGIN, metres=0.15, degrees=2.0):
     errors = pose_errors(run, messages, origin)
-    assert np.linalg.norm(errors[:, :3], axis=1).max() < metres
-    assert np.degrees(np.linalg.norm(errors[:, 3:], axis=1)).max() < degrees
+    worst_m, worst_rad = (np.linalg.norm(e, axis=1).max() for e in np.hsplit(errors, 2))
+    assert worst_m < metres and np.degrees(worst_rad) < degrees, (worst_m, np.degrees(worst_rad))

@@ -99,15 +99,19 @@ def test_waypoints_are_converted_both_ways_but_never_before_there_is_an_origin(g
     ).all()
 
 
-def test_initialpose_gives_the_heading_and_not_the_place_without_robot_localization(graph):
+def test_initialpose_gives_only_the_heading_while_there_are_fixes(graph):
     run = simulate("rest", 8, imu=SLOW_IMU, mag=None, first_stamp_s=START_S)
     bench = Bench(graph, graph.start("ekf", parameters(run)))
     bench.feed(part(run, 0, 4))
     assert bench.odometry[-1].pose.covariance[35] > 1
     rviz = bench.publisher(PoseWithCovarianceStamped, "initialpose", 10)
+    bench.publisher(PoseWithCovarianceStamped, "set_pose", 10).publish(facing(0.5, "odom"))
+    graph.wait_for(lambda: "a pose in odom" in bench.process.output(), "the other topic")
     rviz.publish(facing(-1.0))
     rviz.publish(facing(1.0, "camera"))
-    graph.wait_for(lambda: "send it in map" in bench.process.output(), "the warning")
+    graph.wait_for(
+        lambda: "camera is not used; send it in map" in bench.process.output(), "the warning"
+    )
     bench.feed(part(run, 4, 8))
     assert yaw_of(bench.odometry[-1]) == pytest.approx(-1.0, abs=0.05)
     assert bench.odometry[-1].pose.covariance[35] == pytest.approx(0.0685, rel=0.3)

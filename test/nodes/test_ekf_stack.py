@@ -55,11 +55,11 @@ def test_a_late_chain_of_static_transforms_gives_the_mounting(graph):
     bench.health("frames", lambda s: s.level == WARN and "does not link imu_link" in s.message)
     other = graph.node.create_publisher(TFMessage, "/tf_static", LATCHED)
     other.publish(TFMessage(transforms=[deck]))
+    graph.wait_for(lambda: "the mounting is" in bench.process.output(), "the mounting")
+    bench.feed(part(run, 3, 22))
     frames = bench.health("frames", lambda s: s.level == OK)
     assert values(frames)["lever_arm"] == "[0.3, 0.8, 1.4] (/tf_static)"
     assert json.loads(values(frames)["origin"]) == pytest.approx(base, abs=1e-8)
-
-    bench.feed(part(run, 3, 22))
     assert_on_track(run, since(bench.odometry, 17), origin=base)
     assert values(bench.health("filter"))["restarts"] == "1"
 

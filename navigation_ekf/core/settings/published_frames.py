@@ -27,6 +27,8 @@ FRAME_PARAMETERS = (
       "The same for `odometry/autopilot` and for PX4.", 0, 1000),
     P("autopilot.px4", "flag", False, "",
       "Also publish `odometry/autopilot` as px4_msgs/VehicleOdometry."),
+    P("state_file", "text", "", "",
+      "File in which the node keeps its origin, pose and calibration while the vehicle is off."),
     P("two_d_mode", "flag", False, "",
       "Publish height, roll and pitch as zero. The filter stays three-dimensional."),
 )

@@ -10,7 +10,8 @@ from transforms3d.quaternions import quat2mat
 from navigation_ekf.conversions import odometry
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import enu_ned
-from navigation_ekf.core.results import Pose
+from navigation_ekf.core.navigator import Navigator
+from navigation_ekf.core.results import Pose, Reset
 from navigation_ekf.core.samples import Vector
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes.base import built_message
@@ -20,16 +21,20 @@ from navigation_ekf.nodes.wire import Sender, Unwatched
 
 _PX4_TOPIC = "fmu/in/vehicle_visual_odometry"
 _DEPTH = 100
+_NO_STEP = (0.0, 0.0, 0.0)
 
 
 class Autopilot:
     """`odometry/autopilot`, the same for PX4, and `filter/reset`."""
 
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, navigator: Navigator) -> None:
         self._map = settings["map_frame"]
         frames = self._map, settings["base_frame"]
         self._odometry = Sender(node, Odometry, "odometry/autopilot", _DEPTH, *frames)
         self._pace = Pace(settings["autopilot.rate"])
+        self._navigator, self._is_turned = navigator, bool(settings["map_yaw"])
+        self._last_reset: Reset | None = None
+        self._moves_ned_m: list[Vector] = []
         self._resets = 0
         self._reset_type = built_message("navigation_ekf", "Reset")
         self._reset = self._reset_type and _publisher(node, self._reset_type, "filter/reset")
@@ -41,19 +46,31 @@ class Autopilot:
             topic = f"{_PX4_TOPIC}_v{version}" if version else _PX4_TOPIC
             self._px4 = _publisher(node, self._px4_type, topic)
 
-    def publish(self, stamp_ns: int, pose: Pose, faces_north: bool) -> None:
-        """Call it only while the position and the heading are known."""
-        if not self._pace.is_due(pose.t):
+    def note_move_of_origin(self, step_ned_m: Vector) -> None:
+        self._moves_ned_m.append(step_ned_m)
+
+    def announce_resets(self, stamp_ns: int) -> None:
+        """Call it for each estimate, before any topic has that."""
+        while self._moves_ned_m:
+            self._resets += 1
+            self._announce(stamp_ns, "origin", self._moves_ned_m.pop(0), _NO_STEP, _NO_STEP)
+        if (reset := self._navigator.last_reset) and reset != self._last_reset:
+            self._resets += reset.count - (self._last_reset.count if self._last_reset else 0)
+            self._last_reset = reset
+            steps = reset.position_ned_m, reset.velocity_ned_m_s, reset.rotation_ned_rad
+            self._announce(stamp_ns, reset.reason, *steps)
+
+    def publish(self, stamp_ns: int, pose: Pose) -> None:
+        is_heard = self._px4 or self._odometry.subscribers()
+        if not (is_heard and self._navigator.heading_known and self._pace.is_due(pose.t)):
             return
-        if self._odometry.subscribers():
-            self._odometry.send(stamp_ns, odometry.odometry_numbers(pose))
+        self._odometry.send(stamp_ns, odometry.odometry_numbers(pose))
         if self._px4 and stamp_ns > 0:
+            faces_north = not self._is_turned and self._navigator.origin is not None
             message = px4_message(self._px4_type, stamp_ns, pose, faces_north, self._resets)
             self._px4.publish(message)
 
-    def announce(self, stamp_ns: int, reason: str, *steps_ned: Vector) -> None:
-        """The steps are those of position, velocity and attitude."""
-        self._resets += 1
+    def _announce(self, stamp_ns: int, reason: str, *steps_ned: Vector) -> None:
         if not self._reset:
             return
         message = self._reset_type(count=self._resets, reason=reason)

@@ -8,14 +8,15 @@ import numpy as np
 import pymap3d
 import utm
 from rclpy.node import Node
-from transforms3d.axangles import axangle2mat
 
 from navigation_ekf.conversions.mounting import frame_name, to_numbers
+from navigation_ekf.conversions.odometry import c_enu_map
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.nodes import wire
 from navigation_ekf.nodes.base import LATCHED
 
+_SAME_PLACE = 1e-9, 1e-9, 0.005  # radians and metres
 _log = logging.getLogger(__name__)
 
 
@@ -27,11 +28,11 @@ class EarthFrames:
         self._earth, self._map, self._utm = (
             frame_name(settings[f"{name}_frame"]) for name in ("earth", "map", "utm")
         )
-        self._map_yaw_rad = 0.0
+        self._map_yaw_rad = settings["map_yaw"]
         self._origin: Vector | None = None
 
     def follow(self, stamp_ns: int, origin: Vector) -> None:
-        if origin == self._origin:
+        if self._origin and np.allclose(origin, self._origin, rtol=0, atol=_SAME_PLACE):
             return
         self._origin, links = origin, []
         map_in_enu = _turned(self._map_yaw_rad)
@@ -67,5 +68,5 @@ def _enu_in_utm(origin: Vector) -> Array | None:
 
 def _turned(yaw_rad: float) -> Array:
     matrix = np.eye(4)
-    matrix[:3, :3] = axangle2mat((0, 0, 1), yaw_rad)
+    matrix[:3, :3] = c_enu_map(yaw_rad)
     return matrix

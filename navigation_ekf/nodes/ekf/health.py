@@ -1,8 +1,8 @@
 """The node's health: on `/diagnostics`, on `filter/status` and in the log."""
 
-import dataclasses
 import logging
 import math
+import re
 import time
 from typing import Any
 
@@ -40,9 +40,8 @@ class Monitor:
         mounting: Mounting,
         transforms: Transforms | None,
     ) -> None:
-        self.navigator = navigator
+        self._navigator = navigator
         self.skipped_outputs = 0
-        self.earlier_restarts = 0
         self._node, self._inputs = node, inputs
         self._mounting, self._transforms = mounting, transforms
         self._needs_map = node.settings["publish_map_tf"]
@@ -57,13 +56,9 @@ class Monitor:
             self._status_type, "filter/status", 10, callback_group=Unwatched()
         )
 
-    def status(self) -> Status:
-        status = self.navigator.status()
-        return dataclasses.replace(status, restarts=status.restarts + self.earlier_restarts)
-
     def diagnose(self, t: float) -> dict[str, Health]:
         """`t` is the stamp of the newest pose, or NaN."""
-        status = self.status()
+        status = self._navigator.status()
         parts = {"filter": self._filter_health(status)}
         for name, aid in status.aids.items():
             of_receiver = name in ("position", "velocity", "heading")
@@ -71,7 +66,7 @@ class Monitor:
             may_stop = name == "pose" or (of_receiver and not self._needs_map)
             parts[f"aid {name}"] = _aid_health(name, aid, t, may_stop)
         parts["topics"] = self._topics_health()
-        frames = {"origin": in_degrees(self.navigator.origin)} | self._mounting.sources()
+        frames = {"origin": in_degrees(self._navigator.origin)} | self._mounting.sources()
         parts["frames"] = _health(self._frame_problems(), "in order", frames)
         self._log_changes(parts)
         self._first_t = t if math.isnan(self._first_t) else self._first_t
@@ -85,11 +80,11 @@ class Monitor:
     def publish_status(self, stamp_ns: int, t: float) -> None:
         if not self._publisher or not self._publisher.get_subscription_count():
             return
-        status, message = self.status(), self._status_type()
-        _fill_status(message, self._aid_type, status, self.navigator.estimate(), t)
+        status, message = self._navigator.status(), self._status_type()
+        _fill_status(message, self._aid_type, status, self._navigator.estimate(), t)
         message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp_ns, 10**9)
         message.header.frame_id = self._node.settings["map_frame"]
-        message.waiting_for = self._waiting_for(status)
+        message.waiting_for = self._waiting_for(status) if status.mode == Mode.WAITING else ""
         message.lost_messages = self._inputs.lost() if self._counts_losses() else _LOST_UNKNOWN
         message.warnings = [
             *status.warnings.values(),
@@ -104,17 +99,18 @@ class Monitor:
 
     def _waiting_for(self, status: Status) -> str:
         """What the node lacks for an output, with what the ROS graph adds to the filter's view."""
-        if status.mode != Mode.WAITING:
-            return ""
         needed = {"IMU messages": self._inputs.imu}
-        if self._needs_map and (fixes := self._inputs.inbox_of.get("fix")):
+        poses = self._inputs.inbox_of.get("pose")
+        if self._needs_map and poses and poses.publishers():
+            needed["poses"] = poses
+        elif self._needs_map and (fixes := self._inputs.inbox_of.get("fix")):
             needed["GNSS fixes"] = fixes
         missing = [
             f"{what} ({inbox.why_silent()})"
             for what, inbox in needed.items()
             if not inbox.received or inbox.silence_s() > _SILENT_S
         ]
-        return " and ".join(missing) or status.waiting_for
+        return " and ".join(missing) or status.waiting_for or "a good fix or a pose"
 
     def _filter_health(self, status: Status) -> Health:
         values: dict[str, object] = {
@@ -128,12 +124,12 @@ class Monitor:
         for name, learned in status.learned.items():
             pairs = zip(learned.value, learned.sigma, strict=True)
             values[f"learned {name}"] = ", ".join(f"{x:.4g} ± {sigma:.2g}" for x, sigma in pairs)
-        in_odom, imu = self.navigator.odom_pose() is not None, self._inputs.imu
+        in_odom, imu = self._navigator.odom_pose() is not None, self._inputs.imu
         if in_odom and imu.silence_s() > _SILENT_S:
-            return Health(ERROR, f"no output: the IMU stopped ({imu.why_silent()})", values)
+            return Health(ERROR, f"the IMU stopped ({imu.why_silent()})", values)
         if in_odom and not self._needs_map:
             return Health(OK, "giving odom; another node gives map", values)
-        if status.mode == Mode.WAITING or (estimate := self.navigator.estimate()) is None:
+        if status.mode == Mode.WAITING or (estimate := self._navigator.estimate()) is None:
             state = "in odom only; map is waiting" if in_odom else "waiting"
             return Health(WARN, f"{state} for {self._waiting_for(status)}", values)
         values["horizontal sigma [m]"] = math.hypot(*estimate["sigma_position_ned_m"][:2])
@@ -149,7 +145,7 @@ class Monitor:
     def _frame_problems(self) -> list[str]:
         problems = self._mounting.problems(self._is_discovered())
         problems += self._transforms.problems() if self._transforms else []
-        if pose := self.navigator.odom_pose():
+        if pose := self._navigator.odom_pose():
             # An aircraft may roll over, but no vehicle starts on its back and stays there.
             _, x, y, _ = pose.quaternion_ned_frd
             self._was_upright |= x * x + y * y < 0.5
@@ -190,10 +186,11 @@ class Monitor:
         """Log a problem as it appears, the filter's mode as it changes, and a wait now and then."""
         now_s = time.monotonic()
         for part, (level, message, _) in parts.items():
-            last_message, last_s = self._logged.get(part, ("", now_s))
+            last_words, last_s = self._logged.get(part, ("", now_s))
             remind = message.startswith("waiting") and now_s - last_s > _REMIND_S
-            if message != last_message or remind:
-                self._logged[part] = message, now_s
+            # A figure that creeps is no new problem.
+            if (words := re.sub(r"\d+\.\d+", "", message)) != last_words or remind:
+                self._logged[part] = words, now_s
                 if level != OK or part == "filter":
                     _log.log(logging.INFO if level == OK else logging.WARNING, message)
 

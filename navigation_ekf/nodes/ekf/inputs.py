@@ -16,7 +16,8 @@ from navigation_ekf.conversions.live_clocks import LiveClocks, LiveTopic
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.conversions.siblings import Siblings
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.samples import Kind, Sample
+from navigation_ekf.core.samples import Kind, Sample, WheelSample
+from navigation_ekf.core.settings.conventions import CONVENTION_PARAMETERS
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes import wire
 from navigation_ekf.nodes.ekf.sources import OneSource
@@ -27,6 +28,7 @@ Stamped = tuple[Sample, int | None]
 """A sample; if it is the IMU's, with its exact stamp in nanoseconds."""
 
 _IMU_PATIENCE_S = 0.5
+_IMU_LATE_S, _MOST_AHEAD_S = 0.15, 5.0
 _AIDS_EVERY_S = 0.019
 """Asking an empty topic costs more than it does the filter to take a sample a little late."""
 
@@ -112,6 +114,12 @@ class _AidTopic:
         self._conversions: list[Callable[[Any], Sample]] = []
         self._converted_type = ""
 
+    def follow_settings(self, settings: Settings) -> None:
+        # A conversion may have learned something of its driver, so it is not made anew in vain.
+        if any(settings[p.name] != self._settings[p.name] for p in CONVENTION_PARAMETERS):
+            self._converted_type = ""
+        self._settings = settings
+
     def samples(self, messages: list[Any]) -> list[Stamped]:
         samples: list[Stamped] = []
         box = self.inbox
@@ -130,7 +138,7 @@ class _AidTopic:
         return samples
 
     def problems(self) -> list[str]:
-        if self.last is None:
+        if self.last is None or not self._converted_type:
             return []
         about = self.inbox.topic, self._converted_type, self._settings, self.last
         cautions = [caution(sensor, *about) for sensor in self.sensors]
@@ -142,35 +150,60 @@ def _stamp_s(message: Any) -> float:
 
 
 class SensorInputs:
-    """Subscribes to the IMU, and to the topics of the aids that are switched on."""
+    """Subscribes to the IMU, and to the topics of the aids that are switched on.
 
-    def __init__(self, node: Node, settings: Settings, on_imu: Callable[[list[Any]], None]) -> None:
+    `on_imu` is given the IMU's messages. `on_wheels` is called if the IMU leaves those of the
+    wheels waiting, since they then carry the estimate.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        settings: Settings,
+        on_imu: Callable[[list[Any]], None],
+        on_wheels: Callable[[], None],
+    ) -> None:
+        self._node, self._on_wheels = node, on_wheels
         self._clocks, self._siblings = LiveClocks(settings), Siblings()
         self._imu = _ImuTopic(node, self._clocks, on_imu)
         self.imu = self._imu.inbox
+        self._topics: dict[str, _AidTopic] = {}
+        self._asked_t = 0.0
+        self._early: list[Stamped] = []
+        self.follow_settings(settings)
+
+    def follow_settings(self, settings: Settings) -> None:
+        """The topic of an aid that is switched off stays, so that the aid can be back at once."""
         by_name = defaultdict(list)
         for sensor in SENSORS.values():
             if not set(settings["aids"]).isdisjoint(sensor.aids + sensor.helps):
                 for topic in sensor.topics:
-                    by_name[node.resolve_topic_name(topic)].append((topic, sensor))
-        for publisher in node.publishers:
+                    by_name[self._node.resolve_topic_name(topic)].append((topic, sensor))
+        for publisher in self._node.publishers:
             if inputs := by_name.get(publisher.topic_name):
                 raise SettingsError(
                     f"{inputs[0][0]} is remapped to {publisher.topic_name}, which this node "
                     "publishes: the filter would take its own estimate for a measurement"
                 )
-        self._aiding = [
-            _AidTopic(node, topics, settings, self._clocks) for topics in by_name.values()
-        ]
-        self._speaking: list[_AidTopic] = []
-        self._asked_t = 0.0
+        for name, topics in by_name.items():
+            old = self._topics.get(name)
+            if not (old and all(sensor in old.sensors for _, sensor in topics)):
+                new = self._topics[name] = _AidTopic(self._node, topics, settings, self._clocks)
+                if new.sensors[0].kind == Kind.WHEEL:
+                    new.inbox.wake_for(self._on_wheels)
+                if old:
+                    old.inbox.close()
+        self._clocks.settings, self._aiding = settings, list(self._topics.values())
+        for aid_topic in self._aiding:
+            aid_topic.follow_settings(settings)
+        self._speaking = [topic for topic in self._aiding if topic.last is not None]
         self.inboxes = [self.imu, *(topic.inbox for topic in self._aiding)]
         self.inbox_of = {s.name: topic.inbox for topic in self._aiding for s in topic.sensors}
 
     def frames(self) -> dict[str, str]:
         """For each sensor, the frame of its last message."""
         frames = {s.name: s.frame(topic.last) for topic in self._speaking for s in topic.sensors}
-        return frames | {"imu": self._imu.frame}
+        return frames | ({"imu": self._imu.frame} if self.imu.received else {})
 
     def imu_t(self) -> float:
         """The IMU's last stamp, or zero."""
@@ -213,9 +246,20 @@ class SensorInputs:
             for topic in (self._aiding if silent_too else self._speaking)
             if (messages := topic.inbox.take())
         ]
-        if not streams:
+        if not (streams or self._early):
             return of_imu
         if silent_too:
             self._speaking = [topic for topic in self._aiding if topic.last is not None]
-        merged = heapq.merge(*streams, of_imu, key=lambda pair: pair[0].t)
-        return [(self._siblings.corrected(sample), stamp) for sample, stamp in merged]
+        merged = heapq.merge(self._early, *streams, of_imu, key=lambda pair: pair[0].t)
+        samples: list[Stamped] = []
+        self._early, imu_is_alive = [], self.imu.silence_s() < _IMU_LATE_S
+        for sample, stamp_ns in merged:
+            # Wheels that have overtaken the IMU would tell the filter that it had stopped.
+            is_early = (
+                isinstance(sample, WheelSample) and 0 < sample.t - self._imu.t < _MOST_AHEAD_S
+            )
+            if is_early and imu_is_alive:
+                self._early.append((sample, None))
+            else:
+                samples.append((self._siblings.corrected(sample), stamp_ns))
+        return samples

@@ -21,9 +21,10 @@ class Mounting:
     """The user's settings, completed from `/tf_static` as transforms and sensor frames appear."""
 
     def __init__(self, node: Node, given: Settings, tf_message: Any) -> None:
-        self.settings = given
+        self.settings = self._given = given
         self.tree = StaticTree()
-        self._given = given
+        self.expected_frames: Mapping[str, str] = {}
+        """Of sensors that may not have spoken yet."""
         self._inboxes = latched_or_not(node, tf_message, "/tf_static") if tf_message else []
         self._frames: dict[str, str] = {}
         self._found: dict[str, Any] = {}
@@ -32,22 +33,34 @@ class Mounting:
     def update(self, frames: Mapping[str, str]) -> bool:
         """Look again, for sensors in these frames. True if that changed `settings`."""
         messages = [message for inbox in self._inboxes for message in inbox.take()]
+        frames = {**self.expected_frames, **frames}
         if not messages and self._frames == frames:
             return False
-        self._frames = dict(frames)
+        self._frames, before = frames, _mounting(self.settings)
         for message in messages:
             self.tree.add(message.transforms)
-        # What was found stays, so that one message in a stray frame restarts nothing.
+        # What was found stays, so that one message in a stray frame changes nothing.
         self._found |= mounting_settings(self.tree, self._given["base_frame"], frames)
+        self.give(self._given)
+        return not np.allclose(_mounting(self.settings), before, rtol=0, atol=_SAME)
+
+    def give(self, given: Settings) -> None:
+        """Take the user's settings, which win over `/tf_static`."""
+        self._given = given
         try:
-            settings, self._refusal = Settings(self._found).updated(self._given), ""
+            self.settings, self._refusal = Settings(self._found).updated(given), ""
         except SettingsError as error:
+            self.settings = self.settings.updated(given)
             self._refusal = f"/tf_static is not used: {error}"
-            return False
-        if np.allclose(_mounting(settings), _mounting(self.settings), rtol=0, atol=_SAME):
-            return False
-        self.settings = settings
-        return True
+
+    def placed_frames(self) -> dict[str, str]:
+        """By sensor, the frames that `/tf_static` links to the vehicle's."""
+        base = self._given["base_frame"]
+        return {
+            sensor: frame
+            for sensor, frame in self._frames.items()
+            if sensor in MOUNTS and frame and self.tree.lookup(base, frame) is not None
+        }
 
     def sources(self) -> dict[str, str]:
         """Each mounting setting, with where it came from."""

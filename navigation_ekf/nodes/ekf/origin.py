@@ -17,7 +17,7 @@ from navigation_ekf.core.samples import Vector
 from navigation_ekf.nodes.ekf.store import Store, path_in_ros_home
 from navigation_ekf.nodes.inbox import latched_or_not
 
-_DELIVERY_S = 5.0  # Fast DDS may offer a latched message only with its next heartbeat, 3 s on.
+DELIVERY_S = 5.0  # Fast DDS may offer a latched message only with its next heartbeat, 3 s on.
 _SAME_SITE_M = 5.0, 10.0
 """Level and in height: as far as two surveys of one antenna differ. Beyond, the base was moved."""
 _RETURN_S = 60.0
@@ -67,7 +67,7 @@ class MapOrigin:
         given_deg: Vector | None,
         move: Callable[[Vector, str], None],
     ) -> None:
-        self.navigator = navigator
+        self._navigator = navigator
         self.is_settled = False
         self.base_covariance_enu_m2 = np.zeros(9)
         self._node, self._move = node, move
@@ -78,7 +78,7 @@ class MapOrigin:
         self._store = Store(path_in_ros_home(node), "the origin of the map")
         self._earlier = None if given_deg else self._store.read(_EarlierRun.parse)
         self._has_stamps = False
-        self._saved: tuple[Anchor | None, float] = None, -math.inf
+        self._saved_t = -math.inf
         if given_deg:
             navigator.set_origin(
                 math.radians(given_deg[0]), math.radians(given_deg[1]), given_deg[2]
@@ -89,7 +89,7 @@ class MapOrigin:
         """Call it before `map` is first used. False while the origin may yet come or change."""
         if self.is_settled:
             return True
-        pose = self.navigator.pose()
+        pose = self._navigator.pose()
         if self._earlier:
             if pose is None:
                 return False
@@ -98,10 +98,13 @@ class MapOrigin:
             if not math.dist(_ecef(pose.geodetic), _ecef(earlier.place)) > reach_m:
                 self.take_up(earlier.anchor, "that of the run before")
                 return True
-        if self._base:
-            self._move(self._base, "the base station")
-        elif self.navigator.origin is None or self._awaits_base():
-            return False
+        origin = self._navigator.origin
+        # Where a pose has started `map`, the first fix will tell where that lies.
+        if origin or not pose:
+            if self._base:
+                self._move(self._base, "the base station")
+            elif origin is None or self._awaits_base():
+                return False
         self.is_settled = True
         return True
 
@@ -111,12 +114,12 @@ class MapOrigin:
     def take_up(self, anchor: Anchor, source: str) -> None:
         self._move(anchor.origin, source)
         self._is_given, self.is_settled, self._earlier = anchor.is_given, True, None
-        base_now, self._base = self._base, anchor.base
+        base_now, self._base, self._saved_t = self._base, anchor.base, -math.inf
         if base_now:
             self._follow_base(base_now)
 
     def anchor(self) -> Anchor | None:
-        origin = self.navigator.origin
+        origin = self._navigator.origin
         return Anchor(origin, self._base, self._is_given) if origin and self.is_settled else None
 
     def poll(self, t: float) -> None:
@@ -131,17 +134,17 @@ class MapOrigin:
             self._has_stamps = True
             if not earlier.t < t <= earlier.until_t + _RETURN_S:
                 self._earlier = None
-        saved, saved_t = self._saved
-        is_due = self.anchor() != saved or not 0 <= t - saved_t < _SAVE_EVERY_S
-        if is_due and self._save(_SAVE_EVERY_S):
-            self._saved = self.anchor(), t
+        if not 0 <= t - self._saved_t < _SAVE_EVERY_S and self._save(_SAVE_EVERY_S):
+            self._saved_t = t
 
     def close(self) -> None:
         self._save(0.0)
         self._store.close()
 
     def _follow_base(self, base: Vector) -> None:
-        before, self._base, origin = self._base, base, self.navigator.origin
+        before, self._base, origin = self._base, base, self._navigator.origin
+        if base != before:
+            self._saved_t = -math.inf
         if self._is_given or not (self.is_settled and origin and before) or base == before:
             return
         east, north, up = pymap3d.geodetic2enu(*base, *before, deg=False)
@@ -159,12 +162,12 @@ class MapOrigin:
             # Nodes are discovered up to seconds apart, so a rover counts as a sign of its base.
             corrections = self._node.resolve_topic_name("gnss/corrections")
             if inbox.publishers() or self._node.count_subscribers(corrections):
-                self._deadline_s += _DELIVERY_S
-                _log.info("waiting up to %g s for the origin on %s", _DELIVERY_S, inbox.topic)
+                self._deadline_s += DELIVERY_S
+                _log.info("waiting up to %g s for the origin on %s", DELIVERY_S, inbox.topic)
         return now_s < self._deadline_s
 
     def _save(self, lasting_s: float) -> bool:
-        if not ((anchor := self.anchor()) and (pose := self.navigator.pose())):
+        if not ((anchor := self.anchor()) and (pose := self._navigator.pose())):
             return False
         run = {"place": pose.geodetic, "t": pose.t, "until_t": pose.t + lasting_s}
         self._store.write(anchor._asdict() | run)

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 import pymap3d
-from geometry_msgs.msg import PointStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import AccelWithCovarianceStamped, PointStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
@@ -13,6 +13,7 @@ from navigation_ekf.conversions import odometry
 from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.conversions.sensors import on_earth
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import Array, PositionSample, Vector
 from navigation_ekf.nodes.ekf.pace import Pace
@@ -22,20 +23,23 @@ PATH_POSES = 1000
 _PATH_STEP_M = 0.2
 _PATH_STEP_S = 0.2
 _DEPTH = 100
+_UNKNOWN_VARIANCE = 1e6
 
 
 class PoseOutputs:
-    """`odometry/global`, `odometry/filtered`, `pose`, `gnss/filtered`, `gnss/point` and `path`."""
+    """The topics of the pose and the acceleration, of the raw fixes, and of the path."""
 
-    def __init__(self, node: Node, settings: Settings) -> None:
+    def __init__(self, node: Node, settings: Settings, navigator: Navigator) -> None:
         in_map, in_odom, base = (settings[f"{name}_frame"] for name in ("map", "odom", "base"))
         self._global = Sender(node, Odometry, "odometry/global", _DEPTH, in_map, base)
         self._filtered = Sender(node, Odometry, "odometry/filtered", _DEPTH, in_odom, base)
         self._pose = Sender(node, PoseWithCovarianceStamped, "pose", _DEPTH, in_map)
         self._fix = Sender(node, NavSatFix, "gnss/filtered", _DEPTH, base)
+        self._accel = Sender(node, AccelWithCovarianceStamped, "accel/filtered", _DEPTH, base)
         self._point = Sender(node, PointStamped, "gnss/point", _DEPTH, in_map)
         self._path = Sender(node, Path, "path", _DEPTH)
-        self._settings = settings
+        self._settings, self._navigator = settings, navigator
+        self._map_yaw_rad = settings["map_yaw"]
         self._pace = Pace(settings["output_rate"])
         self._trail: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=PATH_POSES)
         self._trail_end: Pose | None = None
@@ -48,13 +52,18 @@ class PoseOutputs:
             self._global.send(stamp_ns, numbers := odometry.odometry_numbers(pose))
         if self._filtered.subscribers():
             self._filtered.send(stamp_ns, odometry.odometry_numbers(poses.in_odom()))
+        if self._accel.subscribers() and (acceleration := self._navigator.acceleration()):
+            self._accel.send(stamp_ns, _accel_numbers(*acceleration))
         if not (pose and poses.on_earth):
             return
         if self._pose.subscribers():
             numbers = numbers or odometry.odometry_numbers(pose)
             self._pose.send(stamp_ns, numbers[: odometry.POSE_WITH_COVARIANCE])
-        if self._fix.subscribers():
-            self._fix.send(stamp_ns, odometry.fix_numbers(poses.on_earth, base_covariance_enu_m2))
+        if self._fix.subscribers() and not math.isnan(pose.geodetic[0]):
+            numbers = odometry.fix_numbers(
+                poses.on_earth, self._map_yaw_rad, base_covariance_enu_m2
+            )
+            self._fix.send(stamp_ns, numbers)
         self._extend_path(stamp_ns, pose)
 
     def publish_raw_fix(self, fix: PositionSample, origin: Vector) -> None:
@@ -85,5 +94,13 @@ class PoseOutputs:
 
 def in_map(place: Vector, origin: Vector, settings: Settings) -> Vector:
     """x, y and z as they are published, for latitude, longitude (radians) and height."""
-    east, north, up = map(float, pymap3d.geodetic2enu(*place, *origin, deg=False))
-    return east, north, 0.0 if settings["two_d_mode"] else up
+    east_north_up = pymap3d.geodetic2enu(*place, *origin, deg=False)
+    x, y, z = (east_north_up @ odometry.c_enu_map(settings["map_yaw"])).tolist()
+    return x, y, 0.0 if settings["two_d_mode"] else z
+
+
+def _accel_numbers(acceleration_frd_m_s2: Vector, variances: Vector) -> list[float]:
+    """The angular acceleration is not estimated."""
+    (forward, right, down), covariance = acceleration_frd_m_s2, [0.0] * 36
+    covariance[::7] = *variances, _UNKNOWN_VARIANCE, _UNKNOWN_VARIANCE, _UNKNOWN_VARIANCE
+    return [forward, -right, -down, 0.0, 0.0, 0.0, *covariance]

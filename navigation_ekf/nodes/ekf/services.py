@@ -13,8 +13,10 @@ from rclpy.task import Future
 
 from navigation_ekf.conversions.fields import direction_rad
 from navigation_ekf.conversions.mounting import frame_name
+from navigation_ekf.conversions.odometry import c_enu_map
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Vector
+from navigation_ekf.errors import InputError
 from navigation_ekf.nodes.ekf.origin import is_place
 from navigation_ekf.nodes.ekf.outputs import in_map
 from navigation_ekf.nodes.inbox import Inbox
@@ -22,6 +24,7 @@ from navigation_ekf.nodes.interfaces import installed
 
 _MAX_WAITING = 100
 _TURNED_RAD = 1e-3
+_GIVEN_SIGMA_M = 0.5  # as in RViz
 _NOWHERE = (math.nan,) * 3
 _log = logging.getLogger(__name__)
 
@@ -35,7 +38,9 @@ class Filter(Protocol):
 
     def set_datum(self, place: Vector) -> None: ...
 
-    def set_heading(self, heading_rad: float, sigma_rad: float) -> None: ...
+    def set_pose(
+        self, position_ned_m: Vector, yaw_rad: float, sigma_m: float, sigma_rad: float
+    ) -> None: ...
 
 
 class Services:
@@ -66,7 +71,7 @@ class Services:
 
     def poll(self) -> None:
         for message in (message for inbox in self._given_poses for message in inbox.take()):
-            self._take_heading(message)
+            self._take_pose(message)
         if self._waiting and self._filter.settled_origin():
             waiting, self._waiting = self._waiting, []
             for future in waiting:
@@ -99,7 +104,8 @@ class Services:
         origin, point, answer = await self._origin(), request.map_point, response.ll_point
         place = _NOWHERE
         if math.hypot(point.x, point.y, point.z, *origin) < 1e8:
-            place = pymap3d.enu2geodetic(point.x, point.y, point.z, *origin, deg=False)
+            east_north_up = c_enu_map(self._settings["map_yaw"]) @ (point.x, point.y, point.z)
+            place = pymap3d.enu2geodetic(*east_north_up, *origin, deg=False)
         answer.latitude, answer.longitude, answer.altitude = (
             *map(math.degrees, place[:2]),
             float(place[2]),
@@ -126,31 +132,31 @@ class Services:
                 "datum: %g°, %g°, %g m is no place", point.latitude, point.longitude, place[2]
             )
             return response
-        if (
-            abs(math.remainder(direction_rad(request.geo_pose.orientation) - math.pi / 2, math.tau))
-            > _TURNED_RAD
-        ):
-            _log.warning("datum: its orientation is not used; the map's x axis always points east")
+        yaw_rad = math.pi / 2 - direction_rad(request.geo_pose.orientation)
+        if abs(math.remainder(yaw_rad - self._settings["map_yaw"], math.tau)) > _TURNED_RAD:
+            _log.warning("datum: its orientation is not used; the parameter map_yaw turns the map")
         self._filter.set_datum(place)
         return response
 
     def _set_pose(self, request: Any, response: Any) -> Any:
-        self._take_heading(request.pose)
+        self._take_pose(request.pose)
         return response
 
-    def _take_heading(self, message: Any) -> None:
+    def _take_pose(self, message: Any) -> None:
         frame, ours = frame_name(message.header.frame_id), frame_name(self._settings["map_frame"])
-        heading_rad, variance = (
-            direction_rad(message.pose.pose.orientation),
-            message.pose.covariance[35],
-        )
         if frame not in ("", ours):
-            _log.warning("a pose in %.80s gives no heading; send it in %s", frame, ours)
-        elif math.isnan(heading_rad):
-            _log.warning("a pose with no valid orientation gives no heading")
-        else:
-            sigma_rad = math.sqrt(variance) if variance > 0 else self._settings["initial_yaw_sigma"]
-            self._filter.set_heading(heading_rad, min(sigma_rad, math.pi))
+            _log.warning("a pose in %.80s is not used; send it in %s", frame, ours)
+            return
+        p, (x, y, z, _, _, yaw) = message.pose.pose.position, message.pose.covariance[::7]
+        # RViz's tool knows no height.
+        position_ned_m = p.y, p.x, -p.z if p.z or z > 0 else math.nan
+        sigma_m = math.sqrt(max(x, y)) if max(x, y) > 0 else _GIVEN_SIGMA_M
+        sigma_rad = min(math.sqrt(yaw), math.pi) if yaw > 0 else self._settings["initial_yaw_sigma"]
+        yaw_rad = direction_rad(message.pose.pose.orientation)
+        try:
+            self._filter.set_pose(position_ned_m, yaw_rad, sigma_m, sigma_rad)
+        except InputError as error:
+            _log.warning("a given pose is not used: %s", error)
 
 
 def _place(point: Any) -> Vector:

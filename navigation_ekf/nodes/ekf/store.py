@@ -30,7 +30,7 @@ class Store:
         self._has_failed = False
 
     def read(self, use: Callable[[Any], _T]) -> _T | None:
-        """What `use` makes of the content. A file that it refuses is set aside, and not lost."""
+        """What `use` makes of the content. A file that it refuses is set aside."""
         try:
             if not self._path.is_file():
                 return None
@@ -43,11 +43,15 @@ class Store:
             reason = str(error)
         except (ValueError, LookupError, TypeError, RecursionError):
             reason = "it is damaged"
+        self.set_aside(reason)
+        return None
+
+    def set_aside(self, reason: str) -> None:
+        """Say why the file is not used, and keep it from being written over."""
         with contextlib.suppress(OSError):
             aside = self._path.replace(f"{self._path}.unused")
             reason += f"; it is now {aside.name}"
         _log.warning("%s in %s is not used: %s", self._content, self._path, reason)
-        return None
 
     def write(self, content: Mapping[str, Any]) -> None:
         """Returns at once, since a memory card can take a second."""

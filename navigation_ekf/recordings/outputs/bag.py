@@ -86,12 +86,13 @@ class _InMap:
         self.odometry.message.child_frame_id = base
         self._fix = _Topic(writer, names[1], "sensor_msgs/msg/NavSatFix", base)
         self._path = _Topic(writer, names[2], "nav_msgs/msg/Path", in_map)
+        self._map_yaw_rad = settings["map_yaw"]
         self._path_step, self._count, self._stamp_ns = path_step, 0, 0
 
     def write(self, pose: Pose, on_earth: Pose) -> None:
         self._stamp_ns = _stamp_ns(pose.t)
         odometry.fill_odometry(self.odometry.message, pose)
-        odometry.fill_fix(self._fix.message, on_earth)
+        odometry.fill_fix(self._fix.message, on_earth, self._map_yaw_rad)
         self.odometry.write(self._stamp_ns)
         self._fix.write(self._stamp_ns)
         if self._count % self._path_step == 0:
