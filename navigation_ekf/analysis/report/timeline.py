@@ -43,8 +43,14 @@ _HEALTHS = {
 }
 _HEALTH: _Legend = dict(enumerate(_HEALTHS.items()))
 _OUTCOMES: dict[Outcome, dict[str, Any]] = {
-    Outcome.REJECTED: {"marker": "|", "color": RED, "ms": 10, "mew": 0.8},
-    Outcome.RESET: {"marker": "D", "color": PURPLE, "ms": 5},
+    Outcome.REJECTED: {
+        "label": "a rejected sample",
+        "marker": "|",
+        "color": INK,
+        "ms": 2,
+        "mew": 0.8,
+    },
+    Outcome.RESET: {"label": "reset", "marker": "D", "color": PURPLE, "ms": 5},
 }
 _MOST_BARS = 2000
 
@@ -73,7 +79,7 @@ def timeline(history: History, heard: Listener) -> Figure:
         _lane(health, lane, history, t, states, _HEALTH)
     for outcome, style in _OUTCOMES.items():
         chosen = records[records.outcome == outcome]
-        _marks(health, chosen.t, np.searchsorted(aids, chosen.aid), outcome.name.lower(), **style)
+        _marks(health, chosen.t, np.searchsorted(aids, chosen.aid), **style)
 
     for axes, lanes in (
         (modes, ["filter"]),
