@@ -1,6 +1,8 @@
 """The filter's pose in ROS axes. Scalar arithmetic, since this runs for every IMU sample."""
 
+from collections.abc import Callable, Iterator, Sequence
 from math import cos, degrees, isnan, sin
+from operator import add, itemgetter, mul
 from typing import Any
 
 import numpy as np
@@ -19,17 +21,15 @@ _COVARIANCE_KNOWN = 3
 _STATUS_NO_FIX, _STATUS_FIX = -1, 0
 
 
-def _covariance_map(turn: Array) -> tuple[Any, Array]:
-    """For a turn that only swaps and negates axes: where each element comes from, and its sign."""
+def _turning(turn: Array) -> Callable[[Array], Iterator[float]]:
+    """From a (6, 6) covariance to its flat elements in axes that are only swapped and negated."""
     both = np.kron(np.eye(2), turn)
     flat = np.kron(both, both)
-    return np.abs(flat).argmax(axis=1), flat.sum(axis=1)
+    sources, signs = itemgetter(*np.abs(flat).argmax(axis=1).tolist()), flat.sum(axis=1).tolist()
+    return lambda covariance: map(mul, sources(covariance.ravel().tolist()), signs)
 
 
-_POSE_SOURCE, _POSE_SIGN = _covariance_map(C_NED_ENU)
-_OF_POSITION = [0, 1, 2, 6, 7, 8, 12, 13, 14]
-_FIX_SOURCE, _FIX_SIGN = _POSE_SOURCE[_OF_POSITION], _POSE_SIGN[_OF_POSITION]
-_, _TWIST_SIGN = _covariance_map(C_FRD_FLU)
+_in_enu, _in_flu = _turning(C_NED_ENU), _turning(C_FRD_FLU)
 
 
 def pose_numbers(pose: Pose) -> tuple[float, ...]:
@@ -56,14 +56,14 @@ def odometry_numbers(pose: Pose) -> list[float]:
     (forward, right, down), (roll, pitch, yaw) = pose.velocity_frd_m_s, pose.rate_frd_rad_s
     return [
         *pose_numbers(pose),
-        *(pose.pose_covariance.take(_POSE_SOURCE) * _POSE_SIGN).tolist(),
+        *_in_enu(pose.pose_covariance),
         *(forward, -right, -down, roll, -pitch, -yaw),
-        *(pose.twist_covariance.ravel() * _TWIST_SIGN).tolist(),
+        *_in_flu(pose.twist_covariance),
     ]
 
 
 def fix_numbers(
-    pose: Pose, map_yaw_rad: float = 0.0, base_covariance_enu_m2: Array | float = 0.0
+    pose: Pose, map_yaw_rad: float = 0.0, base_covariance_enu_m2: Sequence[float] = (0.0,) * 9
 ) -> list[Any]:
     """Those of a sensor_msgs/NavSatFix. In dead reckoning it has a position, but says NO_FIX.
 
@@ -71,13 +71,13 @@ def fix_numbers(
     """
     lat_rad, lon_rad, height_m = pose.geodetic
     status = _STATUS_NO_FIX if pose.mode == Mode.DEAD_RECKONING or isnan(lat_rad) else _STATUS_FIX
-    covariance = pose.pose_covariance.take(_FIX_SOURCE) * _FIX_SIGN
+    whole = list(_in_enu(pose.pose_covariance))
+    covariance = whole[:3] + whole[6:9] + whole[12:15]
     if map_yaw_rad:
         turn = c_enu_map(map_yaw_rad)
-        covariance = (turn @ covariance.reshape(3, 3) @ turn.T).ravel()
-    covariance += base_covariance_enu_m2
+        covariance = (turn @ np.reshape(covariance, (3, 3)) @ turn.T).ravel().tolist()
     place = degrees(lat_rad), degrees(lon_rad), height_m
-    return [status, 0, *place, *covariance.tolist(), _COVARIANCE_KNOWN]
+    return [status, 0, *place, *map(add, covariance, base_covariance_enu_m2), _COVARIANCE_KNOWN]
 
 
 def c_enu_map(map_yaw_rad: float) -> Array:

@@ -5,6 +5,7 @@ filter does. So only the IMU wakes the node, which then reads its other inboxes 
 the IMU's messages keep coming, the executor gets a turn only now and then.
 """
 
+import math
 import struct
 import time
 from collections.abc import Callable, Sequence
@@ -24,6 +25,7 @@ _ANY_PUBLISHER = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFO
 _RELIABLE = QoSProfile(depth=DEPTH)
 _LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MAX_PUBLISHERS = 16
+_JUST_NOW_NS = 500_000
 _TURN_S = 0.1
 """How long a stream keeps the thread from timers and services."""
 
@@ -66,9 +68,9 @@ class Inbox:
         self.is_remapped = self.topic != node.resolve_topic_name(topic, only_expand=True)
         self._alarm = wire.Alarm(node, self._subscription, self._stream) if on_arrival else None
 
-    def take(self) -> list[Any]:
+    def take(self, until_ns: float = math.inf) -> list[Any]:
         """The waiting messages, oldest first; at most `DEPTH`, so that a flood cannot hold us."""
-        batch = wire.take(self._subscription, DEPTH)
+        batch = wire.take(self._subscription, DEPTH, until_ns)
         if self._handed_over or self._repeats_until_ns:
             fresh = [m for m in batch if m[1]["source_timestamp"] > self._repeats_until_ns]
             batch, self._handed_over = self._handed_over + fresh, []
@@ -181,7 +183,8 @@ class Inbox:
     def _stream(self) -> None:
         assert self._on_arrival and self._alarm
         end_s = time.monotonic() + _TURN_S
-        while messages := self.take():
+        # After a message that has only just come there is seldom another, and the wait tells.
+        while messages := self.take(time.time_ns() - _JUST_NOW_NS):
             self._on_arrival(messages)
             if (left_s := end_s - time.monotonic()) <= 0:
                 return

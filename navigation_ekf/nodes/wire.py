@@ -6,6 +6,7 @@ number is aligned to its own size, counted from the end of a four-byte preamble.
 """
 
 import functools
+import math
 import re
 import struct
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -188,12 +189,14 @@ def _aligned(at: int, size: int) -> int:
     return at + (4 - at) % size
 
 
-def take(subscription: Any, most: int) -> list[Taken]:
-    """The waiting messages, oldest first."""
+def take(subscription: Any, most: int, until_ns: float = math.inf) -> list[Taken]:
+    """The waiting messages, oldest first, up to the first that arrived after `until_ns`."""
     take_message, message_type = subscription.handle.take_message, subscription.msg_type
     batch: list[Taken] = []
     while len(batch) < most and (taken := take_message(message_type, True)):
         batch.append(taken)
+        if taken[1]["received_timestamp"] > until_ns:
+            break
     return batch
 
 

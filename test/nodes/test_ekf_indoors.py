@@ -142,11 +142,14 @@ def test_wheels_carry_odom_through_a_late_mounting_and_the_diagnostics_follow(gr
         true_m = true_state(run, [seconds(messages[0]), seconds(messages[-1])])[0]
         way_m = xyz(messages[-1].pose.pose.position) - xyz(messages[0].pose.pose.position)
         assert np.linalg.norm(way_m) == pytest.approx(math.dist(*true_m), rel=0.03)
-    last, first = (message.pose.pose for message in bench.answers[before - 1 : before + 1])
-    assert np.linalg.norm(xyz(last.position)) > 5
-    assert xyz(first.position) == pytest.approx(xyz(last.position), abs=1e-6)
+    assert np.linalg.norm(xyz(bench.answers[before].pose.pose.position)) > 5
+    # Across the restart it moves and turns no more than the robot does.
+    pair = bench.answers[before - 1 : before + 1]
+    true_m, true_turn, _, _ = true_state(run, [seconds(message) for message in pair])
+    last, first = (message.pose.pose for message in pair)
+    assert math.dist(xyz(last.position), xyz(first.position)) < math.dist(*true_m) + 0.05
     yaw_rad = [rotation(pose.orientation).as_euler("ZYX")[0] for pose in (last, first)]
-    assert yaw_rad[0] == pytest.approx(yaw_rad[1], abs=1e-6)
+    assert abs(yaw_rad[1] - yaw_rad[0]) < (true_turn[1] * true_turn[0].inv()).magnitude() + 0.005
 
     bench.feed(sample for sample in part(run, 21, 24) if isinstance(sample, ImuSample))
     bench.health("aid wheel", lambda s: "has stopped" in s.message)

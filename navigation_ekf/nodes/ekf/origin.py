@@ -20,6 +20,7 @@ from navigation_ekf.nodes.inbox import latched_or_not
 DELIVERY_S = 5.0  # Fast DDS may offer a latched message only with its next heartbeat, 3 s on.
 _SAME_SITE_M = 5.0, 10.0
 """Level and in height: as far as two surveys of one antenna differ. Beyond, the base was moved."""
+_EXACT = (0.0,) * 9
 _RETURN_S = 60.0
 _SAVE_EVERY_S = 20.0
 _NEAR_M, _FASTEST_M_S = 500.0, 60.0
@@ -69,7 +70,7 @@ class MapOrigin:
     ) -> None:
         self._navigator = navigator
         self.is_settled = False
-        self.base_covariance_enu_m2 = np.zeros(9)
+        self.base_covariance_enu_m2 = _EXACT
         self._node, self._move = node, move
         self._inboxes = latched_or_not(node, NavSatFix, "base/fix")
         self._base: Vector | None = None
@@ -126,9 +127,9 @@ class MapOrigin:
         """Call it now and then, from the IMU's first message on, with its last stamp or zero."""
         for message in (message for inbox in self._inboxes for message in inbox.take()):
             if on_earth(fix := position_sample(message)):
-                covariance = np.array(message.position_covariance)
-                is_valid = np.isfinite(covariance).all() and covariance[::4].min() >= 0
-                self.base_covariance_enu_m2 = covariance if is_valid else np.zeros(9)
+                covariance = message.position_covariance
+                is_valid = np.isfinite(covariance).all() and min(covariance[::4]) >= 0
+                self.base_covariance_enu_m2 = covariance if is_valid else _EXACT
                 self._follow_base((fix.lat_rad, fix.lon_rad, fix.height_m))
         if (earlier := self._earlier) and t and not self._has_stamps:
             self._has_stamps = True

@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 
 import pymap3d
 from geometry_msgs.msg import AccelWithCovarianceStamped, PointStamped, PoseWithCovarianceStamped
@@ -15,7 +16,7 @@ from navigation_ekf.conversions.sensors import on_earth
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Pose
-from navigation_ekf.core.samples import Array, PositionSample, Vector
+from navigation_ekf.core.samples import PositionSample, Vector
 from navigation_ekf.nodes.ekf.pace import Pace
 from navigation_ekf.nodes.wire import Sender, pack_path
 
@@ -44,7 +45,7 @@ class PoseOutputs:
         self._trail: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=PATH_POSES)
         self._trail_end: Pose | None = None
 
-    def publish(self, stamp_ns: int, poses: Poses, base_covariance_enu_m2: Array) -> None:
+    def publish(self, stamp_ns: int, poses: Poses, base_covariance_enu_m2: Sequence[float]) -> None:
         if not self._pace.is_due(poses.t):
             return
         pose, numbers = poses.in_map, None
