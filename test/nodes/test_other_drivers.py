@@ -182,12 +182,17 @@ def test_the_node_takes_the_same(graph, request, name, topics, settings):
     assert ("another clock, 4000.0 s ahead" in bench.health("topics").message) == ("ublox" in name)
 
 
-def test_the_node_keeps_the_stamps_of_a_late_imu_and_of_a_link_that_drains(graph):
+@pytest.mark.parametrize(
+    ("fix_late_s", "imu_late_s"),
+    [(lambda t: max(5 - (t - 10) / 2, 0) * (t > 10), 0.5), (lambda t: 2.0, 0.0)],
+    ids=["a late IMU and a link that drains", "late fixes"],
+)
+def test_the_node_keeps_the_stamps_of_late_messages(graph, fix_late_s, imu_late_s):
     run, bench, messages = node_for(graph, "ublox_dgnss", {"fix": "/fix"}, {})
 
     def arrival_s(entry):
         t, topic = entry[0].t - START_S, entry[1]
-        return t + (max(5 - (t - 10) / 2, 0) * (t > 10) if topic == "/fix" else 0.5)
+        return t + (fix_late_s(t) if topic == "/fix" else imu_late_s)
 
     bench.send(sorted(messages, key=arrival_s))
     assert_on_track(run, since(bench.odometry, 24), metres=0.3, degrees=3)
