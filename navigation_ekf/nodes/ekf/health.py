@@ -148,7 +148,7 @@ class Monitor:
         if pose := self._navigator.odom_pose():
             # An aircraft may roll over, but no vehicle starts on its back and stays there.
             _, x, y, _ = pose.quaternion_ned_frd
-            self._was_upright |= x * x + y * y < 0.5
+            self._was_upright |= x * x + y * y < 0.75  # tilted by under 120°
             if not self._was_upright:
                 problems.append(
                     "the IMU is upside down, or its driver has z down or the acceleration negated: "

@@ -41,7 +41,7 @@ class Store:
             return use(content)
         except (NavigationError, OSError) as error:
             reason = str(error)
-        except (ValueError, LookupError, TypeError, RecursionError):
+        except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
             reason = "it is damaged"
         self.set_aside(reason)
         return None
