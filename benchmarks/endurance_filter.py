@@ -47,7 +47,8 @@ def in_sigmas(run, estimates):
 
 def least_eigenvalue(navigator):
     """Of P as a correlation matrix, over the states in use; NaN if it is not symmetric."""
-    covariance = navigator._ekf.P
+    e = navigator._memory.primary.on.ekf
+    covariance = e.P[: e.states, : e.states]
     used = np.flatnonzero(covariance.diagonal())
     sigma = np.sqrt(covariance.diagonal()[used])
     correlation = covariance[np.ix_(used, used)] / np.outer(sigma, sigma)

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.core.ekf import resets
+from navigation_ekf.core.ekf.estimate import COARSE_RAD
+from navigation_ekf.core.ekf.layout import ATTITUDE, MOVING_STATES
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import ZERO, turned, twist_rad
 from navigation_ekf.core.integrity.lanes import LANES
@@ -46,9 +48,10 @@ _LEARNED_BEYOND = {
 
 
 def follow_settings(memory: Memory, before: Values, after: Values) -> None:
-    """Unlearn what the new settings replace. An IMU that has been turned means a new start."""
+    """Unlearn what the new settings replace. An IMU that has been turned far means a new start."""
     changed = {name for name in after if after[name] != before[name]}
-    if changed & {"imu.rotation", "imu.accel_unit", "imu.gyro_unit"}:
+    turn_rad = math.dist(before["imu.rotation"], after["imu.rotation"])
+    if turn_rad > COARSE_RAD or changed & {"imu.accel_unit", "imu.gyro_unit"}:
         memory.filter.restart_wanted = True
         return
     for k in range(LANES):
@@ -58,6 +61,8 @@ def follow_settings(memory: Memory, before: Values, after: Values) -> None:
                 block = memory.blocks[name]
                 if first := int(e.state_of[block.start]):
                     resets.to_prior(e, first, block.stop - block.start)
+            for state in range(ATTITUDE, MOVING_STATES) if turn_rad else ():
+                resets.reopen(e, state, turn_rad)
             moved_m = math.dist(before["lever_arm"], after["lever_arm"])
             if moved_m := moved_m + math.dist(before["imu.position"], after["imu.position"]):
                 variances = tuple(e.P.diagonal()[:3] + moved_m**2)

@@ -104,7 +104,7 @@ class _TapedNavigator(Navigator):
         for written in self._feed(samples.table, out):
             if tape.stepped and written:
                 n = int(e.states)
-                kept = np.flatnonzero((forgotten[:before] == 0) & (prior.diagonal()[:before] > 0))
+                kept = np.flatnonzero(((forgotten == 0) & (prior.diagonal() > 0))[: min(before, n)])
                 steps.append(
                     _Step(
                         written - 1,

@@ -4,6 +4,7 @@ import numpy as np
 
 from navigation_ekf.core.aids.declaration import DUPLICATE, INVALID, NO_FIX
 from navigation_ekf.core.aids.fusion import FRESH_S, is_located
+from navigation_ekf.core.aids.gate import REJECTED
 from navigation_ekf.core.aids.table import AIDS, FIRST_SIGNALS, is_enabled
 from navigation_ekf.core.alignment.start import LEAST_FORCE_G, MOST_FORCE_G
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
@@ -69,7 +70,9 @@ def aid_statuses(memory: Memory, settings: Values) -> dict[str, AidStatus]:
     statuses, now_t = {}, float(memory.filter.screen.t)
     tallies = memory.array["log"]["tallies"][0].tolist()
     for aid, tally, health in zip(AIDS, tallies, _healths(memory), strict=False):
-        *_, innovation, sigma, ratio, fused, rejected, resets, sampled_t, fused_t, size = tally
+        *_, outcome, innovation, sigma, ratio, fused, rejected, resets, sampled_t, fused_t, size = (
+            tally
+        )
         asked_for = any(settings[p.name] != p.default for p in aid.parameters)
         if is_enabled(aid, settings) and (aid.selectable or asked_for or fused or rejected):
             known = 1.0 if fused or rejected else np.nan
@@ -84,7 +87,7 @@ def aid_statuses(memory: Memory, settings: Values) -> dict[str, AidStatus]:
                 sigma=tuple((sigma * known).tolist()),
                 gate_ratio=ratio * known,
                 last_reset_size=size,
-                health=health,
+                health="suspect" if health == "sound" and outcome == REJECTED else health,
             )
     return statuses
 

@@ -48,16 +48,6 @@ def test_the_output_never_depends_on_later_samples():
     assert part.tobytes() == whole[: len(part)].tobytes()
 
 
-@pytest.mark.parametrize("late_s", [0.13, 0.4, 1.0], ids=["put off", "long put off", "rewound"])
-def test_once_a_late_fix_is_in_it_is_as_if_it_had_come_on_time(late_s):
-    outage = {"outages_s": ((28, 40),)}
-    ends = []
-    for latency_s in (0, late_s):
-        run = simulate("car", 30, gnss=Gnss(latency_s=latency_s, **outage), mag=None)
-        ends.append(navigate(run, gnss__delay_sigma=0).errors(29.9).position_ned_m)
-    assert ends[1] == pytest.approx(ends[0], abs=1e-6)
-
-
 def test_it_says_what_it_is_waiting_for():
     navigator = Navigator()
     assert navigator.estimate() is navigator.pose() is navigator.origin is None
@@ -144,10 +134,29 @@ def test_a_given_heading_is_taken(given_at):
     assert abs(run.errors(estimates).yaw_rad[-1]) < 0.05
 
 
-def test_a_sensor_can_be_remounted_until_it_is_used():
+def test_a_lever_arm_that_is_configured_later_acts_as_the_parameter_does():
     run = simulate("car", 30, gnss=Gnss(lever_arm_frd_m=(1, 0, -1)))
     navigator = Navigator({"date": run.settings["date"]})
-    assert not navigator.remount(run.settings.updated({"imu.position": [1, 0, 0]}))
-    assert navigator.remount(run.settings)
-    assert run.errors(navigator.run(run.samples).estimates).distance_m[-1] < 0.1
-    assert not navigator.remount(run.settings.updated({"lever_arm": [0, 0, 0]}))
+    navigator.configure({"lever_arm": run.settings["lever_arm"]})
+    estimates = navigator.run(run.samples).estimates
+    assert estimates.tobytes() == Navigator(run.settings).run(run.samples).estimates.tobytes()
+    assert run.errors(estimates).distance_m[-1] < 0.2
+
+
+def test_the_receiver_can_be_switched_off_and_on_while_it_runs():
+    run = simulate("car", 60)
+    navigator, third = Navigator(run.settings), len(run.samples) // 3
+    navigator.run(run.samples[:third])
+    navigator.configure({"aids": ["mag"]})
+    assert navigator.run(run.samples[third : 2 * third]).estimates.mode[-1] == Mode.DEAD_RECKONING
+    navigator.configure({"aids": run.settings["aids"]})
+    estimates = navigator.run(run.samples[2 * third :]).estimates
+    assert run.errors(estimates).distance_m[-1] < 0.2
+    assert navigator.status().restarts == 0
+
+
+def test_a_bad_setting_is_refused_and_changes_nothing():
+    navigator = Navigator({"baro.sigma": 0.5})
+    with pytest.raises(NavigationError, match=r"wheel\.sigma"):
+        navigator.configure({"baro.sigma": 0.7, "wheel.sigma": -1})
+    assert navigator.settings["baro.sigma"] == 0.5

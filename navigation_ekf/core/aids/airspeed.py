@@ -71,7 +71,8 @@ def fuse(own: Airspeed, on: Fusion, values: Array) -> None:
         return
     model(own, e, values[0], on.age_s + _LAG_S)
     e.m.variance[0] = own.variance_m2_s2 * gate.noise_ratio(on, 0)
-    gate.fuse(on, 0, 3, (int(e.state_of[own.slot]), 1))
+    if gate.fuse(on, 0, 3, (int(e.state_of[own.slot]), 1)):
+        on.flying_t = e.t
 
 
 _SIGMA = P("airspeed.sigma", "number", 1.0, "m/s", "Noise of the airspeed, with gusts.", 1e-2, 10)

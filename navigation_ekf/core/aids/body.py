@@ -5,10 +5,11 @@ import numpy as np
 from navigation_ekf.core.aids import fusion
 from navigation_ekf.core.aids.declaration import Refinement
 from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.aids.gate import GATE_SIGMAS
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman
-from navigation_ekf.core.ekf.estimate import UNKNOWN, Ekf
+from navigation_ekf.core.ekf.estimate import UNKNOWN, Ekf, planar_variance
 from navigation_ekf.core.ekf.layout import (
     ATTITUDE,
     DELAY,
@@ -73,6 +74,23 @@ def place_jacobian(e: Ekf, row: int, direction_ned: Vector, age_s: float) -> Non
     kalman.set_jacobian(e.m, row, VELOCITY, scale(direction_ned, -age_s))
     kalman.set_jacobian(e.m, row, ATTITUDE, by_attitude)
     kalman.set_jacobian(e.m, row, LEVER_ARM, by_lever)
+
+
+@kernel
+def gives_up_place(on: Fusion, miss_m: float, sigma_m: float) -> bool:
+    """Whether to go to the first fix or pose, since there is no place yet or a given one fails."""
+    e = on.ekf
+    if not on.tentative:
+        return not on.placed
+    # While the velocity is unknown, any miss would pass for travel.
+    blind = planar_variance(e, VELOCITY) > 1
+    variance_m2 = on.given.sigma_m**2 + 1 if blind else planar_variance(e, POSITION)
+    moved = miss_m**2 > GATE_SIGMAS**2 * (variance_m2 + sigma_m**2)
+    if moved:
+        on.moved_t = e.t
+        if on.heading.given:
+            heading.give_up(on.heading, e)
+    return moved or blind
 
 
 @kernel

@@ -34,7 +34,8 @@ class Sensor(NamedTuple):
     default_sigmas: Callable[[Values], ArrayLike] = lambda _: ()
     """They follow as many values, and stand in where a sample has none."""
     batch_s: float = 0.0
-    """A faster sensor's samples are averaged until they are worth a Kalman step."""
+    """A faster sensor's samples are averaged until they are worth a Kalman step.
+    Where this is negative they cannot be averaged, and one is taken in each such time."""
     starts: bool = False
     """The filter can start on it before the first fix."""
     delay: str = ""

@@ -49,6 +49,7 @@ class Health(Struct):
     stepped: bool  # and not as the one before it had
     rejected: int  # samples in a row
     rejected_s: float
+    first_miss: Array = floats(3)
     leapt: bool  # the first of them stepped away from a sample that was fused
     recovered_t: float = -math.inf
     blamed_t: float = -math.inf  # its own offset or scale was reopened
@@ -92,6 +93,7 @@ class Fusion(Struct):
     suspected: int  # and what they measure
     onset_t: float  # of the present misfit
     onset_cost: float
+    noise_cost: float  # since then, of raising the process noise
     recovered_t: float = -math.inf
     recoveries: int  # since then
     origin: Array = floats(3, first=math.nan)  # of `map`
@@ -105,6 +107,7 @@ class Fusion(Struct):
     since_pose_m: complex = math.inf  # the way since a pose was last fused
     doubt_m2: Array = floats(3)  # of another story, since the fixes jumped
     rolling_t: float = -math.inf  # when an aid last showed that the vehicle rolls on the ground
+    flying_t: float = -math.inf  # or that it flies
     wheels_stand: bool
     cannot_strafe: bool
     steady_s: float  # for how long the IMU's readings have been

@@ -38,6 +38,7 @@ _USUAL_S = 30.0
 _BOUND_SIGMAS = 3.0  # of the windowed innovations
 _AGREEMENT_S = 2.0
 _CALM_S = 3.0
+_NOTABLE_RISE_PER_S = 0.2
 RECOVERY_PRICE = 5.0
 
 
@@ -98,7 +99,8 @@ def note_recovery(on: Fusion, part: int, size: float, price: float) -> None:
     _suspect(on, on.first_signal + part)
     if price < 1 and size and on.first_signal != FIXES:
         h.blamed_t = on.ekf.t
-    on.recovered_t = on.ekf.t
+    if price >= 1:
+        on.recovered_t = on.ekf.t
     h.recovered_t, h.rejected, h.rejected_s, h.level = on.ekf.t, 0, 0.0, 0.0
     put(h.windowed, ZERO)
     put(h.white.left, (math.nan, math.nan, math.nan))
@@ -107,10 +109,12 @@ def note_recovery(on: Fusion, part: int, size: float, price: float) -> None:
 
 
 @kernel
-def _recover(on: Fusion, part: int, first: int, stop: int, reopens: tuple[int, int]) -> None:
-    """Reopen some states by as much as explains the residual."""
-    e, m, weight, size = on.ekf, on.ekf.m, 0.0, 0.0
-    state, count = reopens
+def _recover(
+    on: Fusion, part: int, first: int, stop: int, reopens: tuple[int, int], sigmas: float
+) -> None:
+    """Reopen some states by as much as explains the residual. The wider, the less likely."""
+    e, m, h, (state, count) = on.ekf, on.ekf.m, on.health[on.first_signal + part], reopens
+    weight = size = 0.0
     for i in range(first, stop):
         size += m.residual[i] ** 2 if m.used[i] else 0.0
         own = 0.0
@@ -123,13 +127,13 @@ def _recover(on: Fusion, part: int, first: int, stop: int, reopens: tuple[int, i
             if m.used[i]:
                 error, touched = error + m.H[i, j] * m.residual[i], touched + m.H[i, j] ** 2
         if touched:
-            resets.reopen(
-                e,
-                j,
-                math.sqrt(error * error + touched * size / 4) / weight,
-                on.recoveries > 0 and on.recovered_t < e.t,
-            )
-    note_recovery(on, part, math.sqrt(size), 1.0 if state < MOVING_STATES else 0.25)
+            resets.reopen(e, j, math.sqrt(error * error + touched * size / 4) / weight)
+        if touched and j < VELOCITY:
+            # Only a miss that grows is an error of the velocity.
+            growth = (m.residual[j] - h.first_miss[j]) / max(h.rejected_s, h.patience_s)
+            resets.reopen(e, VELOCITY + j, growth)
+    price = 1 + math.log(sigmas / GATE_SIGMAS) / 2
+    note_recovery(on, part, math.sqrt(size), min(price, 3.0) if state < MOVING_STATES else 0.25)
 
 
 @kernel
@@ -141,10 +145,9 @@ def _follow_repeats(on: Fusion, h: Health, first: int, stop: int, outside: bool)
             speed_m_s(on.ekf) ** 2 < 4 * planar_variance(on.ekf, VELOCITY)
             and h.measures != DIRECTION
         )
-    stands = (on.noise.at_rest and not h.frozen) or (
-        h.stood and on.steady_s > min(on.held_s - 2, 10.0)
-    )
-    if not on.held_s or h.repeats or (stands and not (outside and on.noise.at_rest)):
+    unmoved = h.stood and not h.stale and on.steady_s > min(on.held_s - 2, 10.0)
+    stands = not (outside or h.frozen) if on.noise.at_rest else unmoved
+    if not on.held_s or h.repeats or stands:
         h.stale = h.frozen = False
         put(h.held_move, ZERO)
         return
@@ -236,6 +239,7 @@ def _judge(on: Fusion, part: int, first: int, stop: int) -> bool:
     else:
         if not h.rejected:
             h.leapt = h.stepped or new
+            put(h.first_miss, vec(m.residual))
         h.rejected, h.rejected_s = h.rejected + 1, h.rejected_s + h.interval_s * (h.rejected > 0)
 
     conclude(on, FUSED if fused else REJECTED)
@@ -274,8 +278,9 @@ def fuse(on: Fusion, part: int, split: int, reopens: tuple[int, int]) -> int:
     for n in range(1 + (split < 3)):
         first, stop = n * split, 3 if n else split
         overdue = reopens[1] > 0 and is_overdue(on, part + n)
-        if overdue and kalman.distance_squared(e.m, first, stop) > GATE_SIGMAS**2:
-            _recover(on, part + n, first, stop, reopens)
+        sigmas = math.sqrt(kalman.distance_squared(e.m, first, stop)) if overdue else 0.0
+        if sigmas > GATE_SIGMAS:
+            _recover(on, part + n, first, stop, reopens, sigmas)
             kalman.predict(e)
     for n in range(1 + (split < 3)):
         if _judge(on, part + n, n * split, 3 if n else split):
@@ -298,6 +303,10 @@ def charge(on: Fusion, dt: float) -> None:
         if misfits and h.measures and t - h.t < FRESH_S and not on.excluded >> signal & 1:
             level = max(level, h.level)
             _suspect(on, signal)
+    # Noise that has to be raised fast is a sign of the IMU alone, since no signal misfits then.
+    if on.noise.monitor.rise > _NOTABLE_RISE_PER_S * dt:
+        on.misfit_t, on.noise_cost = t, on.noise_cost + on.noise.monitor.rise
     on.cost += math.log(level) * dt
     if t - on.misfit_t > _CALM_S:
-        on.onset_t, on.onset_cost, on.recoveries, on.suspects, on.suspected = t, on.cost, 0, 0, 0
+        on.onset_t, on.onset_cost, on.noise_cost = t, on.cost, 0.0
+        on.recoveries = on.suspects = on.suspected = 0

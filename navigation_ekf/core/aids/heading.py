@@ -55,6 +55,7 @@ class Antennas(Struct):
     slot: int  # of the baseline's yaw and pitch, then the delay
     yaw_rad: float
     pitch_rad: float
+    overruled: int
 
 
 def _configure(own: Antennas, s: Values, priors: Priors) -> None:
@@ -100,6 +101,9 @@ def fuse(own: Antennas, on: Fusion, values: Array) -> None:
         return
     model(own, e, heading_rad, on.age_s)
     miss_rad, state = e.m.residual[0], resets.use(e, own.slot)
+    if h.overruled > own.overruled:
+        own.overruled = h.overruled
+        resets.reopen(e, state, heading.ROUGH_SIGMA_RAD + abs(miss_rad))
     sets = e.heading != KNOWN or h.given
     overdue = gate.is_overdue(on, 0) and not h.overruled and abs(miss_rad) > heading.ROUGH_SIGMA_RAD
     if (sets and not (on.health[on.first_signal].stale or fusion.is_excluded(on, 0))) or overdue:

@@ -52,13 +52,13 @@ def _go(jump: Jump, on: Fusion, part: int, by_m: Vector, variance_m2: float) -> 
 
 @kernel
 def start_anew(jump: Jump, on: Fusion, part: int, better: bool) -> None:
-    """The receiver has a new solution, after an outage or of a `better` kind, and a clean record.
+    """The receiver has a new solution, after an outage or of a `better` kind.
 
     It may bear out either story, unless the estimate has coasted well enough to tell them apart.
     """
     size_m = norm(vec(jump.held_back_m)) + norm(vec(jump.doubt_m))
     variance_m2 = on.ekf.P[POSITION + 2 * part, POSITION + 2 * part]
-    gate.readmit(on, on.first_signal + part)
+    on.health[on.first_signal + part].t = -math.inf
     if better or size_m**2 < gate.GATE_SIGMAS**2 * variance_m2:
         if size_m:
             _go(jump, on, part, ZERO, size_m**2 + variance_m2)

@@ -116,7 +116,7 @@ def _start(own: Mag, on: Fusion, sets_heading: bool) -> None:
     by_tilt_t = norm(vec(e.field_ned_t)) * math.sqrt(planar_variance(e, ATTITUDE))
     own.started_t, own.misfit_at_start_t = e.t, max(own.compass.misfit_t - by_tilt_t, 0.0)
     for i in range(3 * (e.tuning.variance[own.slot] > 0)):
-        resets.reopen(e, state + i, own.misfit_at_start_t, False)
+        resets.reopen(e, state + i, own.misfit_at_start_t)
     put(own.first_frd_t, unrotate(e.c, vec(e.field_ned_t)))
     put(own.signal_frd_t, vec(own.first_frd_t))
 
@@ -162,12 +162,7 @@ def fuse(own: Mag, on: Fusion, values: Array) -> None:
         return
 
     if gate.is_overdue(on, 0) and own.compass.misfit_t < _CLEAN_SHARE * strength_t:
-        resets.reopen(
-            e,
-            YAW,
-            turn_rad / (4 if e.tuning.variance[own.slot] else 1),
-            e.t - on.recovered_t < _SETTLING_S,
-        )
+        resets.reopen(e, YAW, turn_rad / (4 if e.tuning.variance[own.slot] else 1))
     model(own, e, field_frd_t, on.age_s)
     jitter = (_STAMP_JITTER_S * strength_t * norm(vec(e.rate_frd_rad_s))) ** 2 * e.tuning.adaptive
     second_order = (strength_t * attitude_variance(e) / 2) ** 2 * (

@@ -129,16 +129,11 @@ def take_given(on: Fusion) -> None:
 def _fuse_place(own: Pose, on: Fusion, values: Array, follows: bool) -> None:
     e, m, state, sigma_m = on.ekf, on.ekf.m, resets.use(on.ekf, own.slot), take(values, 6)
     miss = _miss(on, vec(values), on.age_s)[0]
-    far = horizontal(miss) ** 2 > gate.GATE_SIGMAS**2 * (
-        planar_variance(e, POSITION) + sigma_m[0] ** 2
-    )
-    if not on.placed or (far and (on.tentative or (follows and gate.is_overdue(on, 0)))):
-        if on.tentative:
-            on.moved_t = e.t
-            if on.heading.given:
-                heading.give_up(on.heading, e)
-        elif on.placed:
-            gate.note_recovery(on, 0, 0.0, 0.0)
+    spread_m = math.sqrt(planar_variance(e, POSITION) + sigma_m[0] ** 2)
+    leapt = follows and gate.is_overdue(on, 0) and horizontal(miss) > gate.GATE_SIGMAS * spread_m
+    if leapt:
+        gate.note_recovery(on, 0, 0.0, 0.0)
+    if body.gives_up_place(on, horizontal(miss), sigma_m[0]) or leapt:
         _go_to(on, vec(values), resets.WIDE_POSITION_VARIANCE_M2, resets.TO_POSITION)
         miss = _miss(on, vec(values), on.age_s)[0]
     on.tentative = False

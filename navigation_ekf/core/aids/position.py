@@ -9,12 +9,11 @@ import math
 
 import numpy as np
 
-from navigation_ekf.core.aids import fusion, gate, jumps
+from navigation_ekf.core.aids import body, fusion, gate, jumps
 from navigation_ekf.core.aids.declaration import (
     INVALID,
     NO_FIX,
     OWN,
-    PRICE,
     REJECTING,
     USABLE,
     Aid,
@@ -50,13 +49,15 @@ from navigation_ekf.core.geometry.algebra import (
     vec,
 )
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, enu_ned
+from navigation_ekf.core.noise import measurement
 from navigation_ekf.core.samples import Array, Kind, Vector
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Struct, floats, several
 
-_LASTING_SHARE, _LASTS_S = 0.8, 100.0  # of the stated sigma
+_LASTING_SHARE, _LASTS_S = 0.8, 60.0  # of the stated sigma
 _FLOOR_PSD = 1 / (32 * _LASTS_S)  # keeps half of that sigma, however long the fixes are averaged
+_LEAST_WHITE = 0.005  # of the stated variance
 _NEW_KIND = 1.5  # of fix: the ratio of its sigma to the last
 _NEW_SOLUTION = 3.0  # a sigma so much smaller owes nothing to the fixes before it
 _STAMP_JITTER_S = 0.01
@@ -135,6 +136,8 @@ def _follow_sigmas(
         heading.forget_place(on.heading)
         scales = on.noise.monitor.scale
         scales[FIX_ERROR] = scales[HEIGHT_ERROR] = 1.0
+        for signal in range(2):
+            measurement.restart(on.health[signal].white)
     # The Cholesky factor of the correlations, which are kept clear of ±1.
     ne, nd, ed = correlation
     ne, nd, ed = (0.0, 0.0, 0.0) if math.isnan(ne + nd + ed) else (clamp(ne, -0.99, 0.99), nd, ed)
@@ -148,44 +151,33 @@ def _follow_sigmas(
 
 
 @kernel
+def _go_to(e: Ekf, geodetic: Vector, age_s: float, variance_m2: float, reason: int) -> None:
+    # Twice, since far from the anchor metres are no longer in proportion to degrees.
+    for _ in range(2):
+        miss = _miss_m(e, earth.to_ned(e.anchor, geodetic), age_s)
+        resets.position(e, miss, (variance_m2, variance_m2, variance_m2), reason)
+
+
+@kernel
 def _locate(on: Fusion, geodetic: Vector, sigma_m: float, age_s: float, first_height: bool) -> None:
     """Go to the first fix; or, in a `map` that poses have started, put that on the Earth."""
-    e = on.ekf
+    e, wide = on.ekf, WIDE_POSITION_VARIANCE_M2
     miss = _miss_m(e, earth.to_ned(e.anchor, geodetic), age_s)
-    sure_m2 = planar_variance(e, POSITION)
-    anchors = on.placed and on.origin_sigma_m > _NEW_SOLUTION * max(sigma_m, math.sqrt(sure_m2))
-    if anchors:
+    anchoring_sigma_m = max(sigma_m, math.sqrt(planar_variance(e, POSITION)))
+    if on.placed and on.origin_sigma_m > _NEW_SOLUTION * anchoring_sigma_m:
         here = earth.to_geodetic(e.anchor, ZERO)
         in_map = earth.in_map(vec(on.origin), on.map_yaw_rad, here)[0]
-        resets.position(e, miss, ZERO, resets.TO_POSITION)
-        # Far from the anchor, metres are no longer in proportion to degrees.
-        resets.position(
-            e, _miss_m(e, earth.to_ned(e.anchor, geodetic), age_s), ZERO, resets.TO_POSITION
-        )
-        put(
-            on.origin,
-            earth.to_geodetic(e.anchor, turned(scale(in_map, -1.0), (0.0, 0.0, -on.map_yaw_rad))),
-        )
+        _go_to(e, geodetic, age_s, 0.0, resets.TO_POSITION)
+        back = turned(scale(in_map, -1.0), (0.0, 0.0, -on.map_yaw_rad))
+        put(on.origin, earth.to_geodetic(e.anchor, back))
         on.origin_sigma_m, on.tentative = sigma_m, False
         return
-    far = horizontal(miss) ** 2 > gate.GATE_SIGMAS**2 * (sure_m2 + sigma_m**2)
-    if not on.placed or (on.tentative and far):
-        wide = WIDE_POSITION_VARIANCE_M2
-        for _ in range(2):
-            resets.position(
-                e, miss, (wide, wide, wide), resets.TO_POSITION if on.placed else resets.START
-            )
-            miss = _miss_m(e, earth.to_ned(e.anchor, geodetic), age_s)
-        if on.placed:
-            on.moved_t = e.t
-            if on.heading.given:
-                heading.give_up(on.heading, e)
+    if body.gives_up_place(on, horizontal(miss), sigma_m):
+        _go_to(e, geodetic, age_s, wide, resets.TO_POSITION if on.placed else resets.START)
         heading.start_searches(on.heading, e)
     elif first_height:
         # A pose that is given seldom has a height.
-        resets.position(
-            e, (0.0, 0.0, miss[2]), (0.0, 0.0, WIDE_POSITION_VARIANCE_M2), resets.TO_POSITION
-        )
+        resets.position(e, (0.0, 0.0, miss[2]), (0.0, 0.0, wide), resets.TO_POSITION)
     if math.isinf(on.origin_sigma_m):
         put(on.origin, geodetic)
         on.origin_sigma_m = 0.0
@@ -222,7 +214,7 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
         stated = sigma_m[i] * sigma_m[i]
         kalman.set_jacobian(m, i, state, take(own.lasting_m[i], 0))
         jitter = (_STAMP_JITTER_S * e.x[VELOCITY + i]) ** 2 * min(stated, 1.0) * e.tuning.adaptive
-        m.variance[i] = stated * max(gate.noise_ratio(on, i // 2), 0.002) + jitter
+        m.variance[i] = stated * gate.noise_ratio(on, i // 2) + jitter
         # An error that has just grown is not in b yet.
         m.variance[i] += max(sigma_m[i] - own.sigma_m[i], 0.0) ** 2
     if flat:
@@ -234,7 +226,7 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
     # A miss within the stated sigma is first of all the receiver's own.
     own_fault = (
         norm(miss) < 3 * norm(sigma_m)
-        and e.t - on.recovered_t > jumps.TIMEOUT_S
+        and e.t - max(on.recovered_t, on.health[FIXES].recovered_t) > jumps.TIMEOUT_S
         and e.tuning.adaptive
     )
     fused = gate.fuse(on, 0, 2, (state if own_fault else POSITION, 3))
@@ -289,7 +281,7 @@ _PARAMETERS = (
 AID = Aid(
     "position",
     Position,
-    (Signal(MOTION, 0.002, price=PRICE), Signal(VERTICAL, 0.002)),
+    (Signal(MOTION, _LEAST_WHITE), Signal(VERTICAL, _LEAST_WHITE)),
     _configure,
     _PARAMETERS,
     sensor=Sensor(

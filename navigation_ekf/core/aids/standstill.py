@@ -61,7 +61,7 @@ class Standstill(Struct):
     first_accel_frd_m_s2: Array = floats(3)
     steady_s: float
     creep_m_s: float
-    turning: bool
+    turn_rad_s: float  # that the gyros show, where none should be
     drift_m_s: complex
 
 
@@ -104,7 +104,7 @@ def _take_tilting_for_bias(on: Fusion, gyro: Vector, accel: Vector) -> None:
             resets.offset(
                 e, GYRO_BIAS + i, rate[i], e.tuning.variance[GYRO_BIAS] + norm(rate) ** 2 / 16
             )
-            resets.reopen(e, VELOCITY + i, e.anchor.gravity_m_s2 * norm(rate), False)
+            resets.reopen(e, VELOCITY + i, e.anchor.gravity_m_s2 * norm(rate))
         resets.tilt(e, cross(rotate(e.c, up), (0.0, 0.0, -1.0)), norm(rate) ** 2)
         heading.start_searches(on.heading, e)
 
@@ -161,16 +161,17 @@ def _tick(own: Standstill, on: Fusion) -> None:
     lasts_s = min(on.still_s, _CREEP_S) if fusion.is_located(on) else on.still_s
     noise.creep_psd = 2 * own.creep_m_s**2 * lasts_s
     # A compass gives the gyro bias too, and does not take a very slow turn for it.
-    own.turning &= steady
-    if still and not (own.turning or heading.is_aided(on.heading, e.t)):
+    own.turn_rad_s *= abs(true_rate(e, gyro)[2]) > own.turn_rad_s / 3
+    if still and not (own.turn_rad_s or heading.is_aided(on.heading, e.t)):
         rate_model(e, gyro)
         unknown = (2 * e.anchor.earth_rate_ned_rad_s[0]) ** 2 * on.still_s * (e.heading != KNOWN)
         for i in range(3):
             m.variance[i] = (2 * noise.q.white_psd[i] + unknown) / span_s
-        # Either this is a slow turn, or an earlier one was taken for the bias.
-        miss_rad_s, own.turning = m.residual[2], not gate.fuse(on, 1, 3, gate.NOTHING)
-        if own.turning:
-            resets.reopen(e, GYRO_BIAS + 2, miss_rad_s / 3, False)
+        miss_rad_s = abs(m.residual[2])
+        if not gate.fuse(on, 1, 3, gate.NOTHING):
+            # Either this is a slow turn, or an earlier one was taken for the bias.
+            own.turn_rad_s = miss_rad_s
+            resets.reopen(e, GYRO_BIAS + 2, miss_rad_s / 3)
 
 
 AID = Aid(

@@ -84,7 +84,7 @@ def _configure(own: Vehicle, s: Values, priors: Priors) -> None:
 
 
 @kernel
-def _choose(own: Vehicle, rolls: bool) -> int:
+def _choose(own: Vehicle, rolls: bool, flies: bool) -> int:
     """The tightest constraint that the data bear out. Wheels that roll are evidence too."""
     if own.asked != AUTO:
         kind = WHEELED if own.asked == ANY and rolls else own.asked
@@ -92,7 +92,7 @@ def _choose(own: Vehicle, rolls: bool) -> int:
     # One that flies nose first fits the others for a while; none of those fits its model.
     if evidence(own.tests[MULTIROTOR], MULTIROTOR) > _CERTAIN / (1 + (own.kind == MULTIROTOR)):
         return MULTIROTOR
-    for kind in range(WHEELED, AUTO):
+    for kind in range(WHEELED + (flies and not rolls), AUTO):
         needed = _DISPROVEN if rolls and kind == WHEELED else _PROVEN * (kind != own.kind)
         if evidence(own.tests[kind], kind) > needed:
             return kind
@@ -152,7 +152,8 @@ def _tick(own: Vehicle, on: Fusion) -> None:
             and own.asked in (AUTO, kind, ANY if rolls and kind == WHEELED else kind)
         ):
             vehicle_evidence.step(own.tests[kind], rows, kind, e, rate, force, stake, span_s)
-    kind = _choose(own, rolls or (own.kind == WHEELED and on.rolling_t > -math.inf))
+    rolled = own.kind == WHEELED and on.rolling_t > -math.inf
+    kind = _choose(own, rolls or rolled, e.t - on.flying_t < FRESH_S)
     if kind != own.kind:
         own.kind = kind
         if kind != ANY:

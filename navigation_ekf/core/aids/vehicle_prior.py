@@ -14,7 +14,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import planar_variance
 from navigation_ekf.core.ekf.layout import VELOCITY
-from navigation_ekf.core.geometry.algebra import dot, take
+from navigation_ekf.core.geometry.algebra import dot, take, vec
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Complexes, Struct, floats, several
 
@@ -80,11 +80,13 @@ def fuse(prior: Prior, on: Fusion, part: int) -> None:
         own = _CLIMB if i == 2 else kind
         walk_psd = prior.walk_psd[own] + least_psd
         scatter = prior.scatter_m2_s2[own] + least_psd
+        felt = dot(axis, vec(e.held.acceleration_ned_m_s2)) ** 2 * _SLOW_S
+        # The prior is there to resist drift, not an acceleration that stands clear of it.
+        e.tuning.walk_psd[prior.slot + i] = walk_psd + felt
         if not prior.used:
             slow = prior.slow[own].imag if i == 1 else prior.slow[own].real
             variance = walk_psd * (e.t - prior.learned_t + _SLOW_S / 2)
             resets.offset(e, state + i, slow - e.x[state + i], variance)
-            e.tuning.walk_psd[prior.slot + i] = walk_psd
         kalman.set_jacobian(m, i, VELOCITY, axis)
         m.residual[i], m.H[i, state + i] = e.x[state + i] - dot(axis, take(e.x, VELOCITY)), -1.0
         m.variance[i] = scatter

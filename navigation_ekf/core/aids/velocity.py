@@ -55,7 +55,7 @@ from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Struct
 
 _LASTING_SHARE, _LASTS_S = 0.75, 5.0  # of the stated sigma, until more is known
-_SMOOTHING_S = 0.05  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
+_SMOOTHING_S = 0.07  # a receiver's own filter trails in a manoeuvre, and by no fixed delay
 
 
 class Velocity(Struct):
@@ -116,7 +116,7 @@ def fuse(own: Velocity, on: Fusion, values: Array) -> None:
         m.residual[i] -= sigma * e.x[state + i]
         m.H[i, state + i] = sigma
         m.H[i, DELAY] = m.H[i, state + 3] = -e.held.acceleration_ned_m_s2[i]
-        m.variance[i] = sigma * sigma * max(gate.noise_ratio(on, i // 2), 0.5) + trailing
+        m.variance[i] = sigma * sigma * gate.noise_ratio(on, i // 2) + trailing
     # The search has no b, so it counts one sample for each time that b lasts.
     lasting = (
         2 * values[3] ** 2 * e.tuning.variance[own.slot] * on.noise.monitor.scale[VELOCITY_ERROR]
@@ -161,7 +161,7 @@ SENSOR = Sensor(
 AID = Aid(
     "velocity",
     Velocity,
-    (Signal(MOTION, 0.1), Signal(VERTICAL, 0.1)),
+    (Signal(MOTION, 0.5), Signal(VERTICAL, 0.5)),
     _configure,
     _PARAMETERS,
     sensor=SENSOR,

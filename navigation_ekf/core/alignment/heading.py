@@ -42,7 +42,7 @@ from navigation_ekf.core.structs import Struct, floats
 ROUGH_SIGMA_RAD = 0.5
 """Of a heading that is taken from a sensor, before the updates refine it."""
 _FOUND_SIGMA_RAD = 0.2
-_LOST_SIGMA_RAD = 0.6
+_LOST_SIGMA_RAD = 0.4
 _WRONG_RAD = 0.35
 _SLIGHT_RAD = 0.03
 _ROUGH_TILT_RAD = 0.07
@@ -223,7 +223,9 @@ def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool) -> None:
     """Set, check or give up the heading. `contradicted`: the aids fit badly."""
     if e.heading == OWN_FRAME:
         return
-    if e.heading == KNOWN and (noise.gyro_suspect or e.P[YAW, YAW] > _LOST_SIGMA_RAD**2):
+    # One that was given may be rougher than one that has drifted, since a sensor may yet refine it.
+    widest_rad = _LOST_SIGMA_RAD if h.confirmed else _LOST_SIGMA_RAD + _FOUND_SIGMA_RAD
+    if e.heading == KNOWN and (noise.gyro_suspect or e.P[YAW, YAW] > widest_rad**2):
         give_up(h, e)
     rough = planar_variance(e, ATTITUDE) > _ROUGH_TILT_RAD**2 and not process.is_calm(noise)
     if e.heading == KNOWN and rough and not h.confirmed:

@@ -143,7 +143,11 @@ def propagate(s: Search, e: Ekf, span: Interval, noise: Noise, wander_psd: float
     _mix(s, TILT, DRIFT, -dt + 0j)
     _mix(s, TILT, Z, earth_turn + 0j)
     s.x[TILT] -= earth_turn
-    _mix(s, SPEED, Z, planar(force))
+    if noise.at_rest:
+        # The force is only noise, which must not pass for a sign of z.
+        s.x[SPEED] += s.x[Z] * planar(force)
+    else:
+        _mix(s, SPEED, Z, planar(force))
     _mix(s, SPEED, TILT, -1j * force[2])
     _mix(s, SPEED, OFFSET, -dt + 0j)
     _mix(s, PLACE, SPEED, dt / 2 + 0j)

@@ -15,7 +15,6 @@ from navigation_ekf.core.ekf.estimate import (
     attitude,
     lever_arm_frd,
     means_since,
-    planar_variance,
     since_s,
     true_force,
     true_rate,
@@ -169,11 +168,13 @@ def close(span: Interval, e: Ekf, white_psd: Array, located: bool) -> None:
     put(span.rate_change_frd_rad_s, sub(take(held.imu, 0), rate_before))
     _follow_attitude(e, span)
     change = sub(take(e.x, VELOCITY), vec(held.velocity_ned_m_s))
-    velocity, floor = take(e.x, VELOCITY), _CLEAR / 2 * planar_variance(e, VELOCITY)
-    put(
-        held.velocity_ned_m_s,
-        scale(velocity, _clear_share(dot(velocity, velocity), floor) if located else 1.0),
-    )
+    # The doubt across the track is the heading's, and none on whether the vehicle moves.
+    velocity = take(e.x, VELOCITY)
+    square, doubt = dot(velocity, velocity), 0.0
+    for i in range(3):
+        doubt += _CLEAR * velocity[i] * dot(take(e.P[VELOCITY + i], VELOCITY), velocity)
+    clear = _clear_share(square * square, doubt) if located else 1.0
+    put(held.velocity_ned_m_s, scale(velocity, clear))
     # With no heading, neither the acceleration nor the antenna's swing has a direction.
     pointed = e.heading != UNKNOWN
     change = scale(speeding, share) if located or not span.coasted else change

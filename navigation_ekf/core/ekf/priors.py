@@ -26,13 +26,13 @@ SOURCES = 9
 
 SHORT_S = 4.0
 """The correlation time of the IMU's short-term errors."""
-_SHORT_ACCEL, _SHORT_GYRO = 6.0, 4.0  # their sigmas at the start, over the noise densities
+_SHORT_ACCEL, _SHORT_GYRO = 6.0, 3.3  # their sigmas at the start, over the noise densities
 # Scale errors change with temperature. Were they constant, hours of noise would seem to show them.
 _SCALE_MEMORY_S = 7200.0
 _ACCEL_SCALE_SHARE = 0.33  # makers trim accelerometers against gravity, so better than gyros
-_GYRO_LAG_SIGMA_S = 0.005
+_GYRO_LAG_SIGMA_S = 0.01
 _TAPE_SIGMA_M, _UNMEASURED_SIGMA_M = 0.05, 0.3  # of the lever arm
-_CLOCK_DRIFT_SHARE = 0.015  # of the delay's sigma, per s: an IMU may count on its own oscillator
+_CLOCK_DRIFT_SHARE = 0.008  # of the delay's sigma, per s: an IMU may count on its own oscillator
 _CLOCK_MEMORY_S = 1000.0
 _WIND_SIGMA_M_S, _WIND_WALK_M_S = 5.0, 0.1  # the walk per √s
 WIND_SLOT = FIXED_STATES

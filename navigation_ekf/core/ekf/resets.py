@@ -15,10 +15,8 @@ from navigation_ekf.core.ekf.estimate import (
     set_attitude,
 )
 from navigation_ekf.core.ekf.layout import (
-    ACCEL_BIAS,
     ATTITUDE,
     FIXED_STATES,
-    GYRO_BIAS,
     MOVING_STATES,
     POSITION,
     STATES,
@@ -196,29 +194,14 @@ def enter_own_frame(e: Ekf, velocity_ned_m_s: Vector, variance: float) -> None:
 
 
 @kernel
-def reopen(e: Ekf, state: int, error: float, again: bool) -> None:
-    """Allow for an error of this size.
-
-    One of position or velocity has its cause further down: in the tilt and, if it has come `again`,
-    in a bias that has stepped.
-    """
+def reopen(e: Ekf, state: int, error: float) -> None:
+    """Allow for an error of this size. One of the velocity may have its cause in the tilt."""
     _widen(e, state, error * error)
-    if state < ATTITUDE:
-        _count(e, TO_POSITION if state < VELOCITY else TO_VELOCITY)
-        speed, axis = abs(error) if state >= VELOCITY else abs(error) / _BUILD_UP_S, state % 3
-        if state < VELOCITY:
-            _widen(e, VELOCITY + axis, speed * speed)
-        acceleration = min(speed / _BUILD_UP_S, _STRONGEST_M_S2)
-        angle = acceleration / e.anchor.gravity_m_s2 * (axis < 2)
-        if angle:
-            _widen(e, ATTITUDE + 1 - axis, angle * angle)
-        for i in range(3 * again):
-            _widen(e, ACCEL_BIAS + i, min(acceleration * e.c[axis, i], 0.5) ** 2)
-            _widen(e, GYRO_BIAS + i, min(angle * e.c[1 - axis % 2, i] / _BUILD_UP_S, 0.03) ** 2)
-    elif state == YAW:
-        _count(e, TO_HEADING)
-        for i in range(3 * again):
-            _widen(e, GYRO_BIAS + i, min(abs(error * e.c[2, i]) / _BUILD_UP_S, 0.03) ** 2)
+    if state < MOVING_STATES:
+        _count(e, TO_POSITION + state // 3)
+    if VELOCITY <= state < VELOCITY + 2:
+        angle = min(abs(error) / _BUILD_UP_S, _STRONGEST_M_S2) / e.anchor.gravity_m_s2
+        _widen(e, ATTITUDE + 1 - (state - VELOCITY), angle * angle)
 
 
 @kernel

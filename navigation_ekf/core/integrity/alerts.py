@@ -30,6 +30,7 @@ from navigation_ekf.core.structs import Integers, Struct, several
 
 _LINGER_S = 30.0
 _SILENCE_S = 3.0
+_DISPUTE_S = 8.0  # after which the sensor that is left out is named
 _FROZEN_S = 1.5
 _NOTABLE_DELAY_S = 0.1
 _NOTABLE_SCALE = 40.0  # of the IMU's short-term errors
@@ -59,11 +60,11 @@ _WORDS = {
     "imu_misfit": "the accelerometers or gyros do not fit the other sensors, so they are trusted "
     "less; look for vibration, and check the IMU's mounting and the sensors' clocks",
     "gnss_delay": "the GNSS stamps are {delay:+.2f} s off the IMU's clock, which is allowed for; "
-    "add that to gnss.position_delay or, if it grows, put both on one clock",
+    "set gnss.position_delay as `check` finds it or, if it grows, put both on one clock",
     "heading_disputed": "the heading is {turn:.0f}° from that shown by the motion, and its sigma "
     "covers both; check the mounting of the IMU, the magnetometer and the antennas",
-    "imu_bias": "a bias of the gyros or accelerometers is far beyond imu.*_bias_sigma, and is "
-    "being followed; let the IMU warm up, and run `calibrate static`",
+    "imu_bias": "a bias of the gyros or accelerometers has stepped or is far beyond "
+    "imu.*_bias_sigma, and is being followed; let the IMU warm up, and run `calibrate static`",
     "imu_spikes": "single samples of the IMU leap far out, and are replaced; check its cable",
     "moved": "the vehicle is not where it was said or saved to be, so the sensors were followed",
     "dead_reckoning": "no GNSS fix is being fused: dead reckoning",
@@ -89,6 +90,7 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, screen: Screen, disp
     misfit = max(scale[ACCEL_ERROR], scale[GYRO_ERROR]) > _NOTABLE_SCALE or runaway.is_absurd(e)
     for i in range(ACCEL_BIAS, THESIS_STATES):
         biased |= e.x[i] ** 2 > _BIAS_SIGMAS**2 * e.tuning.variance[i] > 0
+    biased |= _lately(t, on.noise.stepping_until_t + _SILENCE_S)
     explained = disputed or watch.gyro_suspect or _lately(t, max(screen.clipped_t, screen.frozen_t))
     refused = heard.clocks.ahead_s or heard.without_gravity
     expects_fixes = on.enabled & 1 and heard.received[_POSITION_KIND] > 0
@@ -134,6 +136,7 @@ def _aid_conditions(on: Fusion, book: Book, heard: Heard, index: int) -> int:
         h = on.health[signal]
         if t - h.t < _SILENCE_S and h.price > ASSUMPTION_PRICE:
             refused = h.rejected_s > h.patience_s + _FROZEN_S and not on.excluded >> signal & 1
+            refused |= bool(on.excluded >> signal & 1) and t - h.suspected_t > _DISPUTE_S
             rejecting = book.convicted >> signal & 1 or refused or t - h.blamed_t < _LINGER_S / 3
             frozen = h.held_s > _FROZEN_S and (h.frozen or rejecting)
             bits |= (

@@ -14,7 +14,7 @@ import numpy as np
 
 from navigation_ekf.core.aids import gate
 from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE, PRICE
-from navigation_ekf.core.aids.fusion import FRESH_S, VELOCITIES, Fusion
+from navigation_ekf.core.aids.fusion import CLIMBS, FRESH_S, VELOCITIES, Fusion
 from navigation_ekf.core.aids.table import AIDS
 from navigation_ekf.core.alignment.start import Start
 from navigation_ekf.core.compiled import kernel
@@ -22,6 +22,7 @@ from navigation_ekf.core.ekf.estimate import KNOWN, Ekf, attitude
 from navigation_ekf.core.ekf.layout import MOVING_STATES, POSITION, VELOCITY, YAW
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import conjugate, product, rotation_of, sub, take
+from navigation_ekf.core.noise.process import is_calm
 from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Flags, Struct, floats, several
@@ -31,7 +32,9 @@ LANES = 4
 RECEIVER = 15
 """All its signals, as bits."""
 
-_MARGIN = 8.0
+STEPPED_PRICE = 0.7 * PRICE
+"""Of the story that leaves out nothing, but in which a bias of the IMU has stepped."""
+MARGIN = 8.0
 _FIRST_SUSPICION = 2.0  # of cost, since the onset
 _RETRY_S = 5.0
 _LEAD_S, _LONGEST_REPLAY_S = 1.0, 20.0
@@ -75,11 +78,12 @@ def total(book: Book, lanes: Sequence[Lane], k: int) -> float:
 @kernel
 def wants_forks(book: Book, on: Fusion) -> bool:
     """Each time that the evidence has doubled; and now and then while the misfit lasts."""
-    cost, t = on.cost - on.onset_cost, on.ekf.t
+    cost, t = on.cost - on.onset_cost + on.noise_cost, on.ekf.t
     if book.forked_t < on.onset_t:
         book.forked_cost = 0.0
     due = cost > max(_FIRST_SUSPICION, 2 * book.forked_cost) and t - book.forked_t > 1.0
-    if due or (cost > book.forked_cost + _MARGIN and t - book.forked_t > _RETRY_S):
+    due |= on.recovered_t > book.forked_t + 0.5
+    if due or (cost > book.forked_cost + MARGIN and t - book.forked_t > _RETRY_S):
         book.forked_t, book.forked_cost = t, cost
         return True
     return False
@@ -99,8 +103,14 @@ def _left_a_trace(on: Fusion, signal: int) -> bool:
 
 @kernel
 def candidate(book: Book, lanes: Sequence[Lane], index: int) -> tuple[int, float]:
-    """The signals of one story, as bits, and its price; or none. The last is the whole receiver."""
+    """The signals of one story, as bits, and its price; a price of zero for no story.
+
+    After the single signals come the whole receiver and the IMU.
+    """
     on = lanes[book.primary].on
+    if index > len(on.health):
+        suspect = on.ekf.tuning.adaptive and (on.suspects & on.sensors > 0 or on.noise_cost > 0)
+        return 0, STEPPED_PRICE * suspect
     signal = index % len(on.health)
     h, whole = on.health[signal], index == len(on.health)
     signals, price, traced = h.together, h.price, _left_a_trace(on, signal)
@@ -122,6 +132,8 @@ def candidate(book: Book, lanes: Sequence[Lane], index: int) -> tuple[int, float
 
 @kernel
 def exclude(on: Fusion, signals: int, price: float, suspected_t: float) -> None:
+    if not signals:
+        on.noise.stepping_until_t = suspected_t
     for signal in range(len(on.health)):
         if (signals & ~on.excluded) >> signal & 1:
             h = on.health[signal]
@@ -197,7 +209,9 @@ def _is_borne_out(lanes: Sequence[Lane], book: Book, k: int) -> bool:
             for signal in range(len(on.health)):
                 h = on.health[signal]
                 theirs_alone = (excluded & ~on.excluded & on.sensors) >> signal & 1
-                if theirs_alone and on.ekf.t - h.fused_t < FRESH_S:
+                # A sensor that is stuck fits too, for as long as the IMU feels nothing.
+                tested = signal <= CLIMBS or not is_calm(on.noise)
+                if theirs_alone and tested and on.ekf.t - h.fused_t < FRESH_S:
                     return True
     return False
 
@@ -244,13 +258,13 @@ def settle(book: Book, lanes: Sequence[Lane]) -> None:
                 t - ours.misfit_t > _RETRY_S * (ours.excluded != theirs.excluded)
                 and not ours.excluded & ~theirs.excluded & ours.sensors
             )
-            book.live[k] = behind < _MARGIN and not (calm and square < 2)
+            book.live[k] = behind < MARGIN and not (calm and square < 2)
             if book.live[k]:
-                weight = 1 / (1 + math.exp(2 * max(behind, 0.0) / _MARGIN))
+                weight = 1 / (1 + math.exp(2 * max(behind, 0.0) / MARGIN))
                 for i in range(MOVING_STATES):
                     wider = max(theirs.ekf.P[i, i] - ours.ekf.P[i, i], 0.0)
                     book.cover[i] += weight * (book.apart[i] ** 2 + wider / 4)
-                if behind < _MARGIN / 2:
+                if behind < MARGIN / 2:
                     book.disputed |= theirs.excluded & ~ours.excluded
                 unused &= theirs.excluded
     book.convicted = (book.convicted | unused) & ours.excluded & ours.sensors

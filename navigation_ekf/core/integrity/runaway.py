@@ -7,6 +7,7 @@ while they turn. They then stay under suspicion for a while, in which the filter
 import math
 
 from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.alignment.start import LEAST_FORCE_G
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import Ekf
 from navigation_ekf.core.ekf.layout import DELAY, GYRO_LAG, GYRO_MATRIX, LEVER_ARM, VELOCITY, YAW
@@ -56,6 +57,8 @@ def must_restart(watch: Watch, on: Fusion, heard: Heard, screen: Screen, stamp: 
     lost |= heard.accel_in_g and (heard.mean_accel > 7.0 or heard.without_gravity)
     lost |= heard.clocks.ahead_s != 0
     too_fast = heard.mean_gyro > (1.5 if lost else _TUMBLING_RAD_S)
+    # A body in free fall may well spin.
+    too_fast &= heard.accel_in_g or heard.mean_accel > LEAST_FORCE_G * e.anchor.gravity_m_s2
     # No vibration turns all three gyros by more rad/s than it shakes by m/s².
     quiet = max(_NOISIEST_GYRO_PSD, 25 * max(vec(e.tuning.bench_psd)), 4 * max(take(psd, 3)))
     # With such gyros, gravity soon points sideways.

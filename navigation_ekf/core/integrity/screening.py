@@ -21,7 +21,7 @@ _MEMORY_S = 1.0
 _GAP_PERIODS = 2.5
 _SPIKE_SQUARE = 150.0  # over the variance of the samples
 _LEAST_SPIKES = (0.5, 8.0)  # rad/s and m/s²
-_SPIKE_SHARE = 0.02  # of its size, that may have been a true shock
+_SPIKE_SHARES = (0.02, 0.25)  # of its size, that may have been a true shock
 _DEAD_BAND_PSD = 0.02**2 * 5  # a degree a second, for five seconds
 _GAP_SHARE = 0.3  # of the recent variance, that the mean over a gap is off by
 _GAP_SLOPES = (0.05, 0.3)  # rad/s² and m/s³ that a gap may hide
@@ -108,7 +108,7 @@ def screen(s: Screen, row: Array, t: float, period_s: float, defects: int, movin
             if abs(step) > abs(s.withheld[i]) / 4 and step * s.withheld[i] > 0:
                 late = s.withheld[i]
             else:
-                unseen, s.spiked_t = (_SPIKE_SHARE * s.withheld[i] * dt) ** 2, t
+                unseen, s.spiked_t = (_SPIKE_SHARES[i // 3] * s.withheld[i] * dt) ** 2, t
             s.withheld[i] = 0.0
         elif (
             step * step > _LEAST_SPIKES[i // 3] ** 2 + _SPIKE_SQUARE * s.variance[i]

@@ -17,6 +17,7 @@ from navigation_ekf.core.ekf.layout import ATTITUDE, LEVER_ARM, MOVING_STATES, S
 from navigation_ekf.core.ekf.priors import (
     ACCEL_WHITE,
     BOUNDED,
+    FIX_ERROR,
     FIXED,
     GYRO_WHITE,
     SOURCES,
@@ -26,14 +27,14 @@ from navigation_ekf.core.geometry.algebra import clamp
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
-_WINDOW_S = (6.0, 1.0, 1.0, 3.0, 3.0, 3.0, 5.0, 5.0, 2.0)  # by source
+_WINDOW_S = (6.0, 1.0, 1.0, 3.0, 3.0, 3.0, 3.0, 3.0, 2.0)  # by source
 _MOVING_SOURCES = (
     (FIXED,) * 3 + (ACCEL_WHITE, ACCEL_WHITE, VERTICAL_WHITE) + (GYRO_WHITE, GYRO_WHITE, FIXED)
 )
 _FIRST_MEMORY_S, _MEMORY_S = 4.0, 15.0
 _LARGEST_RATIO = 10.0
 _LEAST_SCALES = (1.0, 0.01, 0.01, 0.01, 0.01, 0.01, 0.25, 0.25, 0.03)
-LARGEST_SCALE = 1000.0
+_LARGEST_SCALE, _LARGEST_OF_RECEIVER = 1000.0, 10.0  # a receiver that errs by more is faulty
 _CHANCE_RATIO = 16.0
 _STRAIN_S = 20.0  # several manoeuvres
 
@@ -54,6 +55,7 @@ class Monitor(Struct):
     learned_s: float
     taught: bool
     strain: float
+    rise: float  # by how much the large scales have just risen, as a logarithm
 
 
 @kernel
@@ -94,6 +96,7 @@ def step(monitor: Monitor, e: Ekf, dt: float, may_rise: bool, may_fall: bool) ->
         corrections[j] *= monitor.fade[source]
         removed[j] *= monitor.fade[source] ** 2
         monitor.seen[j] *= monitor.fade[source] ** 2
+    monitor.rise = 0.0
     monitor.unlearned_s = min(monitor.unlearned_s + dt, 1.0)
     if monitor.taught and may_rise:
         # The first guess is soon given up; later, a longer memory keeps the scales steady.
@@ -116,7 +119,14 @@ def step(monitor: Monitor, e: Ekf, dt: float, may_rise: bool, may_fall: bool) ->
                     ratio /= 2
                 excess = min(ratio, _LARGEST_RATIO) - 1
                 excess *= 1.0 if excess > 0 else monitor.share[source] * may_fall
+                monitor.rise += (
+                    max(excess, 0.0) * monitor.unlearned_s / memory_s * (monitor.scale[source] > 2)
+                )
                 grown = monitor.scale[source] * math.exp(excess * monitor.unlearned_s / memory_s)
-                monitor.scale[source] = clamp(grown, _LEAST_SCALES[source], LARGEST_SCALE)
+                monitor.scale[source] = clamp(
+                    grown,
+                    _LEAST_SCALES[source],
+                    _LARGEST_SCALE if source < FIX_ERROR else _LARGEST_OF_RECEIVER,
+                )
         monitor.unlearned_s = 0.0
     monitor.taught = False

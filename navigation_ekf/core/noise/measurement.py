@@ -63,6 +63,12 @@ def learn(white: WhiteNoise, mean_square: float, share: float) -> None:
 
 
 @kernel
+def restart(white: WhiteNoise) -> None:
+    """The sensor has changed its kind of solution."""
+    white.ratio, white.samples = max(white.ratio, 0.25), 0
+
+
+@kernel
 def remember(white: WhiteNoise, e: Ekf, first: int, stop: int, fused: bool) -> None:
     """Keep the residuals, before the update."""
     m, white.was_fused = e.m, fused

@@ -19,6 +19,7 @@ from navigation_ekf.core.ekf.estimate import (
     planar_variance,
 )
 from navigation_ekf.core.ekf.layout import (
+    ACCEL_BIAS,
     ACCEL_SHORT,
     ATTITUDE,
     MOVING_STATES,
@@ -53,6 +54,7 @@ from navigation_ekf.core.structs import Struct, floats
 _GYRO_SHARE, _ACCEL_SHARE = 0.02, 0.1  # of the vibration's density, until more is known
 _MANOEUVRE_S = 6.0  # for which an acceleration keeps its direction
 _FADING_S = 2.0
+_STEPPING_PSD = 0.03, 1e-4  # of the accelerometers' and the gyros' bias
 _CALM_M_S2 = 0.3
 _EARTH_RATE_S = 100.0  # its unknown direction is an error that lasts
 _UNSEEN_M_S2 = 2.5  # at the start, a vehicle on the move is taken to be manoeuvring
@@ -67,6 +69,7 @@ class Noise(Struct):
     unseen_variance: Array = floats(6)  # of angle and velocity, from samples missing or spoilt
     gyro_suspect: bool
     at_rest: bool
+    stepping_until_t: float = -math.inf  # in this lane's story, a bias stepped before then
     floor_psd: float  # of the position, which keeps the fixes from being averaged without end
     creep_psd: float  # likewise, for a vehicle that only seems to stand
     quick_velocity: complex
@@ -167,4 +170,6 @@ def fill_densities(noise: Noise, e: Ekf, span: Interval) -> None:
             scale *= 0.1
         q.state_psd[j] = tuning.walk_psd[slot] * scale + monitor.reopening_psd[j]
         q.keep[j] = 1 / (1 + decay * dt)
+    for i in range(6 * (e.t < noise.stepping_until_t)):
+        q.state_psd[ACCEL_BIAS + i] += _STEPPING_PSD[i // 3]
     _allow_for_rough_attitude(noise, e, span)

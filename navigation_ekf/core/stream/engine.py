@@ -85,11 +85,9 @@ def _is_due(f: Filter, horizon_t: float) -> bool:
     """Whether the lanes have work. While they trail, they go in bursts, to run ahead less often."""
     line, on = f.timeline, f.lanes[f.book.primary].on
     behind_s, last = horizon_t - line.lane_t, timeline.first_after(line, horizon_t) - 1
-    if (
-        line.rewind_to_t < math.inf
-        or horizon_t - on.span.mark.t >= LONGEST_INTERVAL_S
-        or on.given.t < math.inf
-    ):
+    if line.in_order or min(line.rewind_to_t, on.given.t) < math.inf:
+        return True
+    if horizon_t - on.span.mark.t >= LONGEST_INTERVAL_S:
         return True
     if last < line.first_entry or timeline.entry_at(line, last).due_t <= line.lane_t:
         return False
@@ -126,16 +124,14 @@ def _take_row(
         on, source, target = lane.on, words[book.primary, _MOTION_WORD:], all_words[_NOW_WORD:]
         if on.ekf.running and runaway.must_restart(f.watch, on, f.intake.heard, f.screen, stamp):
             _restart(f, words, BY_DIVERGENCE, stamp)
-        output.refresh(out, on, book.cover)
+        output.refresh(out, on, book.cover, line.in_order)
         if out.running:
             for i in range(_MOTION_WORDS):
                 target[i] = source[i]
             _run_ahead(f, lane.next_imu)
             odom.review(f.odom, out, on)
-            if out.lane != book.primary or out.resets != on.ekf.resets:
-                output.note_jump(
-                    out, before, on.ekf.reset_reason if out.lane == book.primary else resets.LANE
-                )
+            reason = on.ekf.reset_reason if out.resets != on.ekf.resets else -1
+            output.note_jump(out, before, reason if out.lane == book.primary else resets.LANE)
         out.lane, out.resets = book.primary, on.ekf.resets
     if out.running:
         odom.follow(f.odom, out, f.lanes[BLANK].on.map_yaw_rad)

@@ -26,7 +26,9 @@ def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[i
     """Set up the lane of one candidate at the onset, and give it and its price; or -1."""
     book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
     signals, price = lanes.candidate(book, f.lanes, index)
-    count = timeline.snapshot_before(line, book.primary, lanes.onset_t(on), True) if signals else -1
+    saving = on.cost - on.onset_cost + on.noise_cost * (not signals)
+    worth = saving > 1 and 0 < price < saving + lanes.MARGIN - 1
+    count = timeline.snapshot_before(line, book.primary, lanes.onset_t(on), True) if worth else -1
     if count < 0:
         return -1, 0.0
     k = _free_lane(f)
@@ -39,7 +41,7 @@ def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[i
 def advance(f: Filter, words: Array, snapshots: Array, until_t: float) -> None:
     """Bring all lanes to a time, and let them compete."""
     book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
-    candidates, forks = len(on.health) + 1, False
+    candidates, forks = len(on.health) + 2, False
     # One loop for the lanes and the forks, so that the filter is compiled into it only once.
     for index in range(LANES + candidates):
         k, price = index, 0.0
@@ -55,6 +57,8 @@ def advance(f: Filter, words: Array, snapshots: Array, until_t: float) -> None:
                 timeline.restore(line, k, count, k, words, snapshots)
         if k >= 0 and book.live[k]:
             step.run(f, k, words, snapshots, max(until_t, line.lane_t))
+            if forks and index == LANES + candidates - 1:
+                f.lanes[k].on.cost += f.lanes[k].on.noise_cost - on.noise_cost
             # A story that explains nothing is not worth a lane.
             book.live[k] = not forks or f.lanes[k].on.cost - price < on.cost - 1
             lanes.prune(book, f.lanes)

@@ -17,8 +17,10 @@ from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
     add_scaled,
+    column,
     conjugate,
     cross,
+    dot,
     norm,
     planar,
     product,
@@ -51,6 +53,7 @@ class Odom(Struct):
     # From the published lane.
     stands: bool
     at_rest: bool
+    rolls: bool  # on wheels that do not strafe
     by_sensor: bool  # with no heading, the filter's velocity is not in the axes of its yaw
     sensed_frd_m_s: Array = floats(3)
     reviewed_t: float = math.nan
@@ -67,8 +70,10 @@ def review(odom: Odom, out: Output, on: Fusion) -> None:
     dt, odom.reviewed_t = e.t - odom.reviewed_t, e.t
     sensed = heading.has_velocity(h, e.t)
     odom.by_sensor, odom.at_rest = sensed and e.heading == UNKNOWN, on.noise.at_rest
-    slow = odom.by_sensor or norm(take(e.x, VELOCITY)) < _STANDING_M_S
+    unsure = e.P[VELOCITY + 2, VELOCITY + 2] > _STANDING_M_S**2 and odom.age_s < _VELOCITY_LASTS_S
+    slow = odom.by_sensor or unsure or norm(take(e.x, VELOCITY)) < _STANDING_M_S
     odom.stands = odom.at_rest or (sensed and on.wheels_stand and slow)
+    odom.rolls = sensed and on.cannot_strafe and e.t - on.sideways_t > 1
     put(odom.sensed_frd_m_s, vec(h.velocity_frd_m_s))
     if 0 < dt < 10 and not odom.at_rest:
         odom.age_s += dt
@@ -93,7 +98,12 @@ def _velocity_ned_m_s(odom: Odom, out: Output) -> Vector:
     if odom.stands:
         return ZERO
     velocity = rotate(now.c, vec(odom.sensed_frd_m_s)) if odom.by_sensor else take(now.x, VELOCITY)
-    return sub(velocity, rotate(now.c, cross(vec(now.rate_frd_rad_s), vec(out.imu_offset_frd_m))))
+    swing = cross(vec(now.rate_frd_rad_s), vec(out.imu_offset_frd_m))
+    velocity, right = sub(velocity, rotate(now.c, swing)), column(now.c, 1)
+    slide_m_s = dot(velocity, right)
+    # A slide that is slow, and not from a turn, is the filter's drift and none of the wheels'.
+    drift = odom.rolls and abs(slide_m_s) < _STANDING_M_S and abs(now.rate_frd_rad_s[2]) < 0.05
+    return add_scaled(velocity, right, -slide_m_s * drift)
 
 
 @kernel

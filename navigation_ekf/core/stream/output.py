@@ -26,7 +26,7 @@ from navigation_ekf.core.ekf.layout import (
 )
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import (
-    ZERO,
+    Quaternion,
     add_scaled,
     column,
     conjugate,
@@ -34,6 +34,7 @@ from navigation_ekf.core.geometry.algebra import (
     dot,
     euler_angles,
     horizontal,
+    norm,
     product,
     put,
     rotate,
@@ -52,7 +53,9 @@ from navigation_ekf.core.structs import Struct, floats
 
 _WAITING, _HEADING_UNKNOWN = int(Mode.WAITING), int(Mode.HEADING_UNKNOWN)
 _NAVIGATING, _DEAD_RECKONING = int(Mode.NAVIGATING), int(Mode.DEAD_RECKONING)
+_ODDS_OF_DELAY = 0.1
 _CHANCE_STRAIN = 1.5  # a right model has one, and up to this by chance
+_LARGEST_STEP_M, _COS_HALF_LARGEST_TURN = 0.5, math.cos(math.radians(5) / 2)
 POSE_VALUES = 23
 
 
@@ -76,6 +79,7 @@ class Output(Struct):
     on_earth: bool
     pointed: bool
     imu_offset_frd_m: Array = floats(3)
+    unproven_delay_s: float
     scale: float
     spread: Array = floats(MOVING_STATES)
     variance: Array = floats(THESIS_STATES)
@@ -132,7 +136,17 @@ def _fill_spread(out: Output, on: Fusion, cover: Array) -> None:
 
 
 @kernel
-def refresh(out: Output, on: Fusion, cover: Array) -> None:
+def _unproven_delay_s(e: Ekf) -> float:
+    """Most installations have the delay that they state, and for those this one is noise."""
+    delay_s, variance = e.x[DELAY], e.P[DELAY, DELAY]
+    if not variance > 0:
+        return 0.0
+    odds = math.sqrt(e.tuning.variance[DELAY] / variance) * math.exp(-(delay_s**2) / variance / 2)
+    return float(delay_s * odds / (_ODDS_OF_DELAY + odds))
+
+
+@kernel
+def refresh(out: Output, on: Fusion, cover: Array, smoothing: bool) -> None:
     """Take from the published lane all but its motion."""
     e, psd = on.ekf, on.noise.q.white_psd
     out.running, out.placed, out.on_earth = e.running, on.placed, math.isfinite(on.origin_sigma_m)
@@ -144,6 +158,7 @@ def refresh(out: Output, on: Fusion, cover: Array) -> None:
         return
     put(out.imu_offset_frd_m, body.imu_offset_frd(e))
     _fill_spread(out, on, cover)
+    out.unproven_delay_s = 0.0 if smoothing else _unproven_delay_s(e)
     out.scale, out.variance_t = (
         1 + max(on.noise.monitor.strain - _CHANCE_STRAIN, 0.0),
         on.span.mark.t,
@@ -168,26 +183,27 @@ def origin_ned(out: Output) -> tuple[Vector, Vector]:
     now, offset = out.now, vec(out.imu_offset_frd_m)
     velocity = sub(take(now.x, VELOCITY), rotate(now.c, cross(vec(now.rate_frd_rad_s), offset)))
     position = sub(take(now.x, POSITION), rotate(now.c, offset))
-    return add_scaled(position, velocity, out.stamp - now.t), velocity
+    return add_scaled(position, velocity, out.stamp - now.t - out.unproven_delay_s), velocity
 
 
 @kernel
-def note_jump(
-    out: Output, before: tuple[Vector, Vector, tuple[float, float, float, float]], reason: int
-) -> None:
-    """`before` is the place, velocity and attitude that the output had for the same sample."""
+def note_jump(out: Output, before: tuple[Vector, Vector, Quaternion], reason: int) -> None:
+    """Announce a reset, or with no reason a correction too large to pass for motion.
+
+    `before` is the place, velocity and attitude that the output had for the same sample.
+    """
     jump, (position, velocity) = out.jump, origin_ned(out)
+    step_m = sub(position, earth.to_ned(out.now.anchor, before[0]))
+    turn = product(attitude(out.now), conjugate(before[2]))
+    if reason < 0:
+        if norm(step_m) < _LARGEST_STEP_M and abs(turn[0]) > _COS_HALF_LARGEST_TURN:
+            return
+        reason = resets.TO_HEADING if norm(step_m) < _LARGEST_STEP_M else resets.TO_POSITION
     jump.t, jump.count, jump.reason = out.stamp, jump.count + 1, reason
-    known = reason != resets.START or jump.count > 1
-    put(
-        jump.position_ned_m,
-        sub(position, earth.to_ned(out.now.anchor, before[0])) if known else ZERO,
-    )
-    put(jump.velocity_ned_m_s, sub(velocity, before[1]) if known else ZERO)
-    put(
-        jump.rotation_ned_rad,
-        rotation_of(product(attitude(out.now), conjugate(before[2]))) if known else ZERO,
-    )
+    if reason != resets.START or jump.count > 1:
+        put(jump.position_ned_m, step_m)
+        put(jump.velocity_ned_m_s, sub(velocity, before[1]))
+        put(jump.rotation_ned_rad, rotation_of(turn))
 
 
 @kernel

@@ -6,7 +6,7 @@ import random
 import numpy as np
 import pytest
 
-from navigation_ekf.core.aids.vehicle import VEHICLES
+from navigation_ekf.core.aids.vehicle_models import VEHICLES
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.samples import Samples
 from navigation_ekf.sim import DualAntenna, Gnss, Wheel, simulate
@@ -75,8 +75,10 @@ def assert_stays_sound(events, vehicle, aids, adaptive):
         assert np.isfinite(estimates.view(float, np.ndarray)).all()
         navigator.status()
         if (pose := navigator.pose()) is not None:
-            assert np.isfinite(navigator._ekf.x).all()
-            for covariance in (navigator._ekf.P, pose.pose_covariance, pose.twist_covariance):
+            e = navigator._memory.primary.on.ekf
+            assert np.isfinite(e.x).all()
+            own = e.P[: e.states, : e.states]
+            for covariance in (own, pose.pose_covariance, pose.twist_covariance):
                 assert_symmetric_and_positive(covariance)
 
 
