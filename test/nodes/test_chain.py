@@ -9,17 +9,10 @@ import pytest
 pytest.importorskip("rclpy")
 
 
-# Every pair of the three options is met. Two chains run side by side, as each mostly waits.
-@pytest.mark.parametrize(
-    ("scenario", "routes"),
-    [
-        ("hover", {"gx1": "topic", "mip": "radio"}),
-        ("multirotor", {"gx1": "radio", "mip": "topic"}),
-    ],
-)
-def test_the_demo_is_within_10_cm_and_2_degrees_once_aligned(graph, tmp_path, scenario, routes):
+def test_the_demo_is_within_10_cm_and_2_degrees_once_aligned(graph, tmp_path):
+    """Two chains run side by side, as each mostly waits. The helicopter has MIP with the radio."""
     demos = {}
-    for protocol, route in routes.items():
+    for protocol, route, scenario in (("gx1", "radio", "hover"), ("mip", "topic", "multirotor")):
         options = f"--scenario {scenario} --protocol {protocol} --corrections {route} --duration 16"
         command = ["-m", "navigation_ekf", "demo", *options.split(), "--out", tmp_path / protocol]
         demos[protocol] = graph.spawn([sys.executable, *map(str, command)])

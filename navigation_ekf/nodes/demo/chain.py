@@ -62,10 +62,10 @@ def fly(
     odometry = graph.listen(Odometry, "odometry/global")
     fixes = graph.listen(NavSatFix, "gnss/fix")
     with tempfile.TemporaryDirectory(prefix="navigation_ekf-") as folder:
-        _start_nodes(graph, driver_parameters(folder, options), limit_s)
+        start_nodes(graph, driver_parameters(folder, options), limit_s)
         _log.info("plugging in the emulated IMU (%s), base and rover", protocol)
         graph.spawn(emulator_command(folder, scenario, protocol, corrections), limit_s=limit_s)
-        graph.wait_for(lambda: fixes and _is_rtk(fixes[-1]), "an RTK fix")
+        graph.wait_for(lambda: fixes and is_rtk(fixes[-1]), "an RTK fix")
         start_s = to_seconds(fixes[-1].header.stamp)
         _log.info("RTK fixed, with corrections by %s; running for %g s", corrections, duration_s)
 
@@ -78,10 +78,10 @@ def fly(
         for process in graph.processes:
             if status := process.stop():
                 raise NavigationError(f"a node ended with status {status}:\n{process.output()}")
-        return _compared(odometry, start_s, folder, options)
+        return compared(odometry, start_s, folder, options)
 
 
-def _start_nodes(graph: Graph, parameters: dict[str, dict[str, Any]], limit_s: float) -> None:
+def start_nodes(graph: Graph, parameters: dict[str, dict[str, Any]], limit_s: float) -> None:
     _log.info("starting the three drivers and the filter")
     diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
     for name, entry in NODES.items():
@@ -93,11 +93,11 @@ def _start_nodes(graph: Graph, parameters: dict[str, dict[str, Any]], limit_s: f
     graph.wait_for(lambda: len(speaking()) == len(NODES), "the nodes", _START_LIMIT_S)
 
 
-def _is_rtk(fix: NavSatFix) -> bool:
+def is_rtk(fix: NavSatFix) -> bool:
     return bool(fix.status.status >= 0 and 0 < fix.position_covariance[0] < _RTK_SIGMA_M**2)
 
 
-def _compared(odometry: list[Odometry], start_s: float, folder: str, options: Options) -> Flight:
+def compared(odometry: list[Odometry], start_s: float, folder: str, options: Options) -> Flight:
     stamps = np.array([to_seconds(message.header.stamp) for message in odometry])
     poses = [message.pose.pose for message in odometry]
     position_m = np.array([(p.position.x, p.position.y, p.position.z) for p in poses])
