@@ -19,15 +19,15 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "test"))
 from core.scorer import BEST_PEER_M, SHARED, geometric_mean, score
 
 CONSTANTS = (
-    "ekf.noise._GYRO_VIBRATION_SHARE",
-    "ekf.noise._ACCEL_VIBRATION_SHARE",
-    "ekf.noise._GYRO_BY_RATE",
-    "ekf.noise._ACCEL_BY_ACCELERATION",
-    "ekf.tuning._WIND_WALK_M_S",
-    "ekf.tuning._UNMEASURED_SIGMA_M",
+    "noise.process._GYRO_SHARE",
+    "noise.process._ACCEL_SHARE",
+    "ekf.priors._SHORT_GYRO",
+    "ekf.priors._SHORT_ACCEL",
+    "ekf.priors._WIND_WALK_M_S",
+    "ekf.priors._UNMEASURED_SIGMA_M",
     "aids.velocity._LASTING_SHARE",
     "aids.velocity._SMOOTHING_S",
-    "aids.vehicle.MISFIT_S",
+    "aids.position._LASTS_S",
 )
 FACTORS = (0.5, 2.0)
 

@@ -108,11 +108,10 @@ def run(args: argparse.Namespace) -> int:
 def _load(args: argparse.Namespace) -> tuple[Recording, Settings]:
     """The log, with notes on those of the user's settings that have no effect on it."""
     from navigation_ekf.conversions.idle_settings import Input, idle_notes
-    from navigation_ekf.core.samples import Kind
 
     given = load_settings(args)
     recording, settings = load_input(args, given)
-    recording.require(Kind.IMU, Kind.POSITION)
+    recording.require_place(settings["origin"])
     if not given.given:
         return recording, settings
     source = Input.of_samples(

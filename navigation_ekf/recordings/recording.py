@@ -133,6 +133,17 @@ class Recording:
             way_on = f"; {self.way_on}" if self.way_on else ""
             raise InputError(f"{self.path}: {' and '.join(lacks)}{way_on}")
 
+    def require_place(self, origin: object) -> None:
+        """Require an IMU and fixes; or poses, if the setting `origin` puts `map` on the Earth."""
+        if not (self.count(Kind.POSE) and self._lack(Kind.POSITION)):
+            self.require(Kind.IMU, Kind.POSITION)
+        elif origin is None:
+            raise InputError(
+                f"{self.path}: it has poses but no GNSS fix, and a solution is in latitude and "
+                "longitude; say where `map` is, even roughly, as in --set 'origin=[48.1,11.6,0]'"
+            )
+        self.require(Kind.IMU)
+
     def _lack(self, kind: Kind) -> str:
         sensor, count = SENSOR_OF_KIND[kind], self.count(kind)
         lack = "no usable GNSS fix" if kind == Kind.POSITION else f"no {sensor.title} data"

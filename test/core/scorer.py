@@ -18,8 +18,8 @@ BEST_PEER_M = {
     "plane_x8": 7.23,
     "plane_swiss_short": 13.54,
     "quad_hover": 2.90,
-    "quad_3dr": 5.49,
-    "bike_motorbike": 43.26,
+    "quad_3dr": 5.07,
+    "bike_motorbike": 17.9,
 }
 """The least drift of the other filters, each tuned for that recording."""
 _GNSS = (Kind.POSITION, Kind.VELOCITY)

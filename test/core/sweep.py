@@ -1,7 +1,7 @@
 """Each sensor with each fault, on several vehicles. `benchmarks/faults.py` runs all of it.
 
-A fault sets in at 50 s, and the last 20 s are judged against the truth. The vehicle has an IMU, a
-receiver and the sensor under trial; so as few others as possible can outvote that.
+A fault sets in at 50 s, and the minute from then on is judged against the truth. The vehicle has an
+IMU, a receiver and the sensor under trial; so as few others as possible can outvote that.
 """
 
 import functools
@@ -19,7 +19,7 @@ from navigation_ekf import Navigator, Samples
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.sim import OPTIONAL_SENSORS, Gnss, scenarios, simulate
 
-ONSET_S, JUDGED_S, END_S = 50.0, 90.0, 110.0
+ONSET_S, END_S = 50.0, 110.0
 FAULTS = ("frozen", "zero", "scaled", "turned", "biased", "drifting", "late")
 SCALE, TURN_RAD, LATE_S, DRIFT_S = 1.3, np.radians(30), 0.4, 30.0
 RIGHT, WIDE, WRONG = "right", "wide", "WRONG"
@@ -163,7 +163,7 @@ def navigate(run, streams, **settings):
 
 
 def measure(run, estimates):
-    """The worst errors, and how many sigmas they reach for more than a second in all."""
+    """The worst errors, and how many sigmas they reach for three seconds in all."""
     e, sigma = run.errors(estimates), estimates.sigma_attitude_ned_rad
     velocity = np.linalg.norm(e.velocity_ned_m_s, axis=1)
     worst = e.distance_m, velocity, np.degrees(np.abs(e.yaw_rad)), np.degrees(e.tilt_rad)
@@ -180,7 +180,7 @@ def trial(name, sensor, fault, seed=0):
     run, streams = sound_run(name, sensor if sensor in OPTIONAL_SENSORS else "", seed)
     kind = SENSORS[sensor].kind
     estimates, warnings, _ = navigate(run, streams | {kind: spoiled(streams[kind], sensor, fault)})
-    judged = estimates[estimates.t >= JUDGED_S][::10]
+    judged = estimates[estimates.t >= ONSET_S][::10]
     named = re.search(SENSORS[sensor].name, " ".join(warnings.values()))
     if not len(judged):
         return Result(WIDE if named else WRONG, (), (), warnings)

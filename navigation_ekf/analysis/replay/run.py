@@ -28,7 +28,7 @@ class Replay:
     def __init__(
         self, recording: Recording, settings: Settings, *, with_health: bool = False
     ) -> None:
-        recording.require(Kind.IMU, Kind.POSITION)
+        recording.require_place(settings["origin"])
         self._recording = recording
         self.navigator = Navigator(settings)
         self.heard = Listener(self.navigator)

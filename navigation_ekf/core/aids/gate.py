@@ -20,7 +20,7 @@ from navigation_ekf.core.aids.fusion import (
 )
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
-from navigation_ekf.core.ekf.estimate import planar_variance, speed_m_s
+from navigation_ekf.core.ekf.estimate import KNOWN, planar_variance, speed_m_s
 from navigation_ekf.core.ekf.layout import MOVING_STATES, VELOCITY
 from navigation_ekf.core.geometry.algebra import ZERO, clamp, dot, put, vec
 from navigation_ekf.core.noise import consistency, measurement
@@ -76,6 +76,13 @@ def is_overdue(on: Fusion, part: int) -> bool:
 
 
 @kernel
+def may_blame_heading(on: Fusion, signal: int) -> bool:
+    """Whether a sample that was not fused may have missed by a heading that is unchecked."""
+    h = on.health[signal]
+    return on.ekf.heading == KNOWN and not (on.heading.confirmed or h.leapt or h.stale)
+
+
+@kernel
 def readmit(on: Fusion, signal: int) -> None:
     h = on.health[signal]
     if on.excluded >> signal & 1 and on.ekf.t > h.suspected_t:
@@ -87,6 +94,8 @@ def readmit(on: Fusion, signal: int) -> None:
 def _suspect(on: Fusion, signal: int) -> None:
     on.misfit_t, on.suspects = on.ekf.t, on.suspects | 1 << signal
     on.suspected |= on.health[signal].measures
+    if signal in (FIXES, VELOCITIES):
+        on.suspected |= DIRECTION * may_blame_heading(on, signal)
 
 
 @kernel

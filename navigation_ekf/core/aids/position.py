@@ -241,6 +241,7 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
         wander = own.lasting_m[0, 0] ** 2 * e.tuning.walk_psd[own.slot]
         on.heading.wander_psd = wander * on.noise.monitor.scale[FIX_ERROR]
         on.noise.floor_psd = own.lasting_m[0, 0] ** 2 * _FLOOR_PSD * e.tuning.adaptive
+    if fused & 1 or gate.may_blame_heading(on, on.first_signal):
         white_m2 += (_STAMP_JITTER_S * horizontal(take(e.x, VELOCITY))) ** 2
         sample = antenna[0], antenna[1], white_m2
         heading.observe(on.heading, e, on.span, search.PLACE, sample, _arm_ned(e, age_s), age_s)

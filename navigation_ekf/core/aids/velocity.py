@@ -125,7 +125,7 @@ def fuse(own: Velocity, on: Fusion, values: Array) -> None:
     if e.heading == UNKNOWN:
         m.variance[0] += 2 * horizontal(offset) ** 2
         m.variance[1] += 2 * horizontal(offset) ** 2
-    if gate.fuse(on, 0, 2, (VELOCITY, 3)) & 1:
+    if gate.fuse(on, 0, 2, (VELOCITY, 3)) & 1 or gate.may_blame_heading(on, on.first_signal):
         variance += lasting * _LASTS_S / 2 / on.health[on.first_signal].interval_s
         heading.observe(
             on.heading, e, on.span, search.SPEED, (values[0], values[1], variance), offset, age_s

@@ -62,6 +62,7 @@ class Search(Struct):
     accel_bias: Array = floats(3)
     gyro_bias: Array = floats(3)
     rejected_since_t: Array = floats(2)
+    blind: bool  # nothing but noise could move z, so it is only considered
     recent_misfit: float
     misfit: float  # its fading peak
 
@@ -138,16 +139,13 @@ def propagate(s: Search, e: Ekf, span: Interval, noise: Noise, wander_psd: float
         rotate(e.c, scale(vec(span.rate_frd_rad_s), dt)),
     )
     earth_turn = e.anchor.earth_rate_ned_rad_s[0] * dt
+    s.blind = noise.at_rest and prior[GYRO_BIAS] > e.anchor.earth_rate_ned_rad_s[0] ** 2
     follow(s, e)
     _mix(s, PLACE, SPEED, dt / 2 + 0j)
     _mix(s, TILT, DRIFT, -dt + 0j)
     _mix(s, TILT, Z, earth_turn + 0j)
     s.x[TILT] -= earth_turn
-    if noise.at_rest:
-        # The force is only noise, which must not pass for a sign of z.
-        s.x[SPEED] += s.x[Z] * planar(force)
-    else:
-        _mix(s, SPEED, Z, planar(force))
+    _mix(s, SPEED, Z, planar(force))
     _mix(s, SPEED, TILT, -1j * force[2])
     _mix(s, SPEED, OFFSET, -dt + 0j)
     _mix(s, PLACE, SPEED, dt / 2 + 0j)
@@ -200,11 +198,12 @@ def observe(
     s.rejected_since_t[state] = math.inf
     for i in range(_SIZE):
         gain = s.ph[i] * (1 / spread)
-        s.x[i] += gain * residual
+        learns = i != Z or not s.blind
+        s.x[i] += gain * residual * learns
         for j in range(i):
             s.P[i, j] -= gain * s.ph[j].conjugate()
             s.P[j, i] = s.P[i, j].conjugate()
-        s.P[i, i] = s.P[i, i].real - _square(s.ph[i]) / spread
+        s.P[i, i] = s.P[i, i].real - _square(s.ph[i]) / spread * learns
 
 
 @kernel

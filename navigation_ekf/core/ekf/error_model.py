@@ -86,6 +86,7 @@ def transform(e: Ekf, span: Interval, columns: Iterable[Any]) -> None:
     rate, rate_change = take(e.held.imu, 0), vec(span.rate_change_frd_rad_s)
     fx, fy, fz = sub(take(e.held.imu, 3), vec(e.first_force_frd_m_s2))
     velocity, speeding = vec(e.held.velocity_ned_m_s), vec(span.velocity_change_ned_m_s)
+    sure = vec(span.sure_change_ned_m_s)
     force_dt = sub(speeding, (0.0, 0.0, g * dt))
     arm, arm_change = vec(span.arm_ned_m), vec(span.arm_change_ned_m)
     for j in columns:
@@ -105,7 +106,7 @@ def transform(e: Ekf, span: Interval, columns: Iterable[Any]) -> None:
         way = add(scale(add_scaled(dv, gain, 0.5), dt), _times(c_change, _of(P, LEVER_ARM, j)))
         way = add(way, add(cross(turn, arm), cross(phi, arm_change)))
         drift = P[CLOCK_DRIFT, j] * dt
-        way = add_scaled(add_scaled(way, speeding, -P[DELAY, j]), velocity, -drift)
+        way = add_scaled(add_scaled(way, sure, -P[DELAY, j]), velocity, -drift)
         P[DELAY, j] += drift
         P[0, j], P[1, j], P[2, j] = add(dp, way)
         P[3, j], P[4, j], P[5, j] = add(dv, gain)

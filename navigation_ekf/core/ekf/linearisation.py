@@ -67,6 +67,7 @@ class Interval(Struct):
     arm_ned_m: Array = floats(3)
     arm_change_ned_m: Array = floats(3)
     velocity_change_ned_m_s: Array = floats(3)
+    sure_change_ned_m_s: Array = floats(3)
     rate_change_frd_rad_s: Array = floats(3)
 
 
@@ -84,7 +85,7 @@ def _follow_imu(e: Ekf, rate: Vector, force: Vector, white_psd: Array, dt: float
             else 0.0
         )
         slow, quick = held.smooth[i] - usual, mean - held.smooth[i]
-        slow *= _clear_share(slow * slow, floor / (4 * _SMOOTH_S) + _CLEAR / 2 * lasting)
+        slow *= _clear_share(slow * slow, floor / (2 * _SMOOTH_S) + _CLEAR / 2 * lasting)
         held.imu[i] = usual + slow + quick * _clear_share(quick * quick, floor / dt)
 
 
@@ -150,19 +151,15 @@ def close(span: Interval, e: Ekf, white_psd: Array, located: bool) -> None:
     smooth, weight = span.acceleration_ned_m_s2, min(dt / _SMOOTH_S, 1.0)
     for i in range(3):
         smooth[i] += weight * (speeding[i] / dt - smooth[i])
-    horizontal_psd, mean = white_psd[3] + white_psd[4], scale(speeding, 1 / dt)
+    psd, mean = white_psd[3] + white_psd[4], scale(speeding, 1 / dt)
+    square = dot(vec(smooth), vec(smooth))
     floor = _LEAST_M_S2**2 + 8 * _acceleration_variance(e)
-    share = max(
-        _clear_share(dot(vec(smooth), vec(smooth)), floor + horizontal_psd / _SMOOTH_S),
-        _clear_share(dot(mean, mean), floor + 8 * horizontal_psd / dt),
-    )
-    put(
-        held.acceleration_ned_m_s2,
-        scale(
-            vec(smooth),
-            _clear_share(dot(vec(smooth), vec(smooth)), 4 * floor + horizontal_psd / _SMOOTH_S),
-        ),
-    )
+    share = _clear_share(square, floor + psd / _SMOOTH_S)
+    share = max(share, _clear_share(dot(mean, mean), floor + 8 * psd / dt))
+    # Vibration moves the estimate as a delay would, so a delay needs a clearer sign.
+    sure = _clear_share(square, 4 * floor + 6 * psd / _SMOOTH_S)
+    put(held.acceleration_ned_m_s2, scale(vec(smooth), sure))
+    put(span.sure_change_ned_m_s, scale(speeding, sure * (e.heading != UNKNOWN)))
 
     _follow_imu(e, vec(span.rate_frd_rad_s), true_force(e, accel), white_psd, dt)
     put(span.rate_change_frd_rad_s, sub(take(held.imu, 0), rate_before))

@@ -14,8 +14,9 @@ import numpy as np
 
 from navigation_ekf.core.aids import gate
 from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE, PRICE
-from navigation_ekf.core.aids.fusion import CLIMBS, FRESH_S, VELOCITIES, Fusion
+from navigation_ekf.core.aids.fusion import CLIMBS, DIRECTION, FRESH_S, VELOCITIES, Fusion
 from navigation_ekf.core.aids.table import AIDS
+from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.alignment.start import Start
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import KNOWN, Ekf, attitude
@@ -96,9 +97,9 @@ def onset_t(on: Fusion) -> float:
 
 @kernel
 def _left_a_trace(on: Fusion, signal: int) -> bool:
-    """Whether the signal itself has leapt or stuck, which no error of the filter makes it do."""
+    """Whether the signal has erred before, or leapt or stuck as no error of ours makes it."""
     h = on.health[signal]
-    return h.stale or h.stepped_t > on.onset_t - _LEAD_S
+    return h.stale or h.stepped_t > on.onset_t - _LEAD_S or math.isfinite(h.excluded_t)
 
 
 @kernel
@@ -131,7 +132,10 @@ def candidate(book: Book, lanes: Sequence[Lane], index: int) -> tuple[int, float
 
 
 @kernel
-def exclude(on: Fusion, signals: int, price: float, suspected_t: float) -> None:
+def exclude(
+    on: Fusion, signals: int, price: float, suspected_t: float, blames_heading: bool
+) -> None:
+    """Begin a story. One that leaves out a compass may also give up the heading that it gave."""
     if not signals:
         on.noise.stepping_until_t = suspected_t
     for signal in range(len(on.health)):
@@ -139,6 +143,9 @@ def exclude(on: Fusion, signals: int, price: float, suspected_t: float) -> None:
             h = on.health[signal]
             h.excluded_t, h.readmitted_t, h.suspected_t = on.ekf.t, math.inf, suspected_t
             h.agreed_s = h.level = 0.0
+            pointed = h.measures == DIRECTION and on.sensors >> signal & 1
+            if pointed and blames_heading and not on.heading.confirmed:
+                heading.give_up(on.heading, on.ekf)
             for i in range(3):
                 h.windowed[i] = 0.0
     on.excluded, on.cost, on.onset_cost = (

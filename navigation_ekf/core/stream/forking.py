@@ -33,7 +33,7 @@ def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[i
         return -1, 0.0
     k = _free_lane(f)
     timeline.restore(line, book.primary, count, k, words, snapshots)
-    lanes.exclude(f.lanes[k].on, signals, price, on.ekf.t)
+    lanes.exclude(f.lanes[k].on, signals, price, on.ekf.t, on.suspects & lanes.RECEIVER > 0)
     return k, price
 
 

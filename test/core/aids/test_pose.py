@@ -7,6 +7,7 @@ import pytest
 from core.robots import FIRST_YAW_RAD, robot, wandering_robot
 
 from navigation_ekf import Mode, NavigationError, Samples
+from navigation_ekf.cli.main import main
 
 
 def misleading_s(errors):
@@ -126,3 +127,21 @@ def test_a_robot_that_was_carried_away_and_turned_ends_right_and_says_so(seed, c
 def test_a_damaged_state_is_refused(change, message):
     with pytest.raises(NavigationError, match=message):
         wandering_robot(1, None, 0).navigator().restore(parked_state(0) | change)
+
+
+def test_a_log_of_poses_alone_is_replayed_once_it_has_an_origin(tmp_path, capsys):
+    day = wandering_robot(20, None, 0)
+    day.add_poses()
+    t, north, east = day.streams["pose"][:, :3].T
+    tables = {
+        "imu": ("t,gx,gy,gz,ax,ay,az", day.streams["imu"]),
+        "pose": ("t,x,y", np.c_[t, east, north]),
+    }
+    for name, (header, values) in tables.items():
+        np.savetxt(tmp_path / f"{name}.csv", values, delimiter=",", header=header, comments="")
+    command = ["replay", str(tmp_path), "--out", str(tmp_path / "result")]
+    assert main(command) != 0
+    assert "--set 'origin=[48.1,11.6,0]'" in capsys.readouterr().err
+    assert main([*command, "--set", "origin=[48.1,11.6,0]"]) == 0
+    last = np.genfromtxt(tmp_path / "result/solution.csv", delimiter=",", names=True)[-1]
+    assert (last["lat"] - 48.1) * 111.2e3 == pytest.approx(day.true_poses([20])[0][0, 0], abs=0.5)

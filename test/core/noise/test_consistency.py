@@ -76,7 +76,9 @@ def test_q_is_as_given(setting, density, field):
     run = simulate("multirotor", 44, gnss=Gnss(outages_s=((40, 44),)))
     outcome = navigate(run, **AS_GIVEN | {setting: density}, aids=["position", "velocity"])
     span = outcome.between(41, 43)
-    growth = np.diff(span[field][[0, -1], 2] ** 2)[0] / (span.t[-1] - span.t[0])
+    # Neither the vertical velocity nor the tilt is fed by another noise of such a size.
+    axis = 0 if "attitude" in field else 2
+    growth = np.diff(span[field][[0, -1], axis] ** 2)[0] / (span.t[-1] - span.t[0])
     assert growth == pytest.approx(density**2, rel=0.2)
 
 

@@ -43,7 +43,6 @@ def test_the_defaults_can_be_given_back():
     ("values", "message"),
     [
         ({"origin": [120, 45, 0]}, "not a latitude and longitude"),
-        ({"aids": ["velocity"]}, "must include position"),
         ({"aids": ["position", "mag", "euler"]}, "choose one"),
         ({"aids": ["position", "magnetometer"]}, "did you mean mag"),
         ({"vehicle": "fixed-wing"}, "did you mean fixed_wing"),
