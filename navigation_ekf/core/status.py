@@ -51,11 +51,9 @@ def _healths(memory: Memory) -> list[str]:
     """Of each aid, by its first signal."""
     book, excluded = memory.filter.book, memory.lanes["on"]["excluded"]
     believed = int(np.bitwise_or.reduce(~excluded[: len(book.live)][book.live > 0]))
-    disputed, convicted, left_out = (
-        int(book.disputed),
-        int(book.convicted),
-        int(excluded[book.primary]),
-    )
+    disputed = int(book.disputed)
+    convicted = int(book.convicted)
+    left_out = int(excluded[book.primary])
 
     def health(bit: int) -> str:
         if convicted & bit:

@@ -58,10 +58,8 @@ def model(own: Baro, e: Ekf, pressure_height_m: float, age_s: float) -> None:
     height_m = e.anchor.height_m - body.place_ned(e, age_s)[2]
     if math.isnan(own.first_height_m):
         own.first_height_m = height_m
-    climb_m, air = (
-        height_m - own.first_height_m,
-        sub(vec(e.held.velocity_ned_m_s), body.wind_ned(e)),
-    )
+    climb_m = height_m - own.first_height_m
+    air = sub(vec(e.held.velocity_ned_m_s), body.wind_ned(e))
     dynamic_m = norm(air) ** 2 / (2 * STANDARD_GRAVITY_M_S2)
     m.residual[0] = pressure_height_m - height_m - e.x[state + _OFFSET]
     m.residual[0] -= e.x[state + _SCALE] * climb_m + e.x[state + _PORT] * dynamic_m

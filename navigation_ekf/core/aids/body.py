@@ -134,9 +134,8 @@ def report(on: Fusion, velocity_frd_m_s: Vector, position_frd_m: Vector) -> bool
     With no heading it cannot, beside fixes. Without those it goes on in the axes of its own yaw.
     """
     e = on.ekf
-    if not (
-        fusion.is_excluded(on, 0) or (on.health[on.first_signal].rejected and e.heading != UNKNOWN)
-    ):
+    doubted = on.health[on.first_signal].rejected and e.heading != UNKNOWN
+    if not (doubted or fusion.is_excluded(on, 0)):
         swing = cross(vec(e.rate_frd_rad_s), sub(vec(e.tuning.imu_position_frd_m), position_frd_m))
         heading.take_velocity(on.heading, e, on.span, add(velocity_frd_m_s, swing))
     return e.heading != UNKNOWN

@@ -69,9 +69,8 @@ def is_overdue(on: Fusion, part: int) -> bool:
     signal = on.first_signal + part
     h = on.health[signal]
     waited_s = h.rejected_s + min(on.ekf.t - h.t, 1.0)
-    believed = not (
-        on.excluded >> signal & 1 or h.stale or (on.held_s and not (h.repeats or h.stood))
-    )
+    repeated = on.held_s and not (h.repeats or h.stood)
+    believed = not (on.excluded >> signal & 1 or h.stale or repeated)
     return h.rejected > (h.leapt and signal < VELOCITIES) and waited_s >= h.patience_s and believed
 
 
@@ -150,10 +149,8 @@ def _follow_repeats(on: Fusion, h: Health, first: int, stop: int, outside: bool)
     """A repeated value is no news once the vehicle has moved on, whatever the estimate does."""
     m, h.held_s = on.ekf.m, on.held_s
     if not on.held_s:
-        h.stood = (
-            speed_m_s(on.ekf) ** 2 < 4 * planar_variance(on.ekf, VELOCITY)
-            and h.measures != DIRECTION
-        )
+        slow = speed_m_s(on.ekf) ** 2 < 4 * planar_variance(on.ekf, VELOCITY)
+        h.stood = slow and h.measures != DIRECTION
     unmoved = h.stood and not h.stale and on.steady_s > min(on.held_s - 2, 10.0)
     stands = not (outside or h.frozen) if on.noise.at_rest else unmoved
     if not on.held_s or h.repeats or stands:
@@ -181,9 +178,8 @@ def _follow_misfit(on: Fusion, h: Health, first: int, stop: int, sigmas: float, 
     h.level = square / h.usual / (_BOUND_SIGMAS + _PER_ROW * (rows - 1)) ** 2
     if h.price <= ASSUMPTION_PRICE:
         h.level = max(h.level, (sigmas / _SOFT_SIGMAS) ** 2 / rows)
-    h.usual = max(
-        h.usual + h.interval_s / _USUAL_S * (min(square / rows, 3 * h.usual) - h.usual), 1.0
-    )
+    change = min(square / rows, 3 * h.usual) - h.usual
+    h.usual = max(h.usual + h.interval_s / _USUAL_S * change, 1.0)
 
 
 @kernel
@@ -199,11 +195,8 @@ def _is_readmitted(on: Fusion, h: Health, first: int, stop: int, sigmas: float, 
         return False
     if new or h.stepped:
         h.miss = 0.0 if sigmas < GATE_SIGMAS else size
-    blind = (
-        h.miss > 0
-        and (h.price > ASSUMPTION_PRICE or not is_located(on))
-        and variance > max(2 * h.miss_variance, h.miss / _BOUND_SIGMAS**2)
-    )
+    wide = variance > max(2 * h.miss_variance, h.miss / _BOUND_SIGMAS**2)
+    blind = h.miss > 0 and wide and (h.price > ASSUMPTION_PRICE or not is_located(on))
     if agrees and not (blind or h.stepped):
         h.agreed_s += h.interval_s
     else:

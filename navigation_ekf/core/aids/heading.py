@@ -82,13 +82,10 @@ def model(own: Antennas, e: Ekf, heading_rad: float, age_s: float) -> None:
     by_turn = -north * slope, -east * slope, 1.0
     kalman.set_jacobian(m, 0, ATTITUDE, by_turn)
     # Its own errors are turns too: about the body's down, across the baseline, and at the rate.
-    in_body, across = (
-        unrotate(e.held.c, by_turn),
-        cross((0.0, 0.0, 1 / horizontal(baseline)), baseline),
-    )
-    kalman.set_jacobian(
-        m, 0, state, (in_body[2], dot(in_body, across), -dot(in_body, take(e.held.imu, 0)))
-    )
+    in_body = unrotate(e.held.c, by_turn)
+    across = cross((0.0, 0.0, 1 / horizontal(baseline)), baseline)
+    by_own = in_body[2], dot(in_body, across), -dot(in_body, take(e.held.imu, 0))
+    kalman.set_jacobian(m, 0, state, by_own)
 
 
 @kernel

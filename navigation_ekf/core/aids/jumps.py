@@ -77,10 +77,8 @@ def follow(jump: Jump, on: Fusion, part: int, miss_m: Vector, wander_m: float) -
     believed = not (on.excluded >> (on.first_signal + part) & 1 or on.held_s)
     jump.new_s += h.interval_s * (h.rejected == 0)
     if believed and h.leapt and h.rejected > 1 and not h.moved:
-        if (
-            norm(whole) < norm(held_back) / 2
-            or norm(sub(whole, vec(jump.doubt_m))) < norm(vec(jump.doubt_m)) / 2
-        ):
+        came_back = norm(whole) < norm(held_back) / 2
+        if came_back or norm(sub(whole, vec(jump.doubt_m))) < norm(vec(jump.doubt_m)) / 2:
             _go(jump, on, part, whole, wide_m2)
             put(jump.doubt_m, ZERO)
             jump.new_s = jump.old_s

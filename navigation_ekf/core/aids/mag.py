@@ -165,13 +165,10 @@ def fuse(own: Mag, on: Fusion, values: Array) -> None:
         resets.reopen(e, YAW, turn_rad / (4 if e.tuning.variance[own.slot] else 1))
     model(own, e, field_frd_t, on.age_s)
     jitter = (_STAMP_JITTER_S * strength_t * norm(vec(e.rate_frd_rad_s))) ** 2 * e.tuning.adaptive
-    second_order = (strength_t * attitude_variance(e) / 2) ** 2 * (
-        e.t - own.started_t < _SETTLING_S or speed_m_s(e) > 1
-    )
+    unsettled = e.t - own.started_t < _SETTLING_S or speed_m_s(e) > 1
+    second_order = (strength_t * attitude_variance(e) / 2) ** 2 * unsettled * 0.1
     for i in range(3):
-        m.variance[i] = (
-            own.compass.variance_t2[i] * gate.noise_ratio(on, 0) + jitter + second_order * 0.1
-        )
+        m.variance[i] = own.compass.variance_t2[i] * gate.noise_ratio(on, 0) + jitter + second_order
     if gate.fuse(on, 0, 3, (state + _BIAS, 3 * (e.tuning.variance[own.slot] > 0))):
         h.aided_t, h.given = e.t, False
 

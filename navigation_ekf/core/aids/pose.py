@@ -94,11 +94,8 @@ def _go_to(on: Fusion, position_m: Vector, variance_m2: float, reason: int) -> N
     if not on.placed:
         here = earth.to_ned(e.anchor, vec(on.origin))
         resets.position(e, sub(here, body.place_ned(e, 0.0)), ZERO, reason)
-    variances = (
-        variance_m2,
-        variance_m2,
-        variance_m2 * (not (on.placed and math.isnan(position_m[2]))),
-    )
+    keeps_height = on.placed and math.isnan(position_m[2])
+    variances = variance_m2, variance_m2, variance_m2 * (not keeps_height)
     # Twice, since far from the origin the Earth has curved away.
     for _ in range(2):
         resets.position(e, _miss(on, position_m, 0.0)[0], variances, reason)
@@ -150,15 +147,8 @@ def _fuse_place(own: Pose, on: Fusion, values: Array, follows: bool) -> None:
         if follows:
             on.heading.wander_psd = sigma_m[0] ** 2 * e.tuning.walk_psd[own.slot]
             offset = rotate(e.c, scale(body.imu_offset_frd(e), -1.0))
-            heading.observe(
-                on.heading,
-                e,
-                on.span,
-                search.PLACE,
-                (place[0], place[1], variance),
-                offset,
-                on.age_s,
-            )
+            sample = place[0], place[1], variance
+            heading.observe(on.heading, e, on.span, search.PLACE, sample, offset, on.age_s)
 
 
 @kernel
@@ -178,11 +168,9 @@ def _fuse_yaw(own: Pose, on: Fusion, values: Array, follows: bool) -> None:
         heading.set_heading(h, e, miss_rad, heading.ROUGH_SIGMA_RAD, resets.TO_HEADING)
         miss_rad = 0.0
     kalman.begin(e)
-    m.residual[0], m.H[0, YAW], m.H[0, state] = (
-        wrap(miss_rad - sigma_rad * e.x[state]),
-        1.0,
-        sigma_rad,
-    )
+    m.residual[0] = wrap(miss_rad - sigma_rad * e.x[state])
+    m.H[0, YAW] = 1.0
+    m.H[0, state] = sigma_rad
     m.variance[0] = sigma_rad**2 * gate.noise_ratio(on, 2)
     if gate.fuse(on, 2, 3, (YAW, 1)):
         h.aided_t, h.given = e.t, False
@@ -198,11 +186,8 @@ def fuse(own: Pose, on: Fusion, values: Array) -> None:
     if placed:
         heading.meet_receiver(on.heading, e)
         _fuse_place(own, on, values, follows)
-    if (
-        not math.isnan(values[3] + values[4] + values[5])
-        and on.placed
-        and on.health[on.first_signal + 2].t < e.t
-    ):
+    done = on.health[on.first_signal + 2].t >= e.t
+    if on.placed and not (done or math.isnan(values[3] + values[4] + values[5])):
         _fuse_yaw(own, on, values, follows)
 
 

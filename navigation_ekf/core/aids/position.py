@@ -192,13 +192,8 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
     geodetic = values[0], values[1], values[2] if not flat else own.height_m if known else 0.0
     heading.meet_receiver(on.heading, e)
     if not on.placed or on.tentative or on.origin_sigma_m or not (flat or known):
-        _locate(
-            on,
-            geodetic,
-            max(sigma_m[0], sigma_m[1]),
-            age_s,
-            not flat and (on.tentative or not known),
-        )
+        first_height = not flat and (on.tentative or not known)
+        _locate(on, geodetic, max(sigma_m[0], sigma_m[1]), age_s, first_height)
     if not flat:
         own.height_m, own.height_t = values[2], e.t
     if e.t - on.health[FIXES].t > jumps.TIMEOUT_S:
@@ -224,11 +219,8 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
             m.residual[2] = math.nan
     miss, white_m2 = vec(m.residual), m.variance[0] + m.variance[1]
     # A miss within the stated sigma is first of all the receiver's own.
-    own_fault = (
-        norm(miss) < 3 * norm(sigma_m)
-        and e.t - max(on.recovered_t, on.health[FIXES].recovered_t) > jumps.TIMEOUT_S
-        and e.tuning.adaptive
-    )
+    calm = e.t - max(on.recovered_t, on.health[FIXES].recovered_t) > jumps.TIMEOUT_S
+    own_fault = norm(miss) < 3 * norm(sigma_m) and calm and e.tuning.adaptive
     fused = gate.fuse(on, 0, 2, (state if own_fault else POSITION, 3))
     for part in range(2 - flat):
         if jumps.follow(own.jumps[part], on, part, miss, own.lasting_m[2 * part, 2 * part]):

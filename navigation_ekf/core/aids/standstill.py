@@ -95,15 +95,12 @@ def _take_tilting_for_bias(on: Fusion, gyro: Vector, accel: Vector) -> None:
     e, rate = on.ekf, true_rate(on.ekf, gyro)
     up = scale(true_force(e, accel), 1 / e.anchor.gravity_m_s2)
     # A banked turn tilts too, but less than it turns, or else pulls more than gravity.
-    phantom = (
-        norm(cross(rate, up)) > max(0.4 * norm(rate), _FASTEST_TURN_RAD_S)
-        and abs(norm(up) - 1) < 0.04
-    )
+    tilts = norm(cross(rate, up)) > max(0.4 * norm(rate), _FASTEST_TURN_RAD_S)
+    phantom = tilts and abs(norm(up) - 1) < 0.04
     if phantom and norm(gyro) < _LARGEST_BIAS_RAD_S and not on.noise.gyro_suspect:
         for i in range(3):
-            resets.offset(
-                e, GYRO_BIAS + i, rate[i], e.tuning.variance[GYRO_BIAS] + norm(rate) ** 2 / 16
-            )
+            variance = e.tuning.variance[GYRO_BIAS] + norm(rate) ** 2 / 16
+            resets.offset(e, GYRO_BIAS + i, rate[i], variance)
             resets.reopen(e, VELOCITY + i, e.anchor.gravity_m_s2 * norm(rate))
         resets.tilt(e, cross(rotate(e.c, up), (0.0, 0.0, -1.0)), norm(rate) ** 2)
         heading.start_searches(on.heading, e)

@@ -107,16 +107,10 @@ def _begin(own: Vehicle, e: Ekf) -> None:
     for i in range(4):
         e.tuning.walk_psd[own.slot + i] = WALKS[kind - 1][i] ** 2
         prior = vehicle_models.SIGMAS[kind - 1][i] ** 2
-        e.tuning.expected[own.slot + i], e.tuning.variance[own.slot + i] = (
-            vehicle_models.MEANS[kind - 1][i],
-            prior,
-        )
-        resets.offset(
-            e,
-            first + i,
-            test.x[i] - e.x[first + i],
-            min(prior, _TEST_VARIANCE_FACTOR * test.P[i, i]),
-        )
+        e.tuning.expected[own.slot + i] = vehicle_models.MEANS[kind - 1][i]
+        e.tuning.variance[own.slot + i] = prior
+        variance = min(prior, _TEST_VARIANCE_FACTOR * test.P[i, i])
+        resets.offset(e, first + i, test.x[i] - e.x[first + i], variance)
     if kind != WHEELED and not e.state_of[WIND_SLOT]:
         wind = resets.use(e, WIND_SLOT)
         for i in range(2):
@@ -132,11 +126,8 @@ def _tick(own: Vehicle, on: Fusion) -> None:
     gyro, accel = means_since(e, own.mark)
     rate, force, rolls = true_rate(e, gyro), true_force(e, accel), e.t - on.rolling_t < FRESH_S
     pointed = e.heading == KNOWN and e.P[YAW, YAW] < _ROUGHEST_YAW_RAD**2
-    vouched = (
-        pointed
-        and fusion.is_located(on)
-        and not (on.suspects & on.sensors and e.t - on.misfit_t < 0.5)
-    )
+    in_doubt = on.suspects & on.sensors and e.t - on.misfit_t < 0.5
+    vouched = pointed and fusion.is_located(on) and not in_doubt
     vehicle_prior.follow_turn(own.prior, rotate(e.c, rate)[2] * span_s)
     if e.t - max(on.located_t, on.health[VELOCITIES].fused_t) < 1.2:
         vehicle_prior.learn(own.prior, on, span_s)
@@ -146,11 +137,8 @@ def _tick(own: Vehicle, on: Fusion) -> None:
     for kind in range(WHEELED, AUTO):
         if not own.tests[kind].noise_ratio[0]:
             vehicle_evidence.start(own.tests[kind], kind, e)
-        if (
-            vouched
-            and not on.noise.at_rest
-            and own.asked in (AUTO, kind, ANY if rolls and kind == WHEELED else kind)
-        ):
+        wanted = own.asked in (AUTO, kind) or (own.asked == ANY and rolls and kind == WHEELED)
+        if wanted and vouched and not on.noise.at_rest:
             vehicle_evidence.step(own.tests[kind], rows, kind, e, rate, force, stake, span_s)
     rolled = own.kind == WHEELED and on.rolling_t > -math.inf
     kind = _choose(own, rolls or rolled, e.t - on.flying_t < FRESH_S)
@@ -163,9 +151,8 @@ def _tick(own: Vehicle, on: Fusion) -> None:
     # A kind that is known may settle a rough heading; one that was found must not be led by it.
     known = rolls or own.asked != AUTO
     applies = pointed or e.heading == OWN_FRAME or (known and e.heading != UNKNOWN)
-    applies &= kind != ANY and (
-        known or vehicle_evidence.was_shown_at(own.tests[kind], speed_m_s(e))
-    )
+    shown = known or vehicle_evidence.was_shown_at(own.tests[kind], speed_m_s(e))
+    applies &= kind != ANY and shown
     # A sensor that measures the motion sideways knows better than any rule.
     if not applies or on.noise.at_rest or (e.t - on.sideways_t < 1.0 and kind != WHEELED):
         return
@@ -179,9 +166,8 @@ def _tick(own: Vehicle, on: Fusion) -> None:
     kalman.begin(e)
     for i in range(1 * (e.t - on.sideways_t < 1.0), 2):
         direction = vec(rows.by_velocity[i])
-        body.velocity_jacobian(
-            e, i, direction, ZERO if kind == WHEELED else vec(e.tuning.imu_position_frd_m)
-        )
+        point = ZERO if kind == WHEELED else vec(e.tuning.imu_position_frd_m)
+        body.velocity_jacobian(e, i, direction, point)
         # In its own frame nothing can show the coefficients, and their doubt would let it slide.
         for j in range(4 * (e.heading == KNOWN)):
             m.H[i, first + j] = rows.by_own[i, j]

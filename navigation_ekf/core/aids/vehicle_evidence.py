@@ -97,11 +97,8 @@ def step(
             for j in range(SIZE):
                 ph[i] += P[i, j] * h[row, j]
             by_fit += h[row, i] * ph[i]
-        by_filter = (
-            dot(vec(rows.by_velocity[row]), vec(rows.by_velocity[row]))
-            * planar_variance(e, VELOCITY)
-            / 2
-        )
+        by_velocity = vec(rows.by_velocity[row])
+        by_filter = dot(by_velocity, by_velocity) * planar_variance(e, VELOCITY) / 2
         own = ROW_SIGMAS[kind - 1] ** 2 * test.noise_ratio[row]
         residual, spread = rows.residual[row], own + by_filter + by_fit
         news = _log_ratio(kind, row, residual, spread, stake) * dt / MISFIT_S

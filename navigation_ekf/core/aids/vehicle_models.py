@@ -71,26 +71,20 @@ def linearise(rows: Rows, kind: int, own: Array, e: Ekf, rate: Vector, force: Ve
             h[i, j] = 0.0
         if kind == WHEELED:
             by_velocity = (-own[0], 1.0, 0.0) if i == 0 else (-own[1] - own[3] * force[0], 0.0, 1.0)
-            rows.residual[i], rows.by_force[i] = (
-                own[2] * rate[2] * (i == 0) - dot(by_velocity, u),
-                0.0,
-            )
+            rows.residual[i] = own[2] * rate[2] * (i == 0) - dot(by_velocity, u)
+            rows.by_force[i] = 0.0
             ahead = dot(vec(e.held.velocity_ned_m_s), rotate(e.c, unit(0)))
             h[i, i], h[i, 2 + i] = -ahead, -e.held.imu[2] if i == 0 else -e.held.imu[3] * ahead
         elif kind == FIXED_WING:
             trim, by_force = own[i], own[2 + i] * force[1 + i] / speed
             rows.residual[i] = trim * speed + by_force - u[1 + i]
             by_velocity = add_scaled(unit(1 + i), u, (by_force / speed - trim) / speed)
-            h[i, i], h[i, 2 + i], rows.by_force[i] = (
-                -speed,
-                -force[1 + i] / speed,
-                -own[2 + i] / speed,
-            )
+            h[i, i] = -speed
+            h[i, 2 + i] = -force[1 + i] / speed
+            rows.by_force[i] = -own[2 + i] / speed
         else:
-            rows.residual[i], by_velocity = (
-                own[i] - force[i] - own[2 + i] * u[i],
-                scale(unit(i), own[2 + i]),
-            )
+            rows.residual[i] = own[i] - force[i] - own[2 + i] * u[i]
+            by_velocity = scale(unit(i), own[2 + i])
             h[i, i], h[i, 2 + i], rows.by_force[i] = -1.0, u[i], 1.0
         put(rows.by_velocity[i], by_velocity)
         if kind != WHEELED:

@@ -56,9 +56,8 @@ def learn(prior: Prior, on: Fusion, dt: float) -> None:
         prior.slower[kind] += (u - prior.slower[kind]) * (dt / min(prior.learned_s, _SLOWER_S))
         # Of a random walk, these two means differ by what it gathers in two seconds.
         walk_psd = abs(prior.slow[kind] - prior.slower[kind]) ** 2 / 2
-        prior.scatter_m2_s2[kind] += weight * (
-            abs(u - prior.slow[kind]) ** 2 - prior.scatter_m2_s2[kind]
-        )
+        scatter = abs(u - prior.slow[kind]) ** 2
+        prior.scatter_m2_s2[kind] += weight * (scatter - prior.scatter_m2_s2[kind])
         prior.walk_psd[kind] += weight * (walk_psd - prior.walk_psd[kind])
 
 
@@ -67,16 +66,13 @@ def fuse(prior: Prior, on: Fusion, part: int) -> None:
     e, m = on.ekf, on.ekf.m
     if prior.learned_s < _ENOUGH_S:
         return
-    state, kind = (
-        resets.use(e, prior.slot),
-        _BODY if prior.walk_psd[_BODY] < prior.walk_psd[_EARTH] else _EARTH,
-    )
+    state = resets.use(e, prior.slot)
+    kind = _BODY if prior.walk_psd[_BODY] < prior.walk_psd[_EARTH] else _EARTH
     turn = prior.turn if kind == _BODY else 1 + 0j
     least_psd = (_LEAST_M_S + _LEAST_SHARE * abs(prior.slow[kind])) ** 2
     kalman.begin(e)
-    for i, axis in enumerate(
-        ((turn.real, -turn.imag, 0.0), (turn.imag, turn.real, 0.0), (0.0, 0.0, 1.0))
-    ):
+    axes = (turn.real, -turn.imag, 0.0), (turn.imag, turn.real, 0.0), (0.0, 0.0, 1.0)
+    for i, axis in enumerate(axes):
         own = _CLIMB if i == 2 else kind
         walk_psd = prior.walk_psd[own] + least_psd
         scatter = prior.scatter_m2_s2[own] + least_psd

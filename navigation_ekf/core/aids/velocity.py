@@ -127,9 +127,8 @@ def fuse(own: Velocity, on: Fusion, values: Array) -> None:
         m.variance[1] += 2 * horizontal(offset) ** 2
     if gate.fuse(on, 0, 2, (VELOCITY, 3)) & 1 or gate.may_blame_heading(on, on.first_signal):
         variance += lasting * _LASTS_S / 2 / on.health[on.first_signal].interval_s
-        heading.observe(
-            on.heading, e, on.span, search.SPEED, (values[0], values[1], variance), offset, age_s
-        )
+        sample = values[0], values[1], variance
+        heading.observe(on.heading, e, on.span, search.SPEED, sample, offset, age_s)
 
 
 def _refines(_: Velocity, s: Values) -> list[Refinement]:

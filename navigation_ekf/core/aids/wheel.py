@@ -84,9 +84,8 @@ def _fuse_turn(own: Wheel, on: Fusion, speed_m_s: float, rate_rad_s: float) -> N
         kalman.begin(e)
         m.residual[0], m.H[0, state + TURN_SCALE] = measured - gain * rate, measured / gain
         m.H[0, GYRO_BIAS + 2] = m.H[0, GYRO_SHORT + 2] = -gain
-        slip = (_TURN_PER_M * speed_m_s) ** 2 + (
-            _SKID_SHARE * max(abs(measured), abs(e.held.imu[2]))
-        ) ** 2
+        skid = _SKID_SHARE * max(abs(measured), abs(e.held.imu[2]))
+        slip = (_TURN_PER_M * speed_m_s) ** 2 + skid**2
         m.variance[0] = (_TURN_SIGMA_RAD_S**2 + slip) * gate.noise_ratio(on, 1)
         gate.fuse(on, 1, 3, gate.NOTHING)
 

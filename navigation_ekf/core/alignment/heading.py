@@ -144,9 +144,8 @@ def take_velocity(h: Heading, e: Ekf, span: Interval, velocity_frd_m_s: Vector) 
         if not h.tracking:
             search.start(h.track, e)
         # A vehicle that turns may skid.
-        slip = 0.02**2 + _SLIP_SHARE**2 * (
-            dot(velocity, velocity) + 4 * span.rate_frd_rad_s[2] ** 2
-        )
+        motion = dot(velocity, velocity) + 4 * span.rate_frd_rad_s[2] ** 2
+        slip = 0.02**2 + _SLIP_SHARE**2 * motion
         since = sub(vec(e.speeding_ned_m_s), vec(span.speeding_ned_m_s))
         h.tracking, offset = True, planar(sub(since, velocity))
         search.observe(h.track, e, SPEED, 0j, slip * _SLIP_S / interval_s, offset, 0.0)
@@ -243,11 +242,8 @@ def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool) -> None:
             error, sigma = track_error, max(track_sigma, _FOUND_SIGMA_RAD / 2)
     if sigma < _FOUND_SIGMA_RAD:
         overruled = e.heading == KNOWN and _check(h, e, error, sigma, contradicted)
-        if (
-            overruled
-            or e.heading == UNKNOWN
-            or e.P[YAW, YAW] > (3 * _FOUND_SIGMA_RAD / 2) ** 2 + 1e-3
-        ):
+        rougher = e.P[YAW, YAW] > (3 * _FOUND_SIGMA_RAD / 2) ** 2 + 1e-3
+        if overruled or rougher or e.heading == UNKNOWN:
             if by_track:
                 _adopt(h, e, h.track, error, sigma)
             else:

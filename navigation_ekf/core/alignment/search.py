@@ -134,10 +134,8 @@ def start(s: Search, e: Ekf) -> None:
 def propagate(s: Search, e: Ekf, span: Interval, noise: Noise, wander_psd: float) -> None:
     """Cross the main filter's interval. `wander_psd` is that of the fixes' lasting error."""
     prior, dt, psd = e.tuning.variance, span.duration_s, noise.q.state_psd
-    force, turn = (
-        scale(vec(span.force_ned_m_s2), dt),
-        rotate(e.c, scale(vec(span.rate_frd_rad_s), dt)),
-    )
+    force = scale(vec(span.force_ned_m_s2), dt)
+    turn = rotate(e.c, scale(vec(span.rate_frd_rad_s), dt))
     earth_turn = e.anchor.earth_rate_ned_rad_s[0] * dt
     s.blind = noise.at_rest and prior[GYRO_BIAS] > e.anchor.earth_rate_ned_rad_s[0] ** 2
     follow(s, e)

@@ -62,9 +62,8 @@ def takes_fix(s: Start, e: Ekf, taken_t: float, geodetic: Vector) -> bool:
     if math.isnan(s.speed_m_s) and 0 < since_s < _LONGEST_STEP_S:
         earth.place_anchor(e.anchor, vec(s.earlier_fix))
         s.speed_m_s = min(horizontal(earth.to_ned(e.anchor, geodetic)) / since_s, _FASTEST_M_S)
-    waits = (
-        norm(vec(s.average)) > _TURNING_RAD_S and math.isnan(s.speed_m_s) and math.isinf(since_s)
-    )
+    turning = norm(vec(s.average)) > _TURNING_RAD_S
+    waits = turning and math.isnan(s.speed_m_s) and math.isinf(since_s)
     s.earlier_fix_t = taken_t
     put(s.earlier_fix, geodetic)
     return is_level(s, 0.0) and not waits

@@ -129,9 +129,8 @@ def _aid_conditions(on: Fusion, book: Book, heard: Heard, index: int) -> int:
         return 0
     # Where the IMU paused too, it was the computer or the recorder that stopped.
     silent_s = t - max(heard.last_stamp[kind], on.ekf.start_t, heard.paused_t)
-    bits = STOPPED * (
-        kind >= 0 and heard.received[kind] > 0 and on.ekf.running and silent_s > _SILENCE_S
-    )
+    was_heard = kind >= 0 and heard.received[kind] > 0
+    bits = STOPPED * (was_heard and on.ekf.running and silent_s > _SILENCE_S)
     for signal in range(FIRST_SIGNALS[index], FIRST_SIGNALS[index + 1]):
         h = on.health[signal]
         if t - h.t < _SILENCE_S and h.price > ASSUMPTION_PRICE:
@@ -139,13 +138,8 @@ def _aid_conditions(on: Fusion, book: Book, heard: Heard, index: int) -> int:
             refused |= bool(on.excluded >> signal & 1) and t - h.suspected_t > _DISPUTE_S
             rejecting = book.convicted >> signal & 1 or refused or t - h.blamed_t < _LINGER_S / 3
             frozen = h.held_s > _FROZEN_S and (h.frozen or rejecting)
-            bits |= (
-                FROZEN
-                if frozen
-                else REJECTING
-                if rejecting
-                else IN_DISPUTE * (book.disputed >> signal & 1)
-            )
+            disputed = book.disputed >> signal & 1
+            bits |= FROZEN if frozen else REJECTING if rejecting else IN_DISPUTE * disputed
     return int(bits & ~(REJECTING * (bits & FROZEN > 0)) | on.remarks[index])
 
 

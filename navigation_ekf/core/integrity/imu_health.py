@@ -78,7 +78,6 @@ def defects(
         ):
             for axis in range(3):
                 along = abs(c_body_imu[axis, i]) > 0.5
-                bits |= (
-                    along and max(max(vec(health.turning_share)), health.turning_share[5]) > _LIVELY
-                ) * DEAD_BAND << axis
+                lively = max(max(vec(health.turning_share)), health.turning_share[5]) > _LIVELY
+                bits |= (along and lively) * DEAD_BAND << axis
     return bits

@@ -148,11 +148,8 @@ def exclude(
                 heading.give_up(on.heading, on.ekf)
             for i in range(3):
                 h.windowed[i] = 0.0
-    on.excluded, on.cost, on.onset_cost = (
-        on.excluded | signals,
-        on.cost + price,
-        on.onset_cost + price,
-    )
+    on.excluded |= signals
+    on.cost, on.onset_cost = on.cost + price, on.onset_cost + price
 
 
 @kernel
@@ -162,13 +159,9 @@ def on_probation(book: Book, lanes: Sequence[Lane]) -> int:
     if book.convicted and on.ekf.t - book.forked_t > _RETRY_S:
         for signal in range(len(on.health)):
             h = on.health[signal]
-            if (
-                on.ekf.t - h.t < FRESH_S
-                and not h.stale
-                and (
-                    h.stepped_t < on.ekf.t - FRESH_S or on.ekf.t - book.forked_t > _LONGEST_REPLAY_S
-                )
-            ):
+            waited = on.ekf.t - book.forked_t > _LONGEST_REPLAY_S
+            steady = h.stepped_t < on.ekf.t - FRESH_S
+            if on.ekf.t - h.t < FRESH_S and not h.stale and (steady or waited):
                 signals |= book.convicted & 1 << signal
         for k in range(LANES):
             signals &= lanes[k].on.excluded if book.live[k] else -1
@@ -199,10 +192,8 @@ def _separate(book: Book, ours: Ekf, theirs: Ekf) -> float:
     elif theirs.heading != KNOWN:
         book.apart[YAW] = UNKNOWN_YAW_SIGMA_RAD
     for i in range(MOVING_STATES):
-        largest = max(
-            largest,
-            book.apart[i] ** 2 / (ours.P[i, i] + min(theirs.P[i, i], 2 * ours.P[i, i]) + 1e-12),
-        )
+        variance = ours.P[i, i] + min(theirs.P[i, i], 2 * ours.P[i, i]) + 1e-12
+        largest = max(largest, book.apart[i] ** 2 / variance)
     return largest
 
 
@@ -248,11 +239,8 @@ def settle(book: Book, lanes: Sequence[Lane]) -> None:
     for k in range(LANES):
         # A switch makes the pose jump, so it takes a clear lead.
         tried = t - book.probation_t[k] > _RETRY_S
-        if (
-            book.live[k]
-            and tried
-            and total(book, lanes, k) < total(book, lanes, book.primary) - 0.5
-        ):
+        leads = total(book, lanes, k) < total(book, lanes, book.primary) - 0.5
+        if book.live[k] and tried and leads:
             book.primary = k
     ours, unused, book.disputed = lanes[book.primary].on, -1, 0
     for i in range(MOVING_STATES):
@@ -261,10 +249,8 @@ def settle(book: Book, lanes: Sequence[Lane]) -> None:
         if book.live[k] and k != book.primary:
             theirs, behind = lanes[k].on, total(book, lanes, k) - total(book, lanes, book.primary)
             square = _separate(book, ours.ekf, theirs.ekf)
-            calm = (
-                t - ours.misfit_t > _RETRY_S * (ours.excluded != theirs.excluded)
-                and not ours.excluded & ~theirs.excluded & ours.sensors
-            )
+            calm = t - ours.misfit_t > _RETRY_S * (ours.excluded != theirs.excluded)
+            calm &= not ours.excluded & ~theirs.excluded & ours.sensors
             book.live[k] = behind < MARGIN and not (calm and square < 2)
             if book.live[k]:
                 weight = 1 / (1 + math.exp(2 * max(behind, 0.0) / MARGIN))

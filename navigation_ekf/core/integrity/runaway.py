@@ -39,9 +39,8 @@ def is_absurd(e: Ekf) -> bool:
     absurd = False
     for i in range(GYRO_MATRIX, DELAY):
         least = 1.0 if i >= LEVER_ARM else 0.1
-        absurd |= (
-            i != GYRO_LAG and e.x[i] ** 2 > _ABSURD_SIGMAS**2 * e.tuning.variance[i] + least**2
-        )
+        bound = _ABSURD_SIGMAS**2 * e.tuning.variance[i] + least**2
+        absurd |= i != GYRO_LAG and e.x[i] ** 2 > bound
     return absurd
 
 
@@ -50,9 +49,8 @@ def must_restart(watch: Watch, on: Fusion, heard: Heard, screen: Screen, stamp: 
     """Whether the estimate has run away, or the gyros have just been cleared of suspicion."""
     e, psd = on.ekf, screen.vibration_psd
     total = e.q[0] + e.x[0] + e.x[1] + e.x[2] + e.P[0, 0] + e.P[VELOCITY, VELOCITY] + e.P[YAW, YAW]
-    lost = (
-        on.recoveries > _MOST_RECOVERIES or not math.isfinite(total) or abs(e.anchor.height_m) > 1e6
-    )
+    lost = not math.isfinite(total) or abs(e.anchor.height_m) > 1e6
+    lost |= on.recoveries > _MOST_RECOVERIES
     # The filter started in free fall, and took 1 m/s² for 1 g.
     lost |= heard.accel_in_g and (heard.mean_accel > 7.0 or heard.without_gravity)
     lost |= heard.clocks.ahead_s != 0

@@ -123,10 +123,8 @@ def screen(s: Screen, row: Array, t: float, period_s: float, defects: int, movin
         s.average[i] += weight * offset
         s.variance[i] += weight * (offset * offset * (1 - weight) - s.variance[i])
         s.last[i], s.last_step[i] = value, step
-        row[READINGS + i], row[VIBRATION + i], row[UNSEEN + i] = (
-            value + late,
-            s.vibration_psd[i],
-            unseen,
-        )
+        row[READINGS + i] = value + late
+        row[VIBRATION + i] = s.vibration_psd[i]
+        row[UNSEEN + i] = unseen
     if defects or s.clipped_s[0] or s.clipped_s[1]:
         _note_defects(s, row, dt, defects, moving)

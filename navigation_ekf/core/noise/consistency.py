@@ -54,7 +54,7 @@ class Monitor(Struct):
     unlearned_s: float
     learned_s: float
     taught: bool
-    strain: float
+    strain: float  # the ratio for the attitude and the IMU's states, which scales the output
     rise: float  # by how much the large scales have just risen, as a logarithm
 
 
@@ -75,6 +75,33 @@ def source_of(e: Ekf, state: int) -> int:
 
 
 @kernel
+def _learn_scales(monitor: Monitor, strain: float, may_fall: bool) -> None:
+    """Above its prior a scale needs twice the expected ratio; below, only whiteness counts."""
+    # The first guess is soon given up; later, a longer memory keeps the scales steady.
+    memory_s = min(_FIRST_MEMORY_S + monitor.learned_s / 4, _MEMORY_S)
+    monitor.learned_s += monitor.unlearned_s * may_fall
+    monitor.strain += (strain - monitor.strain) * monitor.unlearned_s / _STRAIN_S
+    for source in range(1, SOURCES):
+        if monitor.variances[source] > 0:
+            ratio = monitor.squares[source] / monitor.variances[source]
+            weight = monitor.unlearned_s / 8
+            fit = min(monitor.seen_sum[source] / monitor.variances[source], 3.0)
+            monitor.fit[source] += weight * (fit - monitor.fit[source])
+            if monitor.scale[source] < 1:
+                ratio /= clamp(monitor.fit[source], 0.05, 1.0)
+            else:
+                ratio /= 2
+            excess = min(ratio, _LARGEST_RATIO) - 1
+            excess *= 1.0 if excess > 0 else monitor.share[source] * may_fall
+            if excess > 0 and monitor.scale[source] > 2:
+                monitor.rise += excess * monitor.unlearned_s / memory_s
+            grown = monitor.scale[source] * math.exp(excess * monitor.unlearned_s / memory_s)
+            largest = _LARGEST_SCALE if source < FIX_ERROR else _LARGEST_OF_RECEIVER
+            monitor.scale[source] = clamp(grown, _LEAST_SCALES[source], largest)
+    monitor.unlearned_s = 0.0
+
+
+@kernel
 def step(monitor: Monitor, e: Ekf, dt: float, may_rise: bool, may_fall: bool) -> None:
     """Cross an interval, and learn from the updates in it."""
     corrections, removed, strain, count = monitor.corrections, monitor.removed, 0.0, 0
@@ -87,9 +114,8 @@ def step(monitor: Monitor, e: Ekf, dt: float, may_rise: bool, may_fall: bool) ->
         monitor.variances[source] += removed[j]
         monitor.seen_sum[source] += monitor.seen[j]
         if e.tuning.role[e.slot_of[j]] != BOUNDED:
-            excess = (
-                square - _CHANCE_RATIO * max(monitor.strain, 1.0) * max(removed[j], monitor.seen[j])
-            ) * may_rise
+            chance = _CHANCE_RATIO * max(monitor.strain, 1.0) * max(removed[j], monitor.seen[j])
+            excess = (square - chance) * may_rise
             monitor.reopening_psd[j] = max(excess, 0.0) * 0.25
         if ATTITUDE <= j < LEVER_ARM and removed[j] > 1e-9 * e.P[j, j]:
             strain, count = strain + min(square / removed[j], 25.0), count + 1
@@ -99,34 +125,5 @@ def step(monitor: Monitor, e: Ekf, dt: float, may_rise: bool, may_fall: bool) ->
     monitor.rise = 0.0
     monitor.unlearned_s = min(monitor.unlearned_s + dt, 1.0)
     if monitor.taught and may_rise:
-        # The first guess is soon given up; later, a longer memory keeps the scales steady.
-        memory_s = min(_FIRST_MEMORY_S + monitor.learned_s / 4, _MEMORY_S)
-        monitor.learned_s += monitor.unlearned_s * may_fall
-        monitor.strain += (
-            (strain / max(count, 1) - monitor.strain) * monitor.unlearned_s / _STRAIN_S
-        )
-        for source in range(1, SOURCES):
-            if monitor.variances[source] > 0:
-                ratio, weight = (
-                    monitor.squares[source] / monitor.variances[source],
-                    monitor.unlearned_s / 8,
-                )
-                fit = min(monitor.seen_sum[source] / monitor.variances[source], 3.0)
-                monitor.fit[source] += weight * (fit - monitor.fit[source])
-                if monitor.scale[source] < 1:
-                    ratio /= clamp(monitor.fit[source], 0.05, 1.0)
-                else:
-                    ratio /= 2
-                excess = min(ratio, _LARGEST_RATIO) - 1
-                excess *= 1.0 if excess > 0 else monitor.share[source] * may_fall
-                monitor.rise += (
-                    max(excess, 0.0) * monitor.unlearned_s / memory_s * (monitor.scale[source] > 2)
-                )
-                grown = monitor.scale[source] * math.exp(excess * monitor.unlearned_s / memory_s)
-                monitor.scale[source] = clamp(
-                    grown,
-                    _LEAST_SCALES[source],
-                    _LARGEST_SCALE if source < FIX_ERROR else _LARGEST_OF_RECEIVER,
-                )
-        monitor.unlearned_s = 0.0
+        _learn_scales(monitor, strain / max(count, 1), may_fall)
     monitor.taught = False

@@ -45,10 +45,8 @@ def step_squared(white: WhiteNoise, e: Ekf, first: int, stop: int) -> tuple[floa
                 usual = max(min(white.usual_variance[i], variance), 2 * m.variance[i])
                 variance = usual + 4 * growth * growth + _DRIFT_SHARE * m.S[i, i]
             step = m.residual[i] - white.left[i]
-            total, bend = (
-                total + step * step / variance,
-                bend + (step - white.step[i]) ** 2 / variance / 2,
-            )
+            total += step * step / variance
+            bend += (step - white.step[i]) ** 2 / variance / 2
             white.step[i] = step
     return total, bend
 

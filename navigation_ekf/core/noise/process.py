@@ -101,9 +101,8 @@ def _follow_manoeuvres(noise: Noise, e: Ekf, span: Interval) -> None:
     # Under steady acceleration these two lags differ by one second's worth.
     noise.quick_velocity += min(dt / 0.5, 1.0) * (velocity - noise.quick_velocity)
     noise.slow_velocity += min(dt / 1.5, 1.0) * (velocity - noise.slow_velocity)
-    by_fixes = (
-        abs(noise.quick_velocity - noise.slow_velocity) ** 2 - planar_variance(e, VELOCITY) / 4
-    )
+    apart = abs(noise.quick_velocity - noise.slow_velocity)
+    by_fixes = apart**2 - planar_variance(e, VELOCITY) / 4
     seen = max(seen, math.sqrt(max(by_fixes, 0.0)))
     noise.manoeuvre_m_s2 = max(seen, noise.manoeuvre_m_s2 * (1 - fading))
 
@@ -134,9 +133,8 @@ def _fill_white(noise: Noise, e: Ekf, span: Interval) -> None:
     acceleration = vec(span.acceleration_ned_m_s2)
     for i in range(6):
         bench, first = e.tuning.bench_psd[i], 3 * (i // 3)
-        shaken = (
-            vibration[i] + (vibration[first] + vibration[first + 1] + vibration[first + 2]) / 3
-        ) / 2
+        mean = (vibration[first] + vibration[first + 1] + vibration[first + 2]) / 3
+        shaken = (vibration[i] + mean) / 2
         source = GYRO_WHITE if i < 3 else VERTICAL_WHITE if i == 5 else ACCEL_WHITE
         added = (_GYRO_SHARE if i < 3 else _ACCEL_SHARE) * shaken + 0.1 * bench
         added += dot(acceleration, acceleration) * (i >= 3) * 1e-5

@@ -46,10 +46,8 @@ def fill(f: Filter, sample: Array, row: Array) -> None:
     for i in range(3):
         sample[READINGS + i], sample[READINGS + 3 + i] = gyro[i], accel[i]
         sample[VIBRATION + i] = sample[VIBRATION + 3 + i] = 0.0
-        sample[UNSEEN + i], sample[UNSEEN + 3 + i] = (
-            (_GYRO_PSD + turn_psd * (i == 2)) * dt,
-            _ACCEL_PSD * dt,
-        )
+        sample[UNSEEN + i] = (_GYRO_PSD + turn_psd * (i == 2)) * dt
+        sample[UNSEEN + 3 + i] = _ACCEL_PSD * dt
     sample[0] = f.screen.t = f.intake.heard.paused_t = f.intake.imu.bridged_t = row[1]
 
 

@@ -45,11 +45,8 @@ _NOW_WORD = offset_of(Filter, "output.now") // 8
 @kernel
 def _needs_field(f: Filter) -> bool:
     anchor, received = f.output.now.anchor, f.intake.heard.received
-    if not (
-        f.output.placed
-        and f.output.on_earth
-        and received[_MAG_KIND] + f.intake.magnetic * received[_ORIENTATION_KIND]
-    ):
+    samples = received[_MAG_KIND] + f.intake.magnetic * received[_ORIENTATION_KIND]
+    if not (samples and f.output.placed and f.output.on_earth):
         return False
     north, east = anchor.lat_rad - f.field_place_rad[0], anchor.lon_rad - f.field_place_rad[1]
     return bool(max(abs(north), abs(east) * anchor.east_m_per_rad / 6.4e6) > _FIELD_REACH_RAD)
@@ -65,10 +62,8 @@ def _restart(f: Filter, words: Array, cause: int, t: float) -> None:
     put(blank.origin, vec(old.origin))
     put(blank.given.position_m, vec(old.given.position_m))
     # A pose that has been taken is not taken again.
-    blank.origin_sigma_m, blank.given.t = (
-        old.origin_sigma_m,
-        -math.inf if old.given.t < math.inf else math.inf,
-    )
+    blank.origin_sigma_m = old.origin_sigma_m
+    blank.given.t = -math.inf if old.given.t < math.inf else math.inf
     timeline.copy_lane(words[BLANK], words[book.primary], 0)
     for k in range(LANES):
         book.live[k], book.burden[k], line.snapshot_count[k] = k == book.primary, 0.0, 0
@@ -175,24 +170,19 @@ def feed(
                 stamp, t, gyro, accel, defects = imu_intake.take_sample(
                     imu, heard, f.output.running, screen.t, row, remaining == 2
                 )
-                in_trouble = f.lanes[
-                    f.book.primary
-                ].on.misfit_t > t - 1 or alerts.concern_the_motion(f.alerts)
+                misfits = f.lanes[f.book.primary].on.misfit_t > t - 1
+                in_trouble = misfits or alerts.concern_the_motion(f.alerts)
                 clocks.take_imu(heard.clocks, stamp, imu.period_s, gyro, accel, in_trouble)
                 screening.offer(screen, gyro, accel)
                 if not bridging.hands_back(f, t):
                     continue
             gap_s = t - screen.t
-            steps = (
-                math.ceil(gap_s / min(max(_GAP_STEP_S, period_s), gap_s / 2))
-                if real and screening.is_gap(screen, t, period_s)
-                else 1
-            )
+            steps = 1
+            if real and screening.is_gap(screen, t, period_s):
+                steps = math.ceil(gap_s / min(max(_GAP_STEP_S, period_s), gap_s / 2))
             for k in range(1, steps + 1):
-                slot, between_t = (
-                    line.imu[line.imu_count % timeline.IMU_SLOTS],
-                    t - gap_s * (1 - k / steps),
-                )
+                slot = line.imu[line.imu_count % timeline.IMU_SLOTS]
+                between_t = t - gap_s * (1 - k / steps)
                 if k < steps:
                     screening.fill_gap(screen, slot, between_t, t, gap_s / (steps - 1), period_s)
                 elif real:
@@ -200,24 +190,16 @@ def feed(
                     screening.screen(screen, slot, t, period_s, defects, moving)
                 else:
                     bridging.fill(f, slot, row)
-                _take_row(
-                    f,
-                    all_words,
-                    words,
-                    snapshots,
-                    between_t if k < steps else stamp,
-                    gap_s > LONGEST_INTERVAL_S or defects > 0,
-                )
+                urgent = gap_s > LONGEST_INTERVAL_S or defects > 0
+                _take_row(f, all_words, words, snapshots, between_t if k < steps else stamp, urgent)
             if f.output.placed:
                 output.write_estimate(f.output, out[written])
                 written += 1
         if count or real:
             f.field_wanted = _needs_field(f)
             attention = f.tape.stepped or 2 * f.log.count > len(f.log.entries) or f.field_wanted
-            if (
-                abs(screen.t - f.alerts.t) >= _ALERT_INTERVAL_S
-                or heard.invalid_imu == INVALID_SAMPLES
-            ):
+            due = abs(screen.t - f.alerts.t) >= _ALERT_INTERVAL_S
+            if due or heard.invalid_imu == INVALID_SAMPLES:
                 on = f.lanes[f.book.primary].on
                 starting.remember_place(f.last_place, on, f.output.variance)
                 attention |= alerts.refresh(f.alerts, on, f.book, heard, f.watch, screen)

@@ -137,10 +137,8 @@ def take_sample(
         imu.last[i] = imu.held[2 + i] if the_held_one else row[2 + i]
     t = _sample_time(imu, last_t, stamp, stamp - heard.last_stamp[IMU_KIND])
     heard.last_stamp[IMU_KIND] = stamp
-    gyro, accel = (
-        scale(take(imu.last, 0), imu.gyro_scale),
-        scale(take(imu.last, 3), imu.accel_scale),
-    )
+    gyro = scale(take(imu.last, 0), imu.gyro_scale)
+    accel = scale(take(imu.last, 3), imu.accel_scale)
     weight = max(1 / imu.samples, min(imu.period_s, 1.0))
     heard.mean_gyro += weight * (norm(gyro) - heard.mean_gyro)
     heard.mean_accel += weight * (norm(accel) - heard.mean_accel)

@@ -82,11 +82,9 @@ def configure(intake: Intake, s: Values) -> None:
     intake.magnetic, used = s["imu.orientation"] == "magnetic", kinds_used(s)
     for kind, sensor in SENSORS.items():
         inlet, sigmas = intake.inlets[kind], np.asarray(sensor.default_sigmas(s))
-        inlet.wanted, inlet.sigmas, inlet.default_sigmas[: len(sigmas)] = (
-            kind in used,
-            len(sigmas),
-            sigmas,
-        )
+        inlet.wanted = kind in used
+        inlet.sigmas = len(sigmas)
+        inlet.default_sigmas[: len(sigmas)] = sigmas
         inlet.batch_s, inlet.averaged = abs(sensor.batch_s), sensor.batch_s > 0
         inlet.repeats = any(aid.signals[0].repeats for aid in AIDS if aid.sensor is sensor)
         inlet.delay_s = s[sensor.delay] if sensor.delay else 0.0

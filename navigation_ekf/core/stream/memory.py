@@ -94,12 +94,10 @@ def _configure(lane: Lane, s: Values) -> dict[str, slice]:
         aid.configure(lane.own[aid.name], s, declared)
         for part, signal in enumerate(aid.signals):
             h = on.health[first + part]
-            h.aid, h.measures, h.price, h.repeats = (
-                index,
-                signal.measures,
-                signal.price,
-                signal.repeats,
-            )
+            h.aid = index
+            h.measures = signal.measures
+            h.price = signal.price
+            h.repeats = signal.repeats
             h.together = (
                 1 if part or signal.price <= ASSUMPTION_PRICE else 2 ** len(aid.signals) - 1
             ) << first + part

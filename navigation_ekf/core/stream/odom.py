@@ -83,12 +83,10 @@ def review(odom: Odom, out: Output, on: Fusion) -> None:
         odom.lever_m += planar(vec(odom.velocity_m_s)) * math.sqrt(odom.yaw_variance) * dt
         lasts_s = 2 * min(odom.age_s, _VELOCITY_LASTS_S) * dt * (not odom.stands)
         blind = speed_m_s(e) ** 2 * (e.heading == UNKNOWN and not sensed)
-        odom.variance_m2[0] += (
-            min(planar_variance(e, VELOCITY) / 2, 1e4 if odom.age_s > 2 else 1.0) + blind
-        ) * lasts_s
-        odom.variance_m2[1] += (
-            min(e.P[VELOCITY + 2, VELOCITY + 2], 1e4 if odom.age_s > 2 else 1.0) * lasts_s
-        )
+        # At the start the velocity is unknown only until the first sensor has spoken.
+        most = 1e4 if odom.age_s > 2 else 1.0
+        odom.variance_m2[0] += (min(planar_variance(e, VELOCITY) / 2, most) + blind) * lasts_s
+        odom.variance_m2[1] += min(e.P[VELOCITY + 2, VELOCITY + 2], most) * lasts_s
 
 
 @kernel
@@ -126,10 +124,8 @@ def follow(odom: Odom, out: Output, map_yaw_rad: float) -> None:
     odom.q[0], odom.q[1], odom.q[2], odom.q[3] = product((half.real, 0.0, 0.0, half.imag), q)
     level = half * half * planar(velocity)
     velocity = level.real, level.imag, velocity[2]
-    put(
-        odom.position_m,
-        add_scaled(vec(odom.position_m), add(vec(odom.velocity_m_s), velocity), dt / 2),
-    )
+    twice = add(vec(odom.velocity_m_s), velocity)
+    put(odom.position_m, add_scaled(vec(odom.position_m), twice, dt / 2))
     put(odom.velocity_m_s, velocity)
     put(odom.rate_frd_rad_s, rate)
     odom.t = t

@@ -14,6 +14,7 @@ from navigation_ekf.core.ekf import resets
 from navigation_ekf.core.ekf.estimate import KNOWN, OWN_FRAME, Ekf, Motion, attitude, speed_m_s
 from navigation_ekf.core.ekf.layout import (
     ACCEL_BIAS,
+    ACCEL_SHORT,
     ATTITUDE,
     DELAY,
     GYRO_BIAS,
@@ -121,9 +122,8 @@ def _fill_spread(out: Output, on: Fusion, cover: Array) -> None:
         way_m2 = (
             horizontal(rotate(e.c, antenna)) ** 2 + abs(on.heading.blind_way_m) ** 2 * on.placed
         )
-        speed_m2_s2 = horizontal(rotate(e.c, swing)) ** 2 + speed_m_s(e) ** 2 * (
-            e.heading == OWN_FRAME
-        )
+        own_m_s = speed_m_s(e) * (e.heading == OWN_FRAME)
+        speed_m2_s2 = horizontal(rotate(e.c, swing)) ** 2 + own_m_s**2
         for i in range(2):
             spread[POSITION + i] += way_m2
             spread[VELOCITY + i] += speed_m2_s2
@@ -159,18 +159,17 @@ def refresh(out: Output, on: Fusion, cover: Array, smoothing: bool) -> None:
     put(out.imu_offset_frd_m, body.imu_offset_frd(e))
     _fill_spread(out, on, cover)
     out.unproven_delay_s = 0.0 if smoothing else _unproven_delay_s(e)
-    out.scale, out.variance_t = (
-        1 + max(on.noise.monitor.strain - _CHANCE_STRAIN, 0.0),
-        on.span.mark.t,
-    )
+    out.scale = 1 + max(on.noise.monitor.strain - _CHANCE_STRAIN, 0.0)
+    out.variance_t = on.span.mark.t
     for i in range(3):
         out.variance[POSITION + i] = _covariance(e, i, i)
         out.growth[POSITION + i] = 2 * max(e.P[i, VELOCITY + i], 0.0)
         out.growth[VELOCITY + i], out.growth[ATTITUDE + i] = psd[3 + i], psd[i]
     for i in range(VELOCITY, THESIS_STATES):
-        out.variance[i] = (
-            e.P[i, i] if i < MOVING_STATES else e.P[i, i] + e.P[i + 6, i + 6] + 2 * e.P[i, i + 6]
-        )
+        out.variance[i] = e.P[i, i]
+        if i >= MOVING_STATES:
+            short = i + ACCEL_SHORT - ACCEL_BIAS
+            out.variance[i] += e.P[short, short] + 2 * e.P[i, short]
     for i in range(MOVING_STATES):
         out.variance[i] = max(out.variance[i], 0.0) * out.scale + out.spread[i]
     out.variance[YAW] = min(out.variance[YAW], UNKNOWN_YAW_SIGMA_RAD**2)
@@ -221,11 +220,9 @@ def write_estimate(out: Output, row: Array) -> None:
     geodetic, angles = earth.to_geodetic(now.anchor, position), euler_angles(now.c)
     row[0], row[31] = out.stamp, out.mode
     for i in range(3):
-        row[1 + i], row[4 + i], row[7 + i] = (
-            geodetic[i] if out.on_earth else math.nan,
-            velocity[i],
-            angles[i],
-        )
+        row[1 + i] = geodetic[i] if out.on_earth else math.nan
+        row[4 + i] = velocity[i]
+        row[7 + i] = angles[i]
     for i in range(MOVING_STATES):
         row[10 + i] = math.sqrt(_variance(out, i))
     for i in range(6):
@@ -280,10 +277,8 @@ def _write_body_velocity_covariance(out: Output, e: Ekf, twist: Array) -> None:
     for i in range(3):
         a, a_arm = column(e.c, i), cross(unit(i), vec(out.imu_offset_frd_m))
         for j in range(i + 1):
-            b, total = (
-                column(e.c, j),
-                turning * dot(a_arm, cross(unit(j), vec(out.imu_offset_frd_m))),
-            )
+            b = column(e.c, j)
+            total = turning * dot(a_arm, cross(unit(j), vec(out.imu_offset_frd_m)))
             a_phi, b_phi = cross(a, velocity), cross(b, velocity)
             for k in range(3):
                 for m in range(3):

@@ -62,9 +62,8 @@ def _aid(f: Filter, k: int, sample: Array, next_entry: int) -> int:
     on, e = lane.on, lane.on.ekf
     # The smoother needs a step for each update.
     shortest_s = _SHORTEST_INTERVAL_S if is_settled(e) and not line.in_order else 1e-3
-    steps = e.running and e.t - on.span.mark.t > min(
-        shortest_s, _LARGEST_TURN_RAD / (norm(vec(e.rate_frd_rad_s)) + 1e-9)
-    )
+    turning_s = _LARGEST_TURN_RAD / (norm(vec(e.rate_frd_rad_s)) + 1e-9)
+    steps = e.running and e.t - on.span.mark.t > min(shortest_s, turning_s)
     if steps:
         _step_covariance(on, sample, f.tape)
     while next_entry < line.entry_count and timeline.entry_at(line, next_entry).due_t <= e.t:
@@ -112,9 +111,8 @@ def run(f: Filter, k: int, words: Array, snapshots: Array, until_t: float) -> No
             strapdown.hold(e, t, gyro, accel)
         since_s, rate = t - on.span.mark.t, vec(e.rate_frd_rad_s)
         due = next_entry < line.entry_count and timeline.entry_at(line, next_entry).due_t <= t
-        overdue = (
-            since_s >= LONGEST_INTERVAL_S or dot(rate, rate) * since_s**2 > _LARGEST_TURN_RAD**2
-        )
+        turned = dot(rate, rate) * since_s**2 > _LARGEST_TURN_RAD**2
+        overdue = turned or since_s >= LONGEST_INTERVAL_S
         if due or overdue or t >= on.given.t:
             next_entry = _aid(f, k, sample, next_entry)
     if k == f.book.primary:

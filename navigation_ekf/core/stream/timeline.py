@@ -87,14 +87,10 @@ def snapshot_before(line: Timeline, lane: int, t: float, or_oldest: bool) -> int
     for count in range(newest, max(newest - SNAPSHOTS, -1), -1):
         slot = count % SNAPSHOTS
         taken_t = line.snapshot_t[lane, slot]
-        overwritten = (
-            line.entry_count >= _SLOTS and entry_at(line, line.entry_count + 1).due_t > taken_t
-        )
-        if (
-            line.imu_count - line.snapshot_imu[lane, slot] >= IMU_SLOTS
-            or overwritten
-            or math.isnan(taken_t)
-        ):
+        overwritten = line.imu_count - line.snapshot_imu[lane, slot] >= IMU_SLOTS
+        if line.entry_count >= _SLOTS:
+            overwritten |= entry_at(line, line.entry_count + 1).due_t > taken_t
+        if overwritten or math.isnan(taken_t):
             break
         if taken_t < t:
             return count
