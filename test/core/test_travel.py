@@ -42,9 +42,10 @@ def test_80_km_from_the_origin():
         lambda t: (60 * t, 55 * t + 200 * np.sin(t / 10), 0), lambda t: (0, 0, np.cos(t / 10) / 2)
     )
     run = simulate(weaving, 1040, imu=Imu(rate_hz=50))
-    navigator = Navigator(run.settings)
+    navigator = Navigator(run.settings.updated({"gnss.delay_sigma": 0}))
     estimates = navigator.run(run.samples).estimates
     errors = run.errors(estimates[estimates.t > 1000])
+    # At 80 m/s, each 10 ms of doubt on the fixes' delay would be 0.8 m.
     assert errors.distance_m.max() < 0.5
     assert np.degrees(errors.tilt_rad.max()) < 0.4
     end = run.truth[-1]

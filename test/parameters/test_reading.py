@@ -123,7 +123,7 @@ def test_a_drivers_parameter_may_stand_only_where_it_reaches_the_driver(files):
     [
         (section("/**", leverarm=1), "line 3: unknown setting 'leverarm'; did you mean lever_arm"),
         (section("/**", lever_arm=[1, 2, 300]), "line 3: lever_arm: expected -100 to 100 m"),
-        (section("/**", aids="[mag]"), "line 3: aids: must include position"),
+        (section("/**", aids="[mag, euler]"), "line 3: aids: .*choose one"),
         ("vehicle: wheeled", "line 1: 'vehicle' is not a parameter of a node.*ros__parameters"),
         ("ekf_node:\n  ros_parameters:\n    vehicle: any", "line 3: .*ros__parameters"),
     ],

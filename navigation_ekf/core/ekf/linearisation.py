@@ -30,6 +30,7 @@ from navigation_ekf.core.ekf.layout import (
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     column,
+    cross,
     dot,
     fill_matrix,
     put,
@@ -38,6 +39,7 @@ from navigation_ekf.core.geometry.algebra import (
     scale,
     sub,
     take,
+    turned,
     vec,
 )
 from navigation_ekf.core.samples import Array, Vector
@@ -107,14 +109,13 @@ def _follow_attitude(e: Ekf, span: Interval) -> None:
         for state in range(e.states):
             if e.tuning.in_body[e.slot_of[state]]:
                 kalman.turn_errors(e, state, scale(back, 0.5))
-    for i in range(3):
-        for j in range(3):
-            span.c_change[i, j] = (e.c[i, j] - c[i, j]) * turning
     if moved or turning:
         fill_matrix(c, attitude(e))
+    # By the held rate, since noise and corrections of the tilt would seem to swing the antenna.
+    turn = scale(take(e.held.imu, 0), span.duration_s)
     for i in range(3):
-        for j in range(3):
-            span.c[i, j] = c[i, j] - span.c_change[i, j] / 2
+        put(span.c[i], turned(row(c, i), scale(turn, 0.5)))
+        put(span.c_change[i], cross(row(span.c, i), turn))
 
 
 @kernel

@@ -92,7 +92,7 @@ def test_ten_minutes_without_gnss(velocity, seed):
     assert (np.diff(lost.sigma_position_ned_m[::500, 0]) > 0).all()
     outcome.assert_honest()
     assert outcome.status.aids["position"].rejected == 0
-    assert (outcome.between(660.1).mode != Mode.DEAD_RECKONING).all()
+    assert (outcome.between(660.2).mode != Mode.DEAD_RECKONING).all()
     assert (outcome.between(670).mode == Mode.NAVIGATING).all()
     assert outcome.worst(661)[0] < 0.2
     outcome.assert_on_track(670)

@@ -62,7 +62,7 @@ def test_degrees_for_radians_never_give_a_confident_wrong_answer(scenario, senso
     table = scaled(run, Kind.IMU, slice(2, 5), np.degrees(1))
     outcome = navigate(run, table)
     assert "degrees" in outcome.status.warnings["gyro_unit"]
-    outcome.assert_honest()
+    outcome.assert_honest(1.0)  # it takes a second to measure the gyros' noise
     navigate(run, table, imu__gyro_unit="deg/s").assert_honest()
 
 

@@ -28,6 +28,7 @@ def after_an_interval(duration_s, samples=10):
     """The filter before it, and the lane after it."""
     on = moving_lane({"lever_arm": [-0.7, 0.4, 1.1]}).on
     before = on.ekf.copy()
+    on.span.acceleration_ned_m_s2[:] = 5.0  # as if it had long stood clear of the noise
     linearisation.close(on.span, coast(on.ekf, duration_s, samples), np.zeros(6), True)
     return before, on
 
