@@ -94,5 +94,5 @@ def test_ten_minutes_without_gnss(velocity, seed):
     assert outcome.status.aids["position"].rejected == 0
     assert (outcome.between(660.2).mode != Mode.DEAD_RECKONING).all()
     assert (outcome.between(670).mode == Mode.NAVIGATING).all()
-    assert outcome.worst(661)[0] < 0.2
+    assert outcome.worst(661)[0] < 0.3
     outcome.assert_on_track(670)

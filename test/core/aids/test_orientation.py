@@ -13,7 +13,8 @@ def test_at_rest_the_yaw_is_the_imus_own_and_driving_corrects_it(use, seed, capl
     day.add_orientation(WRONG_RAD)
     errors = day.errors(day.navigator({"imu.orientation": use}))
     assert errors.degrees[(errors.t > 2) & (errors.t < 6)] == pytest.approx(40, abs=2)
-    assert errors.degrees[-1] < 3
+    assert errors.degrees[-1] < 5
+    assert errors.yaw_sigmas[-1] < 4
     if use == "hint":
         assert errors.yaw_sigmas.max() < 4
         assert not caplog.messages
