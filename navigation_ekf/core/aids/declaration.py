@@ -18,7 +18,7 @@ USABLE = -1
 FASTEST_M_S = 2000.0
 
 # The conditions of an aid that a warning can stand for. An aid may add its own, from OWN on.
-STOPPED, REJECTING, WAS_RESET, FROZEN, IN_DISPUTE, OWN = 1, 2, 4, 8, 16, 32
+STOPPED, REJECTING, FROZEN, IN_DISPUTE, OWN = 1, 2, 4, 8, 16
 
 PRICE = 10.0
 """What it costs a lane to leave a sensor out; see `integrity.lanes`."""

@@ -29,7 +29,6 @@ _BETWEEN_POSES_M = 0.5
 
 class Health(Struct):
     # As declared.
-    aid: int
     measures: int
     together: int  # the signals that are excluded with it, as bits
     price: float

@@ -98,6 +98,13 @@ def _suspect(on: Fusion, signal: int) -> None:
 
 
 @kernel
+def _forget_residuals(h: Health) -> None:
+    h.rejected, h.rejected_s = 0, 0.0
+    put(h.windowed, ZERO)
+    put(h.white.left, (math.nan, math.nan, math.nan))
+
+
+@kernel
 def note_recovery(on: Fusion, part: int, size: float, price: float) -> None:
     """States have been reset or reopened, so that the signal fits again."""
     h = on.health[on.first_signal + part]
@@ -109,9 +116,8 @@ def note_recovery(on: Fusion, part: int, size: float, price: float) -> None:
         h.blamed_t = on.ekf.t
     if price >= 1:
         on.recovered_t = on.ekf.t
-    h.recovered_t, h.rejected, h.rejected_s, h.level = on.ekf.t, 0, 0.0, 0.0
-    put(h.windowed, ZERO)
-    put(h.white.left, (math.nan, math.nan, math.nan))
+    h.recovered_t, h.level = on.ekf.t, 0.0
+    _forget_residuals(h)
     conclude(on, RESET)
     on.conclusions[on.aid].reset_size = size
 
@@ -216,9 +222,7 @@ def _judge(on: Fusion, part: int, first: int, stop: int) -> bool:
     new, allowance = e.t - h.t > FRESH_S, _PER_ROW * (rows - 1)
     h.interval_s, h.t = clamp(e.t - h.t, 0.01, 1.0), e.t
     if new:
-        h.rejected, h.rejected_s = 0, 0.0
-        put(h.windowed, ZERO)
-        put(h.white.left, (math.nan, math.nan, math.nan))
+        _forget_residuals(h)
     sigmas = math.sqrt(kalman.distance_squared(m, first, stop))
     sigmas = sigmas if sigmas < 1e9 else 1e9
     outside = sigmas > GATE_SIGMAS + allowance

@@ -8,7 +8,7 @@ story until the fixes jump back, a new solution comes, or the new one has long o
 import math
 
 from navigation_ekf.core.aids import gate
-from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.aids.fusion import Fusion, is_excluded
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import resets
@@ -74,7 +74,7 @@ def follow(jump: Jump, on: Fusion, part: int, miss_m: Vector, wander_m: float) -
     miss_m, within_sigma = _part_of(miss_m, part), False
     whole = add(held_back, miss_m)
     wide_m2 = norm(whole) ** 2 + wander_m**2 + speed_m_s(e) ** 2
-    believed = not (on.excluded >> (on.first_signal + part) & 1 or on.held_s)
+    believed = not (is_excluded(on, part) or on.held_s)
     jump.new_s += h.interval_s * (h.rejected == 0)
     if believed and h.leapt and h.rejected > 1 and not h.moved:
         came_back = norm(whole) < norm(held_back) / 2

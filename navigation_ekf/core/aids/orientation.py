@@ -14,7 +14,7 @@ from navigation_ekf.core.aids.fusion import Fusion
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
-from navigation_ekf.core.ekf.estimate import COARSE_RAD, KNOWN, attitude
+from navigation_ekf.core.ekf.estimate import COARSE_RAD, KNOWN, attitude_before
 from navigation_ekf.core.ekf.layout import YAW
 from navigation_ekf.core.ekf.priors import BIAS, Priors
 from navigation_ekf.core.geometry.algebra import (
@@ -22,8 +22,6 @@ from navigation_ekf.core.geometry.algebra import (
     from_euler,
     norm,
     product,
-    quaternion_of,
-    scale,
     twist_rad,
     vec,
     wrap,
@@ -65,7 +63,7 @@ def _check(values: Array) -> int:
 def fuse(own: Orientation, on: Fusion, values: Array) -> None:
     e, h, m, q = on.ekf, on.heading, on.ekf.m, own.q_imu_body
     theirs = product(from_euler(values[0], values[1], values[2]), (q[0], q[1], q[2], q[3]))
-    ours = product(attitude(e), quaternion_of(scale(vec(e.rate_frd_rad_s), -on.age_s)))
+    ours = attitude_before(e, on.age_s)
     miss_rad = twist_rad(product(theirs, conjugate(ours)))
     if own.use == _HINT:
         # Its yaw counts from wherever it was switched on, so it is as good as a guess gets.

@@ -25,7 +25,7 @@ from navigation_ekf.core.aids.fusion import DIRECTION, FIXES, FRESH_S, MOTION, V
 from navigation_ekf.core.alignment import heading, search
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
-from navigation_ekf.core.ekf.estimate import KNOWN, attitude, planar_variance
+from navigation_ekf.core.ekf.estimate import KNOWN, attitude_before, planar_variance, yaw_rad
 from navigation_ekf.core.ekf.layout import POSITION, YAW
 from navigation_ekf.core.ekf.priors import BOUNDED, Priors
 from navigation_ekf.core.geometry import earth
@@ -37,7 +37,6 @@ from navigation_ekf.core.geometry.algebra import (
     horizontal,
     product,
     put,
-    quaternion_of,
     rotate,
     scale,
     spun,
@@ -114,7 +113,7 @@ def take_given(on: Fusion) -> None:
     """Take a heading, or a pose, that the user has given."""
     e, given, given.t = on.ekf, on.given, math.inf
     if not math.isnan(given.yaw_rad):
-        turn_rad = given.yaw_rad - math.atan2(e.c[1, 0], e.c[0, 0])
+        turn_rad = given.yaw_rad - yaw_rad(e)
         heading.set_heading(on.heading, e, turn_rad, given.sigma_rad, resets.GIVEN)
     if not math.isnan(given.position_m[0]):
         _need_origin(on)
@@ -154,7 +153,7 @@ def _fuse_place(own: Pose, on: Fusion, values: Array, follows: bool) -> None:
 @kernel
 def _fuse_yaw(own: Pose, on: Fusion, values: Array, follows: bool) -> None:
     e, m, h, state = on.ekf, on.ekf.m, on.heading, resets.use(on.ekf, own.slot) + 3
-    ours = product(attitude(e), quaternion_of(scale(vec(e.rate_frd_rad_s), -on.age_s)))
+    ours = attitude_before(e, on.age_s)
     ours = product(_miss(on, ZERO, 0.0)[1], ours)
     miss_rad, sigma_rad = twist_rad(product(unpacked(take(values, 3)), conjugate(ours))), values[11]
     if sigma_rad > heading.ROUGH_SIGMA_RAD or on.noise.gyro_suspect:

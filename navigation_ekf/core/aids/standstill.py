@@ -59,7 +59,6 @@ class Standstill(Struct):
     mark: Mark
     first_gyro_frd_rad_s: Array = floats(3)
     first_accel_frd_m_s2: Array = floats(3)
-    steady_s: float
     creep_m_s: float
     turn_rad_s: float  # that the gyros show, where none should be
     drift_m_s: complex
@@ -113,8 +112,8 @@ def _begins(own: Standstill, on: Fusion, gyro: Vector, witnessed: bool) -> bool:
     vouched = witnessed or fusion.is_located(on)
     own.creep_m_s = 0.0 if witnessed else math.hypot(sigma_m_s, speed_m_s) / 3
     return (
-        own.steady_s > _ONSET_S[0]
-        and (vouched or own.steady_s < _ONSET_S[1])
+        on.steady_s > _ONSET_S[0]
+        and (vouched or on.steady_s < _ONSET_S[1])
         and norm(true_rate(e, gyro)) < _FASTEST_TURN_RAD_S
         and horizontal(vec(on.span.acceleration_ned_m_s2)) < _STRONGEST_M_S2
         and speed_m_s < min(_SWAY_M_S + 2 * sigma_m_s, _FASTEST_M_S * (1 + 2 * witnessed))
@@ -129,18 +128,17 @@ def _tick(own: Standstill, on: Fusion) -> None:
         return
     gyro, accel = means_since(e, own.mark)
     steady = _is_steady(own, on, gyro, accel)
-    own.steady_s = (own.steady_s + span_s) * steady
+    on.steady_s = (on.steady_s + span_s) * steady
     if not steady:
         put(own.first_gyro_frd_rad_s, gyro)
         put(own.first_accel_frd_m_s2, accel)
-    on.steady_s = own.steady_s
-    if own.steady_s > _ONSET_S[0] and not noise.at_rest:
+    if on.steady_s > _ONSET_S[0] and not noise.at_rest:
         _take_tilting_for_bias(on, gyro, accel)
     sensed = heading.has_velocity(on.heading, e.t)
     witnessed = sensed and (on.cannot_strafe or e.t - on.sideways_t < 1.0)
     still = steady and not (sensed and norm(vec(on.heading.velocity_frd_m_s)) > 3 * _SWAY_M_S)
     # The search follows the receiver with no help from this aid, so it shows a steady creep.
-    weight = span_s / min(max(own.steady_s, span_s), _DRIFT_S)
+    weight = span_s / min(max(on.steady_s, span_s), _DRIFT_S)
     own.drift_m_s += weight * (on.heading.search.x[search.SPEED] - own.drift_m_s)
     if fusion.is_located(on) and not witnessed:
         wander = on.heading.wander_psd / max(noise.monitor.scale[FIX_ERROR], 1.0)

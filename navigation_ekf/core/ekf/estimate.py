@@ -28,6 +28,7 @@ from navigation_ekf.core.geometry.algebra import (
     horizontal,
     product,
     quaternion_of,
+    scale,
     sub,
     take,
     vec,
@@ -151,6 +152,11 @@ def set_attitude(e: Motion, q: Quaternion) -> None:
 @kernel
 def turn_attitude(e: Motion, rotation_ned_rad: Vector) -> None:
     set_attitude(e, product(quaternion_of(rotation_ned_rad), attitude(e)))
+
+
+@kernel
+def attitude_before(e: Ekf, age_s: float) -> Quaternion:
+    return product(attitude(e), quaternion_of(scale(vec(e.rate_frd_rad_s), -age_s)))
 
 
 @kernel

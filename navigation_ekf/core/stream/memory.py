@@ -90,11 +90,10 @@ def _configure(lane: Lane, s: Values) -> dict[str, slice]:
     on, declared = lane.on, priors.configure(lane.on.ekf.tuning, s)
     on.enabled = sum(is_enabled(aid, s) << index for index, aid in enumerate(AIDS))
     on.map_yaw_rad = s["map_yaw"]
-    for index, (aid, first) in enumerate(zip(AIDS, FIRST_SIGNALS, strict=False)):
+    for aid, first in zip(AIDS, FIRST_SIGNALS, strict=False):
         aid.configure(lane.own[aid.name], s, declared)
         for part, signal in enumerate(aid.signals):
             h = on.health[first + part]
-            h.aid = index
             h.measures = signal.measures
             h.price = signal.price
             h.repeats = signal.repeats
