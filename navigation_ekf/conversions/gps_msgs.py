@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.conversions.fields import NO_FIX, sigma_of, to_seconds
+from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M
 from navigation_ekf.core.samples import HeadingSample, PositionSample, VelocitySample
 
 TYPES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
@@ -19,7 +20,6 @@ _READINGS = 3
 _LEAST_SPEED_M_S, _SHORTEST_LEG_M = 0.1, 1.0
 _SAME_COURSE_RAD = 0.05
 _KEEP, _ODDS = 0.9, 1000.0
-_EARTH_RADIUS_M = 6.371e6
 
 
 def position_sample(fix: Any) -> PositionSample:
@@ -66,7 +66,7 @@ class VelocityReader:
         if is_moving and (start := self._start):
             self._travel += speed_m_s * courses
             east_rad = remainder(place.lon_rad - start.lon_rad, tau) * cos(place.lat_rad)
-            leg_m = _EARTH_RADIUS_M * complex(place.lat_rad - start.lat_rad, east_rad)
+            leg_m = MEAN_RADIUS_M * complex(place.lat_rad - start.lat_rad, east_rad)
             if abs(leg_m) < max(_SHORTEST_LEG_M, 5 * place.sigma_ned_m[0]):
                 return
             self._weigh(np.angle(self._travel / leg_m))

@@ -23,7 +23,7 @@ from navigation_ekf.conversions.strapdown import (
     interpolated,
     rotated,
 )
-from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M, STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 
 WINDOW_S = 10.0
@@ -36,7 +36,6 @@ _FEWEST_EPOCHS = 7
 _LONGEST_GAP_S = 0.5
 _FLOOR_M2, _MODEL_ERROR = 0.02**2, 0.01
 _LARGEST_VALUE = 1e12
-_EARTH_RADIUS_M = 6.371e6
 
 
 class Window(NamedTuple):
@@ -62,7 +61,7 @@ def track_of_fixes(fixes: Array) -> Array:
     """From rows of stamp, latitude and longitude to rows of stamp, metres north and metres east."""
     t, lat_rad, lon_rad = _epochs(fixes[fixes[:, 1:3].any(axis=1)]).T
     east_rad = np.diff(np.unwrap(lon_rad), prepend=lon_rad[:1]) * np.cos(lat_rad)
-    return np.column_stack([t, _EARTH_RADIUS_M * lat_rad, _EARTH_RADIUS_M * np.cumsum(east_rad)])
+    return np.column_stack([t, MEAN_RADIUS_M * lat_rad, MEAN_RADIUS_M * np.cumsum(east_rad)])
 
 
 def track_of_velocities(velocities: Array) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from navigation_ekf.conversions.clock_offset import Offset
 from navigation_ekf.conversions.sensors import SENSOR_OF_KIND
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
 
@@ -23,7 +24,6 @@ LEFT_OUT = "none"
 
 ELLIPSOID, SEA_LEVEL = "above the WGS 84 ellipsoid", "above sea level"
 
-_EARTH_RADIUS_M = 6.371e6
 _OTHER_FORMATS = {
     rb"version https://git-lfs": "a Git LFS pointer, not the file; fetch that with `git lfs pull`",
     rb"PK\x03\x04|7z\xbc\xaf|\xfd7zXZ|Rar!|BZh9|\xd0\xcf\x11\xe0|.{257}ustar": (
@@ -177,7 +177,7 @@ def some_finite(rows: Array) -> Array:
 def track_m(position: Array, origin: Array) -> np.ndarray:
     """Roughly the metres from one such row to each of these, as east + j north."""
     east_rad = (position[:, 2] - origin[2] + np.pi) % (2 * np.pi) - np.pi
-    return (east_rad * np.cos(origin[1]) + 1j * (position[:, 1] - origin[1])) * _EARTH_RADIUS_M
+    return (east_rad * np.cos(origin[1]) + 1j * (position[:, 1] - origin[1])) * MEAN_RADIUS_M
 
 
 def option(flag: str, value: str) -> str:

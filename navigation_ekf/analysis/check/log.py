@@ -15,7 +15,7 @@ from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, MAG_UNITS
 from navigation_ekf.conversions.strapdown import interpolated
 from navigation_ekf.core.aids.compass import c_body_mag
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M, STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.recordings.recording import usable_fixes
@@ -25,7 +25,6 @@ BLOCK_S = 0.5
 _JUMP_BACK_S, _JUMP_AHEAD_S = 2.0, 3600.0
 _STRAY_S = 0.5
 _LARGEST_VALUE = 1e9
-_EARTH_RADIUS_M = 6.371e6
 _STANDING_M_S = 0.3
 _BURST_SMOOTHING_S = 0.5
 _UNSUPPORTED_G = 0.7
@@ -213,7 +212,7 @@ def _news(fixes: Array) -> Array:
     if is_new.all():
         return fixes
     t, lat_rad, lon_rad = fixes[is_new, :3].T
-    steps_m = _EARTH_RADIUS_M * np.hypot(np.diff(lat_rad), np.diff(lon_rad) * np.cos(lat_rad[1:]))
+    steps_m = MEAN_RADIUS_M * np.hypot(np.diff(lat_rad), np.diff(lon_rad) * np.cos(lat_rad[1:]))
     stood = np.r_[steps_m < _STANDING_M_S * np.diff(t), True]
     return fixes[is_new | stood[np.cumsum(is_new) - 1]]
 

@@ -21,6 +21,7 @@ from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Struct, floats
 
 RADIUS_M = 6378137.0
+MEAN_RADIUS_M = 6.371e6  # for rough distances
 ECCENTRICITY_SQUARED = 6.69437999014e-3
 ROTATION_RAD_S = 7.292115e-5
 STANDARD_GRAVITY_M_S2 = 9.80665
