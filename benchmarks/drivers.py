@@ -11,9 +11,9 @@ import numpy as np
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import UInt8MultiArray
 
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.nodes.demo.graph import Graph, Process, private_graph
-from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim.emulators import Options, Rig, driver_parameters
 from navigation_ekf.sim.emulators.rig import IMU_CLOCK_ERROR
 

@@ -29,11 +29,11 @@ from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, NavSatFix
 from std_msgs.msg import UInt8MultiArray
 
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.nodes.catalogue import NODES
 from navigation_ekf.nodes.demo.graph import Graph, Process, private_graph
-from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim import scenario
 from navigation_ekf.sim.emulators import Options, Rig, driver_parameters
 from navigation_ekf.sim.emulators.imu import Gx1Emulator

@@ -37,7 +37,7 @@ def outcomes() -> list[object]:
         found[0] = recording.samples.table
         recording.require(Kind.POSITION)
     with contextlib.suppress(InputError):
-        found[1] = table.read_bare_table(PATH, 3).rows
+        found[1] = table.read_bare_table(PATH, 3, [])
     return found
 
 

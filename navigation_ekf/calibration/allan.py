@@ -95,10 +95,7 @@ def fit_allan(values: Array, period_s: float) -> AllanFit:
 
 def calibrate_allan(rest: Rest) -> tuple[Calibration, dict[str, AllanFit]]:
     """The noise settings, and for `gyro` and `accel` the fits behind them."""
-    result = Calibration(dict(rest.units), warnings=list(rest.warnings))
-    result.figures = {"duration_s": rest.duration_s, "rate_hz": 1 / rest.period_s}
-    result.summary.append(f"{rest.duration_s:.0f} s at rest, at {1 / rest.period_s:.4g} Hz.")
-    fits = {}
+    result, fits = rest.calibration(), {}
     for name, values in ("gyro", rest.gyro_rad_s), ("accel", rest.accel_m_s2):
         fit = fits[name] = fit_allan(values, rest.period_s)
         result.figures[name] = _figures(fit)

@@ -16,7 +16,7 @@ from navigation_ekf.recordings import Recording
 from navigation_ekf.recordings.tables.columns import COLUMNS
 from navigation_ekf.recordings.tables.header import Header, read_header
 from navigation_ekf.recordings.tables.names import matches, names_any
-from navigation_ekf.recordings.tables.table import Table, read_bare_table, read_table
+from navigation_ekf.recordings.tables.table import read_bare_table, read_table
 
 BARE = "bare columns"
 """The source of a magnetometer whose file tells neither its axes nor its unit."""
@@ -31,29 +31,21 @@ _SCALES = {"gyro": "gyro_rad_s_per_count", "accel": "accel_m_s2_per_count"}
 
 
 def read_imu_file(path: Path) -> Recording | None:
-    """An `.npz`, or a table with the columns of `imu.csv` under another name; else None."""
-    if path.suffix.lower() == ".npz":
-        return Recording(path, Samples.merge(imu=_read_npz(path)), files=(path,))
-    if not _is_text(path) or path.name.lower() in COLUMNS:
+    """An `.npz`; else None."""
+    if path.suffix.lower() != ".npz":
         return None
-    table = read_table(path, COLUMNS["imu.csv"])
-    samples = Samples.merge(imu=table.rows)
-    return Recording(path, samples, warnings=tuple(table.warnings), files=(path,))
+    return Recording(path, Samples.merge(imu=_read_npz(path)), files=(path,))
 
 
 def read_mag_file(path: Path, *, bare_is_frd: bool = False) -> Recording | None:
-    """A table of magnetometer samples that is no part of a recording; else None."""
-    if not _is_text(path):
+    """A table of three columns that are no recording's; else None."""
+    is_text = path.is_file() and path.suffix.lower() in _TEXT_ENDINGS
+    if not is_text or path.name.lower() in COLUMNS.keys() - {"mag.csv"}:
         return None
     header = read_header(path, functools.partial(names_any, (*COLUMNS["mag.csv"], *_AXIS_COLUMNS)))
     if all(matches(column, header) for column in COLUMNS["mag.csv"]):
-        if path.name.lower() == "mag.csv":
-            return None
-        rows, warnings = read_table(path, COLUMNS["mag.csv"])
-        return Recording(path, Samples.merge(mag=rows), warnings=tuple(warnings), files=(path,))
-    if path.name.lower() in COLUMNS.keys() - {"mag.csv"}:
         return None
-    rows, warnings = _read_three_columns(header)
+    rows = _read_three_columns(header, warnings := list[str]())
     field = rows if bare_is_frd else flip(rows)
     axes = "forward, right, down" if bare_is_frd else "forward, left, up, as on a ROS topic"
     return Recording(
@@ -66,29 +58,20 @@ def read_mag_file(path: Path, *, bare_is_frd: bool = False) -> Recording | None:
     )
 
 
-def has_ros_axes(recording: Recording) -> bool:
-    """Whether the magnetometer came from a ROS topic; CSV recordings and ULogs are in FRD."""
-    return "/" in recording.sources.get("mag", "")
-
-
-def _read_three_columns(header: Header) -> Table:
+def _read_three_columns(header: Header, warnings: list[str]) -> Array:
     """By their headings if those name the axes, else in their order, after a column of time."""
     path = header.path
     if all(matches(column, header) for column in _AXIS_COLUMNS):
-        return read_table(path, _AXIS_COLUMNS)
+        return read_table(path, _AXIS_COLUMNS, warnings)
     timed = 2 * len(header.cells(3)) > len(header.rows)
-    table = read_bare_table(path, 3 + timed)
-    steps = np.diff(table.rows[:, 0])
+    rows = read_bare_table(path, 3 + timed, warnings)
+    steps = np.diff(rows[:, 0])
     rises = np.count_nonzero(steps >= 0) >= 0.99 * len(steps)
     if timed and not rises:
         raise InputError(f"{path}: has four columns, and the first is not a time; keep x, y and z")
     if not timed and rises and np.count_nonzero(steps) > 20:
         raise InputError(f"{path}: the first of its three columns is a time, so an axis is missing")
-    return table._replace(rows=table.rows[:, -3:])
-
-
-def _is_text(path: Path) -> bool:
-    return path.is_file() and path.suffix.lower() in _TEXT_ENDINGS
+    return rows[:, -3:]
 
 
 def _read_npz(path: Path) -> Array:

@@ -4,11 +4,11 @@ import datetime
 
 import numpy as np
 
+from navigation_ekf.conversions.fixes import usable_fixes
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.geometry.magnetic import earth_field_ned_t, newest_model_date
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.recording import usable_fixes
 
 _UNIX_STAMPS_S = (6e8, 4e9)  # outside 1989 to 2096, stamps count from something else
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pymap3d
 from scipy.ndimage import uniform_filter1d
 
+from navigation_ekf.calibration.result import Calibration
 from navigation_ekf.calibration.units import (
     ACCEL_UNITS,
     GYRO_UNITS,
@@ -13,11 +13,11 @@ from navigation_ekf.calibration.units import (
     median_length,
     nearest_unit,
 )
+from navigation_ekf.conversions.fixes import offsets_m, usable_fixes
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import usable_fixes
 
 _SHORTEST_S, _FEWEST_SAMPLES = 3.0, 50
 _BLOCK_S = 0.5
@@ -42,9 +42,12 @@ class Rest:
     """Unit settings that the samples were found to need."""
     warnings: list[str]
 
-    @property
-    def duration_s(self) -> float:
-        return len(self.gyro_rad_s) * self.period_s
+    def calibration(self) -> Calibration:
+        """What either calibration at rest starts with."""
+        duration_s, rate_hz = len(self.gyro_rad_s) * self.period_s, 1 / self.period_s
+        figures = {"duration_s": duration_s, "rate_hz": rate_hz}
+        summary = [f"{duration_s:.0f} s at rest, at {rate_hz:.4g} Hz."]
+        return Calibration(dict(self.units), figures, summary, list(self.warnings))
 
 
 def at_rest(samples: Samples, settings: Settings, *, may_drift: bool = False) -> Rest:
@@ -127,11 +130,9 @@ def _refuse_travel(samples: Samples) -> None:
     fixes = samples.of(Kind.POSITION)
     fixes = fixes[usable_fixes(fixes, need_height=True)]
     if len(fixes) >= 5:
-        north, east, _ = pymap3d.geodetic2ned(*fixes.T[1:4], *fixes[0, 1:4], deg=False)
-        first, *_, last = (
-            np.median(part, axis=0) for part in np.array_split(np.c_[north, east], 5)
-        )
-        distance_m = np.linalg.norm(last - first)
+        moved = offsets_m(fixes, fixes[0])
+        first, *_, last = np.array_split(np.c_[moved.real, moved.imag], 5)
+        distance_m = np.linalg.norm(np.median(last, axis=0) - np.median(first, axis=0))
         if distance_m > max(_LARGEST_WANDER_M, _LARGEST_SPEED_M_S / 2 * np.ptp(fixes[:, 0])):
             raise InputError(f"the run moved: the fixes travel {distance_m:.0f} m; {_ADVICE}")
 

@@ -9,25 +9,11 @@ from typing import Literal
 
 import numpy as np
 
+from navigation_ekf.calibration import mounting, units
 from navigation_ekf.calibration.allan import fit_allan, set_noise_density
 from navigation_ekf.calibration.local_field import place_of
-from navigation_ekf.calibration.mounting import (
-    LARGEST_TILT_RAD,
-    UP_FRD,
-    angle_between_rad,
-    levelled,
-    square_mounting,
-    urdf_rpy,
-)
 from navigation_ekf.calibration.rest import Rest, at_rest
 from navigation_ekf.calibration.result import Calibration
-from navigation_ekf.calibration.units import (
-    MAG_UNITS,
-    TYPICAL_FIELD_T,
-    is_plausible,
-    median_length,
-    nearest_unit,
-)
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2, Anchor, place_anchor
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
@@ -49,9 +35,7 @@ _TAKEN_AS = {
 def calibrate_static(samples: Samples, settings: Settings, tilt: Tilt = "ground") -> Calibration:
     """Raises an InputError if the run moved. The result replaces any earlier calibration."""
     rest = at_rest(samples, settings)
-    result = Calibration(dict(rest.units), warnings=list(rest.warnings))
-    result.figures = {"duration_s": rest.duration_s, "rate_hz": 1 / rest.period_s}
-    result.summary.append(f"{rest.duration_s:.0f} s at rest, at {1 / rest.period_s:.4g} Hz.")
+    result = rest.calibration()
     force = rest.accel_m_s2.mean(axis=0)
     up_imu = force / np.linalg.norm(force)
     up_for_bias = _settle_tilt(result, up_imu, c_frd_from_urdf(settings["imu.rotation"]), tilt)
@@ -85,7 +69,7 @@ def calibrate_static(samples: Samples, settings: Settings, tilt: Tilt = "ground"
 
 def _settle_tilt(result: Calibration, up_imu: Array, c_body_imu: Array, tilt: Tilt) -> Array:
     """Put the tilt down to its cause. Gives the direction in which gravity is taken to act."""
-    tilt_rad = float(angle_between_rad(c_body_imu @ up_imu, UP_FRD))
+    tilt_rad = float(mounting.angle_between_rad(c_body_imu @ up_imu, mounting.UP_FRD))
     x, y, z = flip(c_body_imu @ up_imu)
     roll_rad, pitch_rad = float(np.arctan2(y, z)), float(np.arctan2(-x, np.hypot(y, z)))
     result.figures["tilt"] = {"roll_rad": roll_rad, "pitch_rad": pitch_rad, "taken_as": tilt}
@@ -99,16 +83,16 @@ def _settle_tilt(result: Calibration, up_imu: Array, c_body_imu: Array, tilt: Ti
                 f"the IMU is tilted by {np.degrees(tilt_rad):.0f}°, too much for a bias; set "
                 "imu.rotation, or use --tilt mounting"
             )
-        return UP_FRD @ c_body_imu
+        return mounting.UP_FRD @ c_body_imu
     if tilt == "mounting":
-        if tilt_rad > LARGEST_TILT_RAD:
-            c_body_imu = square_mounting(up_imu)
+        if tilt_rad > mounting.LARGEST_TILT_RAD:
+            c_body_imu = mounting.square_mounting(up_imu)
             result.warnings.append(
                 f"the IMU is {np.degrees(tilt_rad):.0f}° from its configured mounting, so the yaw "
                 "in imu.rotation is a guess; `navigation-ekf check` finds it from a drive"
             )
-        result.settings["imu.rotation"] = urdf_rpy(levelled(c_body_imu, up_imu))
-    elif tilt_rad > LARGEST_TILT_RAD:
+        result.settings["imu.rotation"] = mounting.urdf_rpy(mounting.levelled(c_body_imu, up_imu))
+    elif tilt_rad > mounting.LARGEST_TILT_RAD:
         result.warnings.append(
             f"the IMU is {np.degrees(tilt_rad):.0f}° from its configured mounting, which is hardly "
             "a slope; unless /tf_static gives the mounting, stand the vehicle level and use "
@@ -129,20 +113,20 @@ def _set_sensor(result: Calibration, name: str, values: Array, bias_frd: Array, 
 
 
 def _set_mag_sigma(result: Calibration, mag: Array, settings: Settings) -> None:
-    field = mag[is_plausible(mag), 1:]
+    field = mag[units.is_plausible(mag), 1:]
     if (
         len(field) < 20
         or not (sigma := field.std(axis=0, ddof=1)).min() > 1e-9 * np.abs(field).max()
     ):
         return
-    unit, length = settings["mag.unit"], median_length(field)
+    unit, length = settings["mag.unit"], units.median_length(field)
     gain = np.cbrt(abs(np.linalg.det(np.reshape(settings["mag.soft_iron"], (3, 3)))))
-    if not 0.3 < length * gain * MAG_UNITS[unit] / TYPICAL_FIELD_T < 3:
-        unit = nearest_unit(length * gain, TYPICAL_FIELD_T, MAG_UNITS)
+    if not 0.3 < length * gain * units.MAG_UNITS[unit] / units.TYPICAL_FIELD_T < 3:
+        unit = units.nearest_unit(length * gain, units.TYPICAL_FIELD_T, units.MAG_UNITS)
     if unit != settings["mag.unit"]:
         result.settings["mag.unit"] = unit
         result.warnings.append(
             f"the magnetometer reads {length:.3g}, so it is taken to be in {unit}"
         )
-    result.settings["mag.sigma"] = within_range("mag.sigma", sigma * gain * MAG_UNITS[unit])
+    result.settings["mag.sigma"] = within_range("mag.sigma", sigma * gain * units.MAG_UNITS[unit])
     result.figures["mag"] = {"sigma": result.settings["mag.sigma"]}

@@ -1,1 +1,1 @@
-"""The `navigation-ekf` command: one module a subcommand, with `add_arguments` and `run`."""
+"""The `navigation-ekf` command: each subcommand has its `arguments`, and a module with `run`."""

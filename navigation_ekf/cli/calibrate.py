@@ -1,78 +1,34 @@
 """`navigation-ekf calibrate`: offsets, noise and the magnetometer's iron, as a parameter file."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import logging
 import math
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from navigation_ekf.cli.options import (
-    add_force_argument,
-    add_input_arguments,
-    load_input,
-    load_settings,
-)
+import numpy as np
+
+from navigation_ekf.calibration.allan import calibrate_allan
+from navigation_ekf.calibration.inputs import BARE, read_imu_file, read_mag_file
+from navigation_ekf.calibration.mag import calibrate_mag
+from navigation_ekf.calibration.rest import at_rest
+from navigation_ekf.calibration.result import Calibration
+from navigation_ekf.calibration.static import calibrate_static
+from navigation_ekf.cli.options import load_input, load_settings, print_notes
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.errors import InputError, NavigationError
-
-if TYPE_CHECKING:
-    from navigation_ekf.calibration.result import Calibration
-    from navigation_ekf.core.configuration import Settings
-    from navigation_ekf.core.samples import Samples
-    from navigation_ekf.recordings import Recording
+from navigation_ekf.files import PICTURE_MARK, atomic_write, refuse_foreign, refuse_to_overwrite
+from navigation_ekf.parameters.merging import ParameterFile
+from navigation_ekf.parameters.writing import parameter_file
+from navigation_ekf.recordings import Recording
 
 _log = logging.getLogger(__name__)
 _PLOT_FORMATS = ("png", "svg", "pdf")
-_KINDS = {
-    "static": "offsets, noise and mounting tilt, from a minute at rest",
-    "allan": "noise densities and bias walks, from some hours at rest",
-    "mag": "hard and soft iron, from a tumble or a level turn; INPUT may be three bare columns",
-}
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    kinds = parser.add_subparsers(dest="kind", metavar="KIND", required=True)
-    parsers = {kind: kinds.add_parser(kind, help=s, description=s) for kind, s in _KINDS.items()}
-    for subparser in parsers.values():
-        add = subparser.add_argument
-        add_input_arguments(subparser)
-        add("--out", metavar="FILE", type=Path, help="a parameter file to write, or to merge into")
-        add_force_argument(subparser)
-        add("--json", action="store_true", help="print JSON in place of the parameter file")
-        add("--start", metavar="S", type=float, default=0.0, help="skip the first S seconds")
-        add("--end", metavar="S", type=float, default=math.inf, help="stop S seconds into the log")
-    parsers["static"].add_argument(
-        "--tilt",
-        choices=("mounting", "bias", "ground"),
-        default="ground",
-        help="what a tilt is put down to, since one pose cannot tell (default: ground)",
-    )
-    parsers["allan"].add_argument(
-        "--plot",
-        metavar="FILE",
-        type=Path,
-        help="a .png, .svg or .pdf (default: a .png beside --out)",
-    )
-    parsers["mag"].add_argument(
-        "--planar", action="store_true", help="fit a level turn, even if the samples are not flat"
-    )
-    parsers["mag"].add_argument(
-        "--axes",
-        choices=("flu", "frd"),
-        default="flu",
-        help="of bare columns: forward, left, up as on a ROS topic (default), or forward, right, "
-        "down",
-    )
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.files import PICTURE_MARK, atomic_write, refuse_foreign, refuse_to_overwrite
-    from navigation_ekf.parameters.merging import ParameterFile
-    from navigation_ekf.parameters.writing import parameter_file
-
     plot = _plot_path(args)
     out = args.out and ParameterFile(args.out, args.node, force=args.force)
     if plot and not args.force:
@@ -117,9 +73,6 @@ def _plot_path(args: argparse.Namespace) -> Path | None:
 
 
 def _read(args: argparse.Namespace) -> tuple[Recording, Settings]:
-    from navigation_ekf.calibration.inputs import read_imu_file, read_mag_file
-    from navigation_ekf.core.samples import Kind
-
     if len(args.inputs) > 1 or args.column:
         recording = None
     elif args.kind == "mag":
@@ -130,12 +83,7 @@ def _read(args: argparse.Namespace) -> tuple[Recording, Settings]:
         recording, settings = load_input(args)
     else:
         settings = load_settings(args)
-        for level, messages in (
-            (logging.INFO, recording.notes),
-            (logging.WARNING, recording.warnings),
-        ):
-            for message in messages:
-                _log.log(level, "%s", message)
+        print_notes(recording)
     recording.require(Kind.MAG if args.kind == "mag" else Kind.IMU)
     return recording, settings
 
@@ -146,13 +94,12 @@ def _calibrate(
     """The result, and the bytes of its plot."""
     samples = _chosen_part(args, recording)
     if args.kind == "mag":
-        return _calibrate_mag(args, recording, samples, settings), b""
+        bare = recording.sources.get("mag") == BARE
+        in_flu = args.axes == "flu" if bare else recording.in_ros_axes
+        options = {"planar": args.planar, "own_unit": bare, "figures_in_flu": in_flu}
+        return calibrate_mag(samples, settings, **options), b""
     if args.kind == "static":
-        from navigation_ekf.calibration.static import calibrate_static
-
         return calibrate_static(samples, settings, args.tilt), b""
-    from navigation_ekf.calibration.allan import calibrate_allan
-    from navigation_ekf.calibration.rest import at_rest
 
     result, fits = calibrate_allan(at_rest(samples, settings, may_drift=True))
     if plot is None:
@@ -162,25 +109,7 @@ def _calibrate(
     return result, allan_plot(fits, plot.suffix[1:].lower())
 
 
-def _calibrate_mag(
-    args: argparse.Namespace, recording: Recording, samples: Samples, settings: Settings
-) -> Calibration:
-    from navigation_ekf.calibration.inputs import BARE, has_ros_axes
-    from navigation_ekf.calibration.mag import calibrate_mag
-
-    bare = recording.sources.get("mag") == BARE
-    in_flu = args.axes == "flu" if bare else has_ros_axes(recording)
-    return calibrate_mag(
-        samples, settings, planar=args.planar, own_unit=bare, figures_in_flu=in_flu
-    )
-
-
 def _chosen_part(args: argparse.Namespace, recording: Recording) -> Samples:
-    import numpy as np
-
-    from navigation_ekf.calibration.inputs import BARE
-    from navigation_ekf.core.samples import Kind
-
     samples = recording.samples
     if (args.start, args.end) == (0.0, math.inf):
         return samples

@@ -1,33 +1,19 @@
 """`navigation-ekf check`: what a recording shows to be wrong with the installation."""
 
-from __future__ import annotations
-
 import argparse
 import json
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from navigation_ekf.cli.options import add_force_argument, add_input_arguments, load_input
-
-if TYPE_CHECKING:
-    from navigation_ekf.analysis.check import Finding
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_input_arguments(parser)
-    parser.add_argument(
-        "--out", metavar="FILE", type=Path, help="a parameter file to write, or to merge into"
-    )
-    add_force_argument(parser)
-    parser.add_argument("--json", action="store_true", help="print JSON in place of text")
+from navigation_ekf.analysis.check import Finding, cures, verdict
+from navigation_ekf.analysis.check.live import check_recording
+from navigation_ekf.cli.options import load_input
+from navigation_ekf.core.samples import Kind
+from navigation_ekf.files import refuse_to_overwrite
+from navigation_ekf.parameters.merging import ParameterFile
+from navigation_ekf.parameters.writing import parameter_file
 
 
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.analysis.check import cures
-    from navigation_ekf.analysis.check.live import check_recording
-    from navigation_ekf.core.samples import Kind
-    from navigation_ekf.files import refuse_to_overwrite
-    from navigation_ekf.parameters.merging import ParameterFile
 
     out = args.out and ParameterFile(args.out, args.node, force=args.force)
     recording, settings = load_input(args)
@@ -44,9 +30,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _as_text(findings: list[Finding]) -> str:
-    from navigation_ekf.analysis.check import cures, verdict
-    from navigation_ekf.parameters.writing import parameter_file
-
     parts = [*map(str, findings), "", verdict(findings)]
     if settings := cures(findings):
         parts += ["All the lines to paste:", "", parameter_file(settings).rstrip()]
@@ -54,8 +37,6 @@ def _as_text(findings: list[Finding]) -> str:
 
 
 def _as_json(findings: list[Finding]) -> dict[str, Any]:
-    from navigation_ekf.analysis.check import cures
-
     groups: dict[str, Any] = {"findings": [], "undecided": [], "passed": []}
     for finding in findings:
         entry = vars(finding) | {"lines": finding.lines}

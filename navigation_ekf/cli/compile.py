@@ -12,19 +12,6 @@ from navigation_ekf.errors import NavigationError
 _log = logging.getLogger(__name__)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--portable",
-        action="store_true",
-        help="keep the result in the installation, for every user and every processor of this "
-        "architecture, as a container image needs it",
-    )
-    parser.epilog = (
-        "Without --portable the result is kept for this user, in $NUMBA_CACHE_DIR, else in "
-        "$XDG_CACHE_HOME or ~/.cache. Run this after each installation or update."
-    )
-
-
 def run(args: argparse.Namespace) -> int:
     from navigation_ekf.core.compilation import cache
     from navigation_ekf.core.compilation.toolchain import ANY_CPU, toolchain

@@ -4,9 +4,13 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from navigation_ekf.cli.options import add_force_argument
+import numpy as np
+from matplotlib.figure import Figure
+
+from navigation_ekf.cli.terminal import progress_bar
 from navigation_ekf.errors import InputError
 from navigation_ekf.files import PICTURE_MARK, atomic_write, refuse_foreign
+from navigation_ekf.nodes.process import import_rclpy
 
 if TYPE_CHECKING:
     from navigation_ekf.nodes.demo.chain import Flight
@@ -14,26 +18,12 @@ if TYPE_CHECKING:
 _SHORTEST_S, _LONGEST_S = 15, 600
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    default = " (default: %(default)s)"
-    add("--out", type=Path, default="demo-output", metavar="DIR", help=f"for the plot{default}")
-    add("--scenario", default="multirotor", metavar="NAME", help=f"as in `simulate`{default}")
-    add("--protocol", choices=("mip", "gx1"), default="mip", help=f"of the IMU{default}")
-    add("--corrections", choices=("topic", "radio"), default="topic", help=f"their route{default}")
-    add("--duration", type=float, default=40, metavar="SECONDS", help=f"with an RTK fix{default}")
-    add_force_argument(parser)
-
-
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.nodes.process import import_rclpy
-
     if not _SHORTEST_S <= args.duration <= _LONGEST_S:
         raise InputError(f"--duration: expected {_SHORTEST_S} to {_LONGEST_S} seconds")
     if not args.force:
         refuse_foreign(args.out / "demo.png", PICTURE_MARK.encode())
     import_rclpy()
-    from navigation_ekf.cli.terminal import progress_bar
     from navigation_ekf.core.navigator import Navigator
     from navigation_ekf.nodes.demo.chain import ALIGNMENT_S, fly
     from navigation_ekf.nodes.demo.graph import private_graph
@@ -51,8 +41,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _table(flight: "Flight") -> str:
-    import numpy as np
-
     turn, sigma_turn = np.degrees(flight.attitude_error_rad), np.degrees(flight.sigma_attitude_rad)
     rows = (
         ("position [cm]", 100 * flight.position_error_m, 100 * flight.sigma_position_m),
@@ -68,9 +56,6 @@ def _table(flight: "Flight") -> str:
 
 
 def _plot(flight: "Flight", path: Path) -> None:
-    import numpy as np
-    from matplotlib.figure import Figure
-
     figure = Figure(figsize=(12, 5.5), layout="constrained")
     figure.suptitle("Emulated devices → drivers → ekf_node, against the truth")
     axes = figure.subplot_mosaic([["track", "position"], ["track", "attitude"]])

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Iterator, Sequence
 
 from navigation_ekf import __version__
+from navigation_ekf.cli import arguments
 from navigation_ekf.cli.terminal import MessageHandler
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.text import printable
@@ -36,7 +37,7 @@ COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command line and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = _parser(words[0] if words else "")
+    parser = _parser()
     if not words:
         parser.print_help(sys.stderr)
         return BAD_INPUT
@@ -44,8 +45,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.getLogger("navigation_ekf").setLevel(logging.INFO)
     try:
         # The nodes log through ROS, and see to their signals themselves.
-        with contextlib.nullcontext() if words[0] == "run" else _as_a_tool():
-            status: int = args.run_command(args)
+        with contextlib.nullcontext() if args.command == "run" else _as_a_tool():
+            status: int = importlib.import_module(f"navigation_ekf.cli.{args.command}").run(args)
         sys.stdout.flush()
         return status
     except NavigationError as error:
@@ -83,22 +84,19 @@ def _as_a_tool() -> Iterator[None]:
         yield
 
 
-def _parser(chosen: str) -> argparse.ArgumentParser:
+def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog=PROGRAM,
         description="Position, velocity and attitude from an IMU, GNSS and a magnetometer.",
         epilog=f"`{PROGRAM} COMMAND --help` describes a command.",
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
-    commands = parser.add_subparsers(metavar="COMMAND", required=True, title="commands")
+    commands = parser.add_subparsers(
+        dest="command", metavar="COMMAND", required=True, title="commands"
+    )
     for name, summary in COMMANDS.items():
         description = f"{summary[0].upper()}{summary[1:]}."
-        subparser = commands.add_parser(name, help=summary, description=description)
-        # Only the chosen module is imported, which keeps --help quick.
-        if name == chosen:
-            module = importlib.import_module(f"navigation_ekf.cli.{name}")
-            module.add_arguments(subparser)
-            subparser.set_defaults(run_command=module.run)
+        getattr(arguments, name)(commands.add_parser(name, help=summary, description=description))
     return parser
 
 

@@ -1,46 +1,19 @@
 """`navigation-ekf observability`: which states a motion and a set of aids reveal."""
 
-from __future__ import annotations
-
 import argparse
 import json
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from navigation_ekf.cli.numbers import add_lever_arm
-from navigation_ekf.cli.options import add_input_arguments, load_input, load_settings
+from navigation_ekf.analysis.observability import exact, recorded
+from navigation_ekf.analysis.observability.subspace import Observability
+from navigation_ekf.analysis.observability.system import AIDS, System
+from navigation_ekf.cli.options import load_input, load_settings
+from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.samples import Kind
+from navigation_ekf.core.smoother import smooth
 from navigation_ekf.errors import InputError
 from navigation_ekf.text import printable
-
-if TYPE_CHECKING:
-    from navigation_ekf.analysis.observability import Observability, Stretch, System
-    from navigation_ekf.core.configuration import Settings
-
-TRAJECTORY_NAMES = "hover, accelerating, weave, exponential, thesis-1 to thesis-8"
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--trajectory",
-        metavar="NAME",
-        help=f"in place of INPUT: {TRAJECTORY_NAMES} (default: hover)",
-    )
-    add("--model", choices=("planar", "9", "15"), default="15", help="the states (default: 15)")
-    add(
-        "--aids",
-        metavar="A,B",
-        help="by their names in the setting `aids`, such as position,mag (default: that "
-        "setting if given, else position, or for INPUT the sensors that it has)",
-    )
-    add_lever_arm(parser)
-    add(
-        "--gravity-without-bias",
-        action="store_true",
-        help="leave the accelerometer bias out of the gravity aid, as the thesis does",
-    )
-    add("--json", action="store_true", help="print the result as JSON")
-    add_input_arguments(parser, optional=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -52,19 +25,13 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _of_trajectory(args: argparse.Namespace) -> dict[str, Any]:
-    from navigation_ekf.analysis import observability
-
     settings = load_settings(args)
     system = _system(args, settings, settings.given.get("aids", ["position"]))
     name = args.trajectory or "hover"
-    return _report(name, system, observability.of_trajectory(name, system))
+    return _report(name, system, exact.of_trajectory(name, system))
 
 
 def _of_recording(args: argparse.Namespace) -> dict[str, Any]:
-    from navigation_ekf.analysis.observability import recorded
-    from navigation_ekf.core.samples import Kind
-    from navigation_ekf.core.smoother import smooth
-
     recording, settings = load_input(args)
     recording.require(Kind.IMU, Kind.POSITION)
     settings = recorded.as_recorded(recording.samples, _with_lever_arm(args, settings))
@@ -82,7 +49,7 @@ def _of_recording(args: argparse.Namespace) -> dict[str, Any]:
     }
 
 
-def _shortfall(stretch: Stretch) -> tuple[int, bool]:
+def _shortfall(stretch: recorded.Stretch) -> tuple[int, bool]:
     return stretch.observability.nullity, not stretch.observability.heading_observable
 
 
@@ -91,8 +58,6 @@ def _with_lever_arm(args: argparse.Namespace, settings: Settings) -> Settings:
 
 
 def _system(args: argparse.Namespace, settings: Settings, aids: Sequence[str]) -> System:
-    from navigation_ekf.analysis.observability import AIDS, System
-
     return System(
         args.model,
         [aid for aid in aids if aid in AIDS] if args.aids is None else args.aids,
@@ -119,7 +84,7 @@ def _report(motion: str, system: System, result: Observability) -> dict[str, Any
     }
 
 
-def _stretch(stretch: Stretch) -> dict[str, Any]:
+def _stretch(stretch: recorded.Stretch) -> dict[str, Any]:
     return {
         "start": stretch.start_s,
         "end": stretch.end_s,

@@ -6,68 +6,28 @@ import argparse
 import contextlib
 import dataclasses
 import logging
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from navigation_ekf.cli.numbers import within
-from navigation_ekf.cli.options import (
-    add_force_argument,
-    add_input_arguments,
-    load_input,
-    load_settings,
-)
+from navigation_ekf.cli.options import load_input, load_settings
 from navigation_ekf.cli.terminal import progress_bar
+from navigation_ekf.conversions.idle_settings import Input, idle_notes
+from navigation_ekf.core.configuration import Settings
 from navigation_ekf.errors import InputError, NavigationError
+from navigation_ekf.files import refuse_to_overwrite, staged
+from navigation_ekf.recordings.outputs import folder as files
+from navigation_ekf.recordings.recording import Recording, Track
 from navigation_ekf.text import printable
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.check import Finding
-    from navigation_ekf.analysis.replay.outages import Outages
-    from navigation_ekf.cli.replay_job import Job
-    from navigation_ekf.core.configuration import Settings
-    from navigation_ekf.recordings.recording import Recording, Track
 
-EXPORTS = ("tum", "geojson", "kml", "bag")
 
 _log = logging.getLogger(__name__)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--out", metavar="DIR", type=Path, required=True, help="the folder for the results"
-    )
-    add_input_arguments(parser)
-    parser.add_argument(
-        "--compare",
-        metavar="TOPIC_OR_FILE",
-        help="draw and score another track beside ours: a topic of the bag, a table like "
-        "solution.csv, or a TUM file (default: an autopilot's own estimate)",
-    )
-    parser.add_argument(
-        "--outages",
-        metavar="SECONDS",
-        type=within(1, 3600),
-        help="withhold GNSS for this long, again and again, and give the drift",
-    )
-    parser.add_argument(
-        "--smooth", action="store_true", help="also write smoothed.csv, from a backward pass"
-    )
-    parser.add_argument(
-        "--export",
-        metavar="FORMATS",
-        type=_formats,
-        action="extend",
-        default=[],
-        help=f"also write any of {','.join(EXPORTS)}",
-    )
-    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
-    add_force_argument(parser)
-
-
 def run(args: argparse.Namespace) -> int:
-    from navigation_ekf.files import refuse_to_overwrite, staged
-    from navigation_ekf.recordings.outputs import folder as files
-
     names = files.file_names(args.export, smooth=args.smooth, report=not args.no_report)
     if not args.force:
         files.refuse_foreign_files(args.out, names)
@@ -78,19 +38,19 @@ def run(args: argparse.Namespace) -> int:
     refuse_to_overwrite([args.out / name for name in names], inputs)
     from navigation_ekf.cli.replay_job import Job
 
-    job, failure = Job(recording, settings, args, other, _outages(args, recording, settings)), ""
+    job, failure = Job(recording, settings, args, other), ""
     with contextlib.ExitStack() as stack:
         folder = stack.enter_context(staged(args.out))
         job.filter(folder)
         if args.smooth:
             # Smoothing takes the most memory, and the system may kill the process for it.
             stack.close()
-            failure = _smooth(job, args.out)
+            failure = _cause_of_failure(job.smooth, args.out)
             folder = stack.enter_context(staged(args.out))
         job.finish(folder)
 
     names = [name for name in names if not (failure and name.startswith(files.SMOOTHED))]
-    if stale := files.left_over(args.out, names):
+    if stale := list(files.left_over(args.out, names)):
         _log.warning("%s still has files of an earlier run: %s", args.out, ", ".join(stale))
     _print_summary(job.summary)
     for stem, compared in job.compared.items():
@@ -107,18 +67,13 @@ def run(args: argparse.Namespace) -> int:
 
 def _load(args: argparse.Namespace) -> tuple[Recording, Settings]:
     """The log, with notes on those of the user's settings that have no effect on it."""
-    from navigation_ekf.conversions.idle_settings import Input, idle_notes
-
     given = load_settings(args)
     recording, settings = load_input(args, given)
     recording.require_place(settings["origin"])
     if not given.given:
         return recording, settings
-    source = Input.of_samples(
-        recording.samples,
-        is_messages=recording.sources["imu"].startswith("/"),
-        writes_bag="bag" in args.export,
-    )
+    is_messages, writes_bag = recording.in_ros_axes, "bag" in args.export
+    source = Input.of_samples(recording.samples, is_messages=is_messages, writes_bag=writes_bag)
     names = [n for n in given.given if not (n == "gnss.geoid_height" and recording.adds_geoid)]
     notes = idle_notes(names, settings, source)
     for note in notes:
@@ -146,22 +101,11 @@ def _other_track(
     return track, [path] if path else []
 
 
-def _outages(args: argparse.Namespace, recording: Recording, settings: Settings) -> Outages | None:
-    if not args.outages:
-        return None
-    from navigation_ekf.analysis.replay.other_track import truth_beside
-    from navigation_ekf.analysis.replay.outages import Outages
-
-    return Outages(recording.samples, settings, args.outages, truth_beside(recording))
-
-
-def _smooth(job: Job, out: Path) -> str:
-    """Returns the cause if it fails."""
-    from navigation_ekf.files import staged
-
+def _cause_of_failure(write: Callable[[Path], None], out: Path) -> str:
+    """Empty if the files were written."""
     try:
         with staged(out) as folder:
-            job.smooth(folder)
+            write(folder)
     except MemoryError:
         return "out of memory"
     except (NavigationError, ArithmeticError, ValueError) as error:
@@ -192,10 +136,3 @@ def _print_findings(findings: list[Finding]) -> None:
     for finding in (finding for finding in findings if finding.is_problem):
         cure = f" ({'; '.join(finding.lines)})" if finding.settings else ""
         print(printable(f"  {finding.level.value}: {finding.title}{cure}"))
-
-
-def _formats(text: str) -> list[str]:
-    formats = [word.strip().lower() for word in text.split(",")]
-    if not set(formats) <= set(EXPORTS):
-        raise argparse.ArgumentTypeError(f"expected any of {','.join(EXPORTS)}, not {text!r}")
-    return formats

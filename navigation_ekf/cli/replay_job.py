@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-import argparse
+import json
 import logging
+from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from navigation_ekf.analysis.replay.run import CHUNK_ROWS, Replay, leans_over
+from navigation_ekf.analysis.replay.listener import CHUNK_ROWS
+from navigation_ekf.analysis.replay.outages import Drift, Outages
+from navigation_ekf.analysis.replay.run import Replay, leans_over
 from navigation_ekf.cli.terminal import progress_bar
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.results import Records
 from navigation_ekf.recordings.outputs import folder as files
-from navigation_ekf.recordings.outputs.summary import Summary, to_json
 from navigation_ekf.recordings.recording import Recording, Track
 
 if TYPE_CHECKING:
     from navigation_ekf.analysis.check import Finding
     from navigation_ekf.analysis.replay.comparison import Compared, Comparison
-    from navigation_ekf.analysis.replay.outages import Drift, Outages
     from navigation_ekf.analysis.report import Report
 
 _log = logging.getLogger(__name__)
@@ -30,15 +31,15 @@ class Job:
     """Call `filter`, perhaps `smooth`, then `finish`. What is not asked for is not imported."""
 
     def __init__(
-        self,
-        recording: Recording,
-        settings: Settings,
-        args: argparse.Namespace,
-        other: Track | None,
-        outages: Outages | None,
+        self, recording: Recording, settings: Settings, args: Namespace, other: Track | None
     ) -> None:
         self._recording, self._settings, self._args = recording, settings, args
-        self._other, self._outages = other, outages
+        self._other, self._outages = other, None
+        if args.outages:
+            from navigation_ekf.analysis.replay.other_track import truth_beside
+
+            truth = truth_beside(recording)
+            self._outages = Outages(recording.samples, settings, args.outages, truth)
         self._replay = Replay(recording, settings, with_health=not args.no_report)
         self._title = recording.path.resolve().name
         self._smoothed: Records | None = None
@@ -55,8 +56,7 @@ class Job:
             self._report = report.Report(self._title, recording, settings, notes)
 
     def filter(self, folder: Path) -> None:
-        replay, summary = self._replay, Summary(self._recording, self._settings)
-        comparison = self._comparison()
+        replay, comparison = self._replay, self._comparison()
         with (
             files.solution_files(folder, files.SOLUTION, self._args.export, self._title) as write,
             progress_bar("filtering") as progress,
@@ -66,12 +66,9 @@ class Job:
                     self._report.add(solution)
                 if len(solution.estimates):
                     write(solution.estimates, replay.map_frame)
-                    summary.add(solution.estimates)
                     if comparison:
                         comparison.add(solution.estimates)
-        self.summary = summary.content(
-            replay.navigator.status(), replay.map_frame.origin, replay.warnings
-        )
+        self.summary = replay.summary()
         self._conclude(comparison, files.SOLUTION, "comparison")
         self._write_summary(folder)
 
@@ -139,4 +136,6 @@ class Job:
             self.summary[key] = self.compared[stem].figures()
 
     def _write_summary(self, folder: Path) -> None:
-        (folder / files.SUMMARY).write_text(to_json(self.summary), encoding="utf-8")
+        # Strict JSON has no NaN: that becomes null.
+        finite = json.loads(json.dumps(self.summary), parse_constant=lambda _: None)
+        (folder / files.SUMMARY).write_text(json.dumps(finite, indent=2) + "\n", encoding="utf-8")

@@ -1,60 +1,21 @@
 """`navigation-ekf simulate`: a CSV recording of a scenario, with its truth."""
 
 import argparse
-from pathlib import Path
 
-from navigation_ekf.cli.numbers import add_lever_arm, within
-from navigation_ekf.cli.options import add_force_argument
+import numpy as np
 
-SCENARIO_NAMES = (
-    "rest, hover, spin, car, car-backwards, car-sideways, straight, multirotor, helicopter, "
-    "fixed-wing, accelerating, weave, exponential, thesis-1 to thesis-8"
-)
+from navigation_ekf import sim
+from navigation_ekf.core.geometry.frames import flip
+from navigation_ekf.core.settings.parameters import Parameter
+from navigation_ekf.errors import InputError
+from navigation_ekf.recordings.outputs.csv_recording import refuse_real_data, write_recording
+from navigation_ekf.sim.thesis import MANOEUVRES
+
 _DURATION_S = 120.0
 _MAX_IMU_SAMPLES = 5_000_000
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("scenario", metavar="SCENARIO", help=f"one of {SCENARIO_NAMES}")
-    add("--out", metavar="DIR", type=Path, required=True, help="folder for the recording")
-    add(
-        "--duration",
-        metavar="SECONDS",
-        type=within(1, 86400),
-        help="default: 120, or 10 for the manoeuvres that gather speed without end",
-    )
-    add("--seed", type=within(0, 2**63, int), default=0, help="of noise and biases (default: 0)")
-    add("--imu-rate", metavar="HZ", type=within(1, 2000), default=100.0, help="default: 100")
-    add_lever_arm(parser)
-    add_force_argument(parser)
-    add("--gnss-delay", metavar="SECONDS", type=within(0, 1), default=0.0, help="default: 0")
-    add(
-        "--site",
-        metavar=("LAT", "LON", "HEIGHT"),
-        type=float,
-        nargs=3,
-        help="degrees and metres (default: Colorado, or Edmonton for the thesis's manoeuvres)",
-    )
-    add(
-        "--sensors",
-        metavar="A,B",
-        default="mag,velocity",
-        help="besides IMU and fixes, by their names in the setting `aids`, or none "
-        "(default: %(default)s)",
-    )
-
-
 def run(args: argparse.Namespace) -> int:
-    import numpy as np
-
-    from navigation_ekf import sim
-    from navigation_ekf.core.geometry.frames import flip
-    from navigation_ekf.core.settings.parameters import Parameter
-    from navigation_ekf.errors import InputError
-    from navigation_ekf.recordings.outputs.csv_recording import refuse_real_data, write_recording
-    from navigation_ekf.sim.thesis import MANOEUVRES
-
     known = ("velocity", *sim.OPTIONAL_SENSORS, "none")
     choices = Parameter("--sensors", "names", None, "", "", choices=known)
     sensors = choices.checked(args.sensors)

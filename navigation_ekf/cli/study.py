@@ -4,28 +4,15 @@ import argparse
 import logging
 from pathlib import Path
 
-from navigation_ekf.cli.options import add_force_argument, add_input_arguments, load_input
+from navigation_ekf.analysis.studies import STUDIES, comparison
+from navigation_ekf.cli.options import load_input
+from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
+from navigation_ekf.files import PICTURE_MARK, in_the_way, refuse_foreign, staged
 
-STUDY_NAMES = {
-    "planar": "the 8-state filter on three motions",
-    "error-growth": "errors along the directions that are unobservable at hover",
-    "hover": "the three filters, started 30° wrong",
-    "comparison": "GPS alone against the aided filters, in simulation or on INPUT",
-}
 _SECOND_FIGURES = {"error-growth": "error-growth-filter", "hover": "hover-states"}
 
 _log = logging.getLogger(__name__)
-
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    summaries = "; ".join(f"{name}: {summary}" for name, summary in STUDY_NAMES.items())
-    parser.add_argument("name", metavar="NAME", choices=STUDY_NAMES, help=summaries)
-    parser.add_argument(
-        "--out", metavar="DIR", type=Path, required=True, help="folder for the plots and the table"
-    )
-    add_input_arguments(parser, optional=True)
-    add_force_argument(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -35,10 +22,6 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(
             "--config, --set, --topic and --column apply to a recording, and none is given"
         )
-
-    from navigation_ekf.analysis.studies import STUDIES, comparison
-    from navigation_ekf.core.samples import Kind
-    from navigation_ekf.files import staged
 
     if not args.force:
         _refuse_foreign_files(args.out, args.name)
@@ -59,8 +42,6 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _refuse_foreign_files(folder: Path, name: str) -> None:
-    from navigation_ekf.files import PICTURE_MARK, in_the_way, refuse_foreign
-
     for stem in name, _SECOND_FIGURES.get(name, name):
         refuse_foreign(folder / f"{stem}.png", PICTURE_MARK.encode())
     # A table bears no mark, so it counts as ours only with its headings and beside our picture.

@@ -1,13 +1,13 @@
 """GPSFix, which holds a fix, a velocity and perhaps a heading. Its errors are 95 % values."""
 
 import cmath
-from math import cos, nan, pi, radians, remainder, tau
+from math import nan, pi, radians
 from typing import Any
 
 import numpy as np
 
 from navigation_ekf.conversions.fields import NO_FIX, sigma_of, to_seconds
-from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M
+from navigation_ekf.conversions.fixes import offsets_m
 from navigation_ekf.core.samples import HeadingSample, PositionSample, VelocitySample
 
 TYPES = ("gps_msgs/msg/GPSFix", "gps_common/msg/GPSFix")
@@ -65,8 +65,7 @@ class VelocityReader:
         is_moving = is_known and speed_m_s > _LEAST_SPEED_M_S
         if is_moving and (start := self._start):
             self._travel += speed_m_s * courses
-            east_rad = remainder(place.lon_rad - start.lon_rad, tau) * cos(place.lat_rad)
-            leg_m = MEAN_RADIUS_M * complex(place.lat_rad - start.lat_rad, east_rad)
+            leg_m = offsets_m(np.array(place[:3]), np.array(start[:3]))
             if abs(leg_m) < max(_SHORTEST_LEG_M, 5 * place.sigma_ned_m[0]):
                 return
             self._weigh(np.angle(self._travel / leg_m))
@@ -145,3 +144,4 @@ uint16 position_source
     + "float64[9] position_covariance\nuint8 position_covariance_type\n",
 }
 """The definitions, which bags need not hold."""
+DEFINITIONS = {own.replace("GPSFix", name): FIELDS[name] for own in TYPES for name in FIELDS}

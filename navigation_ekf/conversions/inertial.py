@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.conversions.fields import swapped_axes
+from navigation_ekf.conversions.fields import rpy_rad, swapped_axes
 from navigation_ekf.core.samples import Array, ImuSample, OrientationSample
 
 GYRO, ACCEL = 13, 25
@@ -89,10 +89,7 @@ def _up_frd(numbers: Any) -> Any:
 
 
 def _rpy_rad(numbers: Any) -> Any:
-    w, x, y, z = swapped_axes(numbers[3], *numbers[:3])
-    forward, right, down = _up_frd(numbers)
-    yaw_rad = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return np.arctan2(-right, -down), np.arctan2(forward, np.hypot(right, down)), yaw_rad
+    return rpy_rad(*swapped_axes(numbers[3], *numbers[:3]))
 
 
 def _lacks_gravity(size_sum: Any, up_sum: Any, count: Any) -> Any:

@@ -7,17 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from navigation_ekf.conversions import motion_match
-from navigation_ekf.conversions.clock import (
-    LEAST_STEP_S,
-    LONGEST_IMU_GAP_S,
-    SPACING_S,
-    STEP_HISTORY,
-    Seen,
-    TopicClock,
-    Verdict,
-    clock_step_s,
-)
+from navigation_ekf.conversions import clock, motion_match
 from navigation_ekf.conversions.conventions import clock_choice
 from navigation_ekf.conversions.declaration import Sensor
 from navigation_ekf.core.samples import ImuSample, Kind, PositionSample, Sample
@@ -38,12 +28,12 @@ class _Stream:
         self.stepped_s = 0.0
 
     def add(self, stamp: float, arrival: float) -> None:
-        may_have_stepped = self.stamps and abs(stamp - self.stamps[-1]) > LEAST_STEP_S
+        may_have_stepped = self.stamps and abs(stamp - self.stamps[-1]) > clock.LEAST_STEP_S
         self.stamps.append(stamp)
         self.arrivals.append(arrival)
         if may_have_stepped:
-            latest = slice(-STEP_HISTORY, None)
-            self.stepped_s += clock_step_s([*self.stamps][latest], [*self.arrivals][latest])
+            latest = slice(-clock.STEP_HISTORY, None)
+            self.stepped_s += clock.clock_step_s([*self.stamps][latest], [*self.arrivals][latest])
 
 
 class LiveClocks:
@@ -54,12 +44,12 @@ class LiveClocks:
 
     def __init__(self, settings: Mapping[str, Any]) -> None:
         self.imu = _Stream(_MESSAGES_KEPT)
-        self.receiver = TopicClock("", settings["gnss.clock"], self._judge)
+        self.receiver = clock.TopicClock("", settings["gnss.clock"], self._judge)
         self.fixes: deque[tuple[float, float, float]] = deque(maxlen=_FIXES_KEPT)
         self.settings = settings
         self._waiting: deque[ImuSample] = deque(maxlen=_IMU_SAMPLES_WAITING)
         self._blocks = np.empty((0, 7))
-        self._verdict, self._judged = Verdict(), (nan, -inf)
+        self._verdict, self._judged = clock.Verdict(), (nan, -inf)
 
     def add_imu(self, sample: ImuSample, arrival: float) -> None:
         self.imu.add(sample.t, arrival)
@@ -76,11 +66,11 @@ class LiveClocks:
                     return stamp
                 step_s = after[1] - stamp
                 share = (arrival - earlier) / (after[0] - earlier)
-                return stamp + share * step_s if abs(step_s) < LONGEST_IMU_GAP_S else nan
+                return stamp + share * step_s if abs(step_s) < clock.LONGEST_IMU_GAP_S else nan
             after = earlier, stamp
         return nan
 
-    def _judge(self, since_t: float, old_s: float, suggested_s: float) -> Verdict:
+    def _judge(self, since_t: float, old_s: float, suggested_s: float) -> clock.Verdict:
         now_t, (judged_since_t, judged_t) = self.imu.stamps[-1], self._judged
         if since_t != judged_since_t:
             self._blocks = self._blocks[:0]
@@ -95,10 +85,10 @@ class LiveClocks:
         track = motion_match.track_of_fixes(fixes[fixes[:, 0] >= since_t])
         # Only where the IMU has come as far by both offsets.
         windows = motion_match.liveliest(
-            track[track[:, 0] + max(old_s, suggested_s) < now_t - LONGEST_IMU_GAP_S], _WINDOWS
+            track[track[:, 0] + max(old_s, suggested_s) < now_t - clock.LONGEST_IMU_GAP_S], _WINDOWS
         )
         match = motion_match.MotionMatch(self._blocks, self.settings)
-        self._verdict = Verdict(match.evidence(windows, old_s, suggested_s), _stands(track))
+        self._verdict = clock.Verdict(match.evidence(windows, old_s, suggested_s), _stands(track))
         self._judged = since_t, now_t
         return self._verdict
 
@@ -107,7 +97,7 @@ class LiveTopic:
     """Maps the stamps of one topic, which carries these sensors."""
 
     def __init__(self, topic: str, sensors: Sequence[Sensor], clocks: LiveClocks) -> None:
-        self._clocks, self._stream = clocks, _Stream(STEP_HISTORY)
+        self._clocks, self._stream = clocks, _Stream(clock.STEP_HISTORY)
         self._has_stamps = self._stamped_on_arrival = False
         self._observed_t = -inf
         if any(sensor.kind == Kind.POSITION for sensor in sensors):
@@ -115,7 +105,7 @@ class LiveTopic:
             self._clock.topic = topic
         else:
             choice = clock_choice(sensors, clocks.settings)
-            self._clock = TopicClock(topic, choice, receiver=clocks.receiver)
+            self._clock = clock.TopicClock(topic, choice, receiver=clocks.receiver)
 
     def mapped(self, samples: Sequence[Sample], arrival: float) -> list[Sample]:
         """The samples of one message, on the IMU's clock."""
@@ -125,11 +115,11 @@ class LiveTopic:
             return [sample._replace(t=now_t) for sample in samples]
         self._has_stamps = True
         self._stream.add(stamp, arrival)
-        if self._clock.choice != "shared" and abs(now_t - self._observed_t) >= SPACING_S:
+        if self._clock.choice != "shared" and abs(now_t - self._observed_t) >= clock.SPACING_S:
             self._observed_t = now_t
             self._clocks.fixes.extend(s[:3] for s in samples if isinstance(s, PositionSample))
             stepped_s = self._clocks.imu.stepped_s - self._stream.stepped_s
-            self._clock.observe(Seen(stamp, now_t - stamp, stepped_s))
+            self._clock.observe(clock.Seen(stamp, now_t - stamp, stepped_s))
         if offset_s := self._clock.offset_s:
             return [sample._replace(t=sample.t + offset_s) for sample in samples]
         return list(samples)

@@ -15,15 +15,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from navigation_ekf.conversions.strapdown import (
-    attitude_history,
-    best_rotation,
-    detrended,
-    integral,
-    interpolated,
-    rotated,
-)
-from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M, STANDARD_GRAVITY_M_S2
+from navigation_ekf.conversions import strapdown
+from navigation_ekf.conversions.fixes import track_m, usable_fixes
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 
 WINDOW_S = 10.0
@@ -46,7 +40,7 @@ class Window(NamedTuple):
 
     @property
     def wiggle_m(self) -> Array:
-        return detrended(self.t, self.north_east_m, 2)
+        return strapdown.detrended(self.t, self.north_east_m, 2)
 
 
 def imu_blocks(imu: Array) -> Array:
@@ -59,15 +53,15 @@ def imu_blocks(imu: Array) -> Array:
 
 def track_of_fixes(fixes: Array) -> Array:
     """From rows of stamp, latitude and longitude to rows of stamp, metres north and metres east."""
-    t, lat_rad, lon_rad = _epochs(fixes[fixes[:, 1:3].any(axis=1)]).T
-    east_rad = np.diff(np.unwrap(lon_rad), prepend=lon_rad[:1]) * np.cos(lat_rad)
-    return np.column_stack([t, MEAN_RADIUS_M * lat_rad, MEAN_RADIUS_M * np.cumsum(east_rad)])
+    epochs = _epochs(fixes[usable_fixes(fixes)])
+    track = track_m(epochs)
+    return np.column_stack([epochs[:, 0], track.real, track.imag])
 
 
 def track_of_velocities(velocities: Array) -> Array:
     """The same from rows of stamp, velocity north and velocity east."""
     rows = _epochs(velocities)
-    return np.column_stack([rows[:, 0], integral(rows[:, 1:], np.diff(rows[:, 0]))])
+    return np.column_stack([rows[:, 0], strapdown.integral(rows[:, 1:], np.diff(rows[:, 0]))])
 
 
 def liveliest(track: Array, count: int = 12) -> list[Window]:
@@ -123,15 +117,17 @@ class MotionMatch:
         start, end = runs[np.searchsorted(imu_t, t[:, [0, -1]])].T
         if not (covered := (start == end) & (start >= 0)).any():
             return scores
-        turns = attitude_history(self._gyro[first:last, None] - self._biases, steps_s)
-        force = rotated(turns, self._accel[first:last, None])
-        felt = interpolated(t[covered].T, imu_t, integral(integral(force, steps_s), steps_s))
+        turns = strapdown.attitude_history(self._gyro[first:last, None] - self._biases, steps_s)
+        force = strapdown.rotated(turns, self._accel[first:last, None])
+        felt = strapdown.interpolated(
+            t[covered].T, imu_t, strapdown.integral(strapdown.integral(force, steps_s), steps_s)
+        )
         fall_m = STANDARD_GRAVITY_M_S2 * (window.t - window.t[0]) ** 2 / 2
-        seen = detrended(window.t, np.column_stack([window.north_east_m, -fall_m]), 1)
-        felt = detrended(window.t, felt, 1)
-        felt = rotated(best_rotation(seen[:, None, None], felt), felt)
+        seen = strapdown.detrended(window.t, np.column_stack([window.north_east_m, -fall_m]), 1)
+        felt = strapdown.detrended(window.t, felt, 1)
+        felt = strapdown.rotated(strapdown.best_rotation(seen[:, None, None], felt), felt)
         wiggle_m = window.wiggle_m
-        misfit_m = detrended(window.t, felt[..., :2], 2) - wiggle_m[:, None, None]
+        misfit_m = strapdown.detrended(window.t, felt[..., :2], 2) - wiggle_m[:, None, None]
         misfit_m2, track_m2 = np.mean(misfit_m**2, axis=(0, 3)).min(axis=1), np.mean(wiggle_m**2)
         floor_m2 = _FLOOR_M2 + _MODEL_ERROR * track_m2
         scores[covered] = np.log((track_m2 + floor_m2) / (misfit_m2 + floor_m2))

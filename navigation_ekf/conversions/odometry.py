@@ -84,39 +84,3 @@ def c_enu_map(map_yaw_rad: float) -> Array:
     """The rotation from `map`'s axes to east, north and up."""
     c, s = cos(map_yaw_rad), sin(map_yaw_rad)
     return np.array([[c, -s, 0.0], [s, c, 0.0], [0.0, 0.0, 1.0]])
-
-
-def fill_pose(message: Any, pose: Pose) -> None:
-    """Fill a geometry_msgs/Pose."""
-    _fill(message.position, message.orientation, pose_numbers(pose))
-
-
-def fill_odometry(message: Any, pose: Pose) -> None:
-    """Fill all of a nav_msgs/Odometry but its stamp and frames."""
-    numbers, v, w = odometry_numbers(pose), message.twist.twist.linear, message.twist.twist.angular
-    fill_pose(message.pose.pose, pose)
-    message.pose.covariance = np.array(numbers[7:POSE_WITH_COVARIANCE])
-    v.x, v.y, v.z, w.x, w.y, w.z, *covariance = numbers[POSE_WITH_COVARIANCE:]
-    message.twist.covariance = np.array(covariance)
-
-
-def fill_fix(message: Any, pose: Pose, map_yaw_rad: float = 0.0) -> None:
-    """Fill all of a sensor_msgs/NavSatFix but its header."""
-    numbers = fix_numbers(pose, map_yaw_rad)
-    message.status.status, _, *numbers, message.position_covariance_type = numbers
-    message.latitude, message.longitude, message.altitude, *covariance = numbers
-    message.position_covariance = np.array(covariance)
-
-
-def fill_transforms(links: list[Any], poses: Poses) -> list[Any]:
-    """Fill the two geometry_msgs/TransformStamped of REP 105, and return those that are known."""
-    map_to_odom, odom_to_base = (link.transform for link in links)
-    _fill(odom_to_base.translation, odom_to_base.rotation, pose_numbers(poses.in_odom()))
-    if poses.in_map is None:
-        return links[1:]
-    _fill(map_to_odom.translation, map_to_odom.rotation, odom_in_map_numbers(poses))
-    return links
-
-
-def _fill(p: Any, q: Any, numbers: tuple[float, ...]) -> None:
-    p.x, p.y, p.z, q.x, q.y, q.z, q.w = numbers

@@ -17,29 +17,14 @@ from navigation_ekf.conversions.fields import (
     swapped_axes,
     to_seconds,
 )
-from navigation_ekf.core.samples import (
-    AirspeedSample,
-    Array,
-    BaroSample,
-    HeadingSample,
-    ImuSample,
-    Kind,
-    MagSample,
-    OdometrySample,
-    PoseSample,
-    PositionSample,
-    TwistSample,
-    Vector,
-    VelocitySample,
-    WheelSample,
-)
+from navigation_ekf.core import samples
 
 _UNKNOWN_VARIANCE = 1e3  # drivers mark an axis that they do not measure with this, or more
 _NOTHING = (nan, nan, nan)
 _SEA_LEVEL_KG_M3 = 1.225
 
 
-def imu_sample(imu: Any) -> ImuSample:
+def imu_sample(imu: Any) -> samples.ImuSample:
     """From one sensor_msgs/Imu by itself. `inertial.ImuReader` also puts gravity back."""
     q, gyro, accel = imu.orientation, imu.angular_velocity, imu.linear_acceleration
     numbers = (
@@ -50,16 +35,16 @@ def imu_sample(imu: Any) -> ImuSample:
     return inertial.as_given(to_seconds(imu.header.stamp), numbers)
 
 
-def mag_sample(field: Any) -> MagSample:
+def mag_sample(field: Any) -> samples.MagSample:
     """From sensor_msgs/MagneticField."""
-    return MagSample(to_seconds(field.header.stamp), _frd(field.magnetic_field))
+    return samples.MagSample(to_seconds(field.header.stamp), _frd(field.magnetic_field))
 
 
-def position_sample(fix: Any) -> PositionSample:
+def position_sample(fix: Any) -> samples.PositionSample:
     """From sensor_msgs/NavSatFix."""
     t = to_seconds(fix.header.stamp)
     if fix.status.status == NO_FIX:
-        return PositionSample(t, nan, nan, nan)
+        return samples.PositionSample(t, nan, nan, nan)
     covariance = fix.position_covariance
     east, north, up = map(sigma_of, covariance[::4])
     east_north, east_up, north_up = covariance[1], covariance[2], covariance[5]
@@ -67,36 +52,36 @@ def position_sample(fix: Any) -> PositionSample:
     if east_north or east_up or north_up:
         correlations = east_north / (east * north), -north_up / (north * up), -east_up / (east * up)
     place = radians(fix.latitude), radians(fix.longitude), fix.altitude
-    return PositionSample(t, *place, (north, east, up), correlations)
+    return samples.PositionSample(t, *place, (north, east, up), correlations)
 
 
-def on_earth(fix: PositionSample) -> bool:
+def on_earth(fix: samples.PositionSample) -> bool:
     """Whether the fix is a place: not NaN, nor the zeros of a receiver with no solution."""
     lat_rad, lon_rad, height_m = fix[1:4]
     in_range = abs(lat_rad) <= pi / 2 and abs(lon_rad) <= 2 * pi and abs(height_m) < 1e5
     return in_range and (lat_rad, lon_rad) != (0, 0)
 
 
-def velocity_sample(message: Any) -> VelocitySample:
+def velocity_sample(message: Any) -> samples.VelocitySample:
     """From a TwistWithCovarianceStamped or a TwistStamped whose linear part is east, north, up."""
     linear, variances = _linear_twist(message)
     if variances[0] < 0 or variances[1] < 0:
-        return VelocitySample(to_seconds(message.header.stamp), _NOTHING)
+        return samples.VelocitySample(to_seconds(message.header.stamp), _NOTHING)
     east, north, up = (sigma_of(variance) for variance in variances)
     # Drivers that know only speed and course leave the vertical at zero, with no variance.
     has_vertical = variances[2] > 0 or (linear.z != 0 and not variances[2] < 0)
-    return VelocitySample(
+    return samples.VelocitySample(
         to_seconds(message.header.stamp),
         (linear.y, linear.x, -linear.z if has_vertical else nan),
         (north, east, up),
     )
 
 
-def wheel_sample(message: Any) -> WheelSample:
+def wheel_sample(message: Any) -> samples.WheelSample:
     """From an Odometry, a TwistWithCovarianceStamped or a TwistStamped in the body frame."""
     twist = getattr(message.twist, "twist", message.twist)
     forward, left, *_, turn = getattr(message.twist, "covariance", (nan,) * 36)[::7]
-    return WheelSample(
+    return samples.WheelSample(
         to_seconds(message.header.stamp),
         twist.linear.x,
         sigma_of(forward),
@@ -109,7 +94,7 @@ def _if_measured(value: float, variance: float) -> float:
     return nan if variance < 0 or variance >= _UNKNOWN_VARIANCE else value
 
 
-def pose_sample(message: Any) -> PoseSample:
+def pose_sample(message: Any) -> samples.PoseSample:
     """From an Odometry or either pose, of `base_link` in `map`.
 
     A localiser in the plane leaves the height at zero, and a beacon the orientation at the
@@ -120,7 +105,7 @@ def pose_sample(message: Any) -> PoseSample:
     x, y, z, roll, pitch, yaw = getattr(message.pose, "covariance", (0.0,) * 36)[::7]
     down = _if_measured(-p.z, z) if p.z or z else nan
     is_turned = (q.w != 1 or yaw) and not yaw < 0 and (q.w or q.x or q.y or q.z)
-    return PoseSample(
+    return samples.PoseSample(
         to_seconds(message.header.stamp),
         _NOTHING if x < 0 or y < 0 else (p.y, p.x, down),
         swapped_axes(q.w, q.x, q.y, q.z) if is_turned else (nan, nan, nan, nan),
@@ -129,56 +114,62 @@ def pose_sample(message: Any) -> PoseSample:
     )
 
 
-def heading_sample(imu: Any) -> HeadingSample:
+def heading_sample(imu: Any) -> samples.HeadingSample:
     """From a sensor_msgs/Imu whose orientation in ENU has its x axis along the antennas."""
     covariance = imu.orientation_covariance
     heading_rad = direction_rad(imu.orientation) if covariance[0] != inertial.ABSENT else nan
-    return HeadingSample(to_seconds(imu.header.stamp), heading_rad, sigma_of(covariance[8]))
+    return samples.HeadingSample(to_seconds(imu.header.stamp), heading_rad, sigma_of(covariance[8]))
 
 
-def _heading_of_quaternion(message: Any) -> HeadingSample:
-    return HeadingSample(to_seconds(message.header.stamp), direction_rad(message.quaternion))
+def _heading_of_quaternion(message: Any) -> samples.HeadingSample:
+    return samples.HeadingSample(
+        to_seconds(message.header.stamp), direction_rad(message.quaternion)
+    )
 
 
-def _heading_of_pose(message: Any) -> HeadingSample:
+def _heading_of_pose(message: Any) -> samples.HeadingSample:
     t, pose = to_seconds(message.header.stamp), message.pose
     if not hasattr(pose, "covariance"):
-        return HeadingSample(t, direction_rad(pose.orientation))
+        return samples.HeadingSample(t, direction_rad(pose.orientation))
     variance = pose.covariance[35]
     heading_rad = nan if variance < 0 else direction_rad(pose.pose.orientation)
-    return HeadingSample(t, heading_rad, sigma_of(variance))
+    return samples.HeadingSample(t, heading_rad, sigma_of(variance))
 
 
-def _heading_of_number(message: Any) -> HeadingSample:
+def _heading_of_number(message: Any) -> samples.HeadingSample:
     """Degrees clockwise from north. It has no stamp, so its arrival will stand in."""
-    return HeadingSample(0.0, radians(message.data % 360) if abs(message.data) <= 360 else nan)
+    return samples.HeadingSample(
+        0.0, radians(message.data % 360) if abs(message.data) <= 360 else nan
+    )
 
 
-def baro_sample(pressure: Any) -> BaroSample:
+def baro_sample(pressure: Any) -> samples.BaroSample:
     """From a sensor_msgs/FluidPressure that is static."""
-    return BaroSample(to_seconds(pressure.header.stamp), pressure.fluid_pressure)
+    return samples.BaroSample(to_seconds(pressure.header.stamp), pressure.fluid_pressure)
 
 
-def airspeed_sample(pressure: Any) -> AirspeedSample:
+def airspeed_sample(pressure: Any) -> samples.AirspeedSample:
     """From a sensor_msgs/FluidPressure that is differential. At rest it may be negative."""
     dynamic_pa = pressure.fluid_pressure
     indicated_m_s = copysign(sqrt(2 * abs(dynamic_pa) / _SEA_LEVEL_KG_M3), dynamic_pa)
-    return AirspeedSample(to_seconds(pressure.header.stamp), indicated_m_s)
+    return samples.AirspeedSample(to_seconds(pressure.header.stamp), indicated_m_s)
 
 
-def twist_sample(message: Any) -> TwistSample:
+def twist_sample(message: Any) -> samples.TwistSample:
     """From an Odometry or either twist, in the sensor's axes. A negative variance omits an axis."""
     linear, variances = _linear_twist(message)
     x, y, z = (nan if var < 0 else v for v, var in zip(_frd(linear), variances, strict=True))
     sigma_x, sigma_y, sigma_z = map(sigma_of, variances)
-    return TwistSample(to_seconds(message.header.stamp), (x, y, z), (sigma_x, sigma_y, sigma_z))
+    return samples.TwistSample(
+        to_seconds(message.header.stamp), (x, y, z), (sigma_x, sigma_y, sigma_z)
+    )
 
 
-def odometry_sample(message: Any) -> OdometrySample:
+def odometry_sample(message: Any) -> samples.OdometrySample:
     """From an Odometry or either pose. Its own frame is turned to z down, as the sensor's is."""
     pose = getattr(message.pose, "pose", message.pose)
     quaternion = (pose.orientation.w, *_frd(pose.orientation))
-    return OdometrySample(to_seconds(message.header.stamp), _frd(pose.position), quaternion)
+    return samples.OdometrySample(to_seconds(message.header.stamp), _frd(pose.position), quaternion)
 
 
 def _child_frame(message: Any) -> str:
@@ -190,31 +181,31 @@ def _twist_frame(message: Any) -> str:
     return getattr(message, "child_frame_id", message.header.frame_id)
 
 
-def _from_tum(rows: Array) -> Array:
+def _from_tum(rows: samples.Array) -> samples.Array:
     return rows[:, [0, 1, 2, 3, 7, 4, 5, 6]] * [1, 1, -1, -1, 1, 1, -1, -1]
 
 
-def _to_tum(rows: Array) -> Array:
+def _to_tum(rows: samples.Array) -> samples.Array:
     return rows[:, [0, 1, 2, 3, 5, 6, 7, 4]] * [1, 1, -1, -1, 1, -1, -1, 1]
 
 
-def _poses_from_table(rows: Array) -> Array:
+def _poses_from_table(rows: samples.Array) -> samples.Array:
     t, east, north, up, x, y, z, w = rows[:, :8].T
     sigmas = rows[:, [9, 8, 10, 12, 11, 13]]
     return np.column_stack([t, north, east, -up, *swapped_axes(w, x, y, z), sigmas])
 
 
-def _poses_to_table(rows: Array) -> Array:
+def _poses_to_table(rows: samples.Array) -> samples.Array:
     t, north, east, down = rows[:, :4].T
     w, x, y, z = swapped_axes(*rows[:, 4:8].T)
     return np.column_stack([t, east, north, -down, x, y, z, w, rows[:, [9, 8, 10, 12, 11, 13]]])
 
 
-def _widened(rows: Array, width: int) -> Array:
+def _widened(rows: samples.Array, width: int) -> samples.Array:
     return np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=nan)
 
 
-def _frd(flu: Any) -> Vector:
+def _frd(flu: Any) -> samples.Vector:
     return flu.x, -flu.y, -flu.z
 
 
@@ -256,7 +247,7 @@ _LEVEL_SIGMA = ("eph", "h_acc", "horizontal_accuracy", "accuracy")
 _ENTRIES = (
     Sensor(
         name="imu",
-        kind=Kind.IMU,
+        kind=samples.Kind.IMU,
         title="IMU",
         topics={"imu/data_raw": _IMU},
         types={_IMU: imu_sample},
@@ -271,7 +262,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="fix",
-        kind=Kind.POSITION,
+        kind=samples.Kind.POSITION,
         title="GNSS position",
         aids=("position",),
         topics={"gnss/fix": _FIX},
@@ -294,7 +285,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="velocity",
-        kind=Kind.VELOCITY,
+        kind=samples.Kind.VELOCITY,
         title="GNSS velocity",
         aids=("velocity",),
         helps=("gravity", "euler"),
@@ -322,7 +313,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="mag",
-        kind=Kind.MAG,
+        kind=samples.Kind.MAG,
         title="magnetometer",
         aids=("mag", "euler"),
         topics={"imu/mag": _FIELD},
@@ -333,7 +324,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="wheel",
-        kind=Kind.WHEEL,
+        kind=samples.Kind.WHEEL,
         title="wheel odometry",
         aids=("wheel",),
         topics={"wheel/odometry": _ODOMETRY, "wheel/twist": _TWIST},
@@ -354,7 +345,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="heading",
-        kind=Kind.HEADING,
+        kind=samples.Kind.HEADING,
         title="dual-antenna heading",
         aids=("heading",),
         topics={"gnss/heading": _IMU},
@@ -369,7 +360,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="baro",
-        kind=Kind.BARO,
+        kind=samples.Kind.BARO,
         title="barometer",
         aids=("baro",),
         topics={"imu/pressure": _PRESSURE},
@@ -384,7 +375,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="airspeed",
-        kind=Kind.AIRSPEED,
+        kind=samples.Kind.AIRSPEED,
         title="airspeed sensor",
         aids=("airspeed",),
         topics={"airspeed/pressure": _PRESSURE},
@@ -397,7 +388,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="twist",
-        kind=Kind.TWIST,
+        kind=samples.Kind.TWIST,
         title="external twist",
         aids=("twist",),
         topics={"twist/external": _TWIST},
@@ -416,7 +407,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="odometry",
-        kind=Kind.ODOMETRY,
+        kind=samples.Kind.ODOMETRY,
         title="external odometry",
         aids=("odometry",),
         topics={"odometry/external": _ODOMETRY},
@@ -438,7 +429,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="pose",
-        kind=Kind.POSE,
+        kind=samples.Kind.POSE,
         title="external pose",
         aids=("pose",),
         topics={"pose/external": _POSES[0]},
@@ -463,7 +454,7 @@ _ENTRIES = (
     ),
     Sensor(
         name="orientation",
-        kind=Kind.ORIENTATION,
+        kind=samples.Kind.ORIENTATION,
         title="IMU's orientation",
         aids=("orientation",),
         # It comes in the IMU's messages, from which `inertial` takes it.

@@ -9,14 +9,7 @@ from math import isnan, nan
 
 import numpy as np
 
-from navigation_ekf.core.samples import (
-    AirspeedSample,
-    Array,
-    BaroSample,
-    PositionSample,
-    Sample,
-    VelocitySample,
-)
+from navigation_ekf.core import samples
 
 _HUNDREDFOLD_PA = 1e6
 """Ten times the air's pressure at sea level, and 100 times that at a height of 16 km."""
@@ -28,21 +21,21 @@ class Siblings:
     def __init__(self) -> None:
         self._has_no_fix = self._is_hundredfold = False
 
-    def corrected(self, sample: Sample) -> Sample:
+    def corrected(self, sample: samples.Sample) -> samples.Sample:
         match sample:
-            case PositionSample():
+            case samples.PositionSample():
                 self._has_no_fix = isnan(sample.lat_rad)
-            case VelocitySample() if self._has_no_fix:
-                return VelocitySample(sample.t, (nan, nan, nan))
-            case BaroSample(t, pressure_pa):
+            case samples.VelocitySample() if self._has_no_fix:
+                return samples.VelocitySample(sample.t, (nan, nan, nan))
+            case samples.BaroSample(t, pressure_pa):
                 self._is_hundredfold = pressure_pa > _HUNDREDFOLD_PA
-                return BaroSample(t, pressure_pa / 100) if self._is_hundredfold else sample
-            case AirspeedSample(t, indicated_m_s) if self._is_hundredfold:
-                return AirspeedSample(t, indicated_m_s / 10)
+                return samples.BaroSample(t, pressure_pa / 100) if self._is_hundredfold else sample
+            case samples.AirspeedSample(t, indicated_m_s) if self._is_hundredfold:
+                return samples.AirspeedSample(t, indicated_m_s / 10)
         return sample
 
 
-def correct_siblings(streams: Mapping[str, Array]) -> None:
+def correct_siblings(streams: Mapping[str, samples.Array]) -> None:
     """The same for whole topics, in place. They are keyed by the names of `SENSORS`."""
     if (fixes := streams.get("fix")) is not None and "velocity" in streams:
         has_no_fix = _latest(np.isnan(fixes[:, 1]), fixes[:, 0], streams["velocity"][:, 0])
@@ -54,7 +47,7 @@ def correct_siblings(streams: Mapping[str, Array]) -> None:
             airspeed[_latest(is_hundredfold, baro[:, 0], airspeed[:, 0]), 1] /= 10
 
 
-def _latest(flags: np.ndarray, flag_t: Array, t: Array) -> np.ndarray:
+def _latest(flags: np.ndarray, flag_t: samples.Array, t: samples.Array) -> np.ndarray:
     """The flag that holds at each of the times `t`."""
     order = np.argsort(flag_t, kind="stable")
     return flags[order][np.maximum(np.searchsorted(flag_t[order], t, "right") - 1, 0)]

@@ -1,7 +1,6 @@
 """What all our nodes share: checked parameters, diagnostics, and messages that may be unbuilt."""
 
 import functools
-import importlib
 import logging
 from collections.abc import Mapping, Set
 from typing import Any, ClassVar, NamedTuple
@@ -19,6 +18,7 @@ from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.errors import SettingsError
 from navigation_ekf.nodes import logs, wire
 from navigation_ekf.nodes.catalogue import NODES
+from navigation_ekf.nodes.interfaces import installed
 
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -154,12 +154,8 @@ class PackageNode(Node):
 
 def built_message(package: str, name: str) -> Any:
     """A message class that only colcon builds, or None, after one warning for the process."""
-    try:
-        message = getattr(importlib.import_module(f"{package}.msg"), name)
-        type(message).__import_type_support__()
-    except (ImportError, AttributeError):
+    if not (message := installed(f"{package}/msg/{name}")):
         _warn_of_missing_messages()
-        return None
     return message
 
 

@@ -1,16 +1,12 @@
 """The fast topics as serialized messages, and all use of rclpy's private interface.
 
 Turning a message into Python objects and back costs rclpy a hundred times a step of the filter.
-So these few types are read and written as the bytes on the wire: little-endian CDR, in which each
-number is aligned to its own size, counted from the end of a four-byte preamble.
+So these few types are read and written as the bytes on the wire; see `conversions.cdr`.
 """
 
-import functools
 import math
-import re
 import struct
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import starmap
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -20,27 +16,13 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.waitable import NumberOfEntities, Waitable
 from sensor_msgs.msg import Imu
 
+from navigation_ekf.conversions import cdr
+
 Taken = tuple[bytes, Mapping[str, Any]]
 """A serialized message, and what the middleware knows of it."""
 
-_PREAMBLE = b"\0\1\0\0"
-_BODIES = {
-    "Imu": "37d",
-    "MagneticField": "12d",
-    "Odometry": "85d",
-    "PoseWithCovarianceStamped": "43d",
-    "TwistWithCovarianceStamped": "42d",
-    "AccelWithCovarianceStamped": "42d",
-    "NavSatFix": "b H 12d B",
-    "PointStamped": "3d",
-    "PoseStamped": "7d",
-    "TransformStamped": "7d",
-    "Path": "I",
-}
-"""The numbers that follow the frame names, as formats of `struct`."""
 _VIEWED = ("MagneticField", "Odometry", "TwistWithCovarianceStamped", "NavSatFix")
-_COUNT, _HEADER = struct.Struct("<I"), struct.Struct("<iII")
-_IMU, _TRANSFORM = (struct.Struct("<" + _BODIES[name]) for name in ("Imu", "TransformStamped"))
+_HEADER, _IMU, _TRANSFORM = map(struct.Struct, ("<iII", "<37d", "<7d"))
 
 
 class Unwatched(MutuallyExclusiveCallbackGroup):
@@ -59,46 +41,8 @@ class Sender:
         self.publish: Callable[[bytes], None] = handle.publish_raw
         self._type_name, self._frames = message_type.__name__, frames
 
-    def send(self, stamp_ns: int, numbers: Sequence[float]) -> None:
-        """`numbers` are all of the message's, in the order of its definition, with arrays flat."""
-        self.publish(_PREAMBLE + _packer(self._type_name, self._frames, 0)(stamp_ns, numbers))
-
-
-def pack_transforms(links: Sequence[tuple[int, tuple[str, str], Sequence[float]]]) -> bytes:
-    """A TFMessage. Each link is its stamp, its parent and child, and x, y, z, qx, qy, qz, qw."""
-    body = _COUNT.pack(len(links))
-    for stamp_ns, frames, numbers in links:
-        body += _packer("TransformStamped", frames, len(body) % 8)(stamp_ns, numbers)
-    return _PREAMBLE + body
-
-
-def pack_path(frame: str, poses: Sequence[tuple[int, Sequence[float]]]) -> bytes:
-    """A Path with the stamp of its last pose. Each is a stamp, and numbers as for a link."""
-    (first, *others), frames = poses, (frame,)
-    body = _packer("Path", frames, 0)(poses[-1][0], [len(poses)])
-    body += _packer("PoseStamped", frames, len(body) % 8)(*first)
-    return b"".join([_PREAMBLE, body, *starmap(_packer("PoseStamped", frames, 0), others)])
-
-
-@functools.cache
-def _packer(
-    type_name: str, frames: tuple[str, ...], start: int
-) -> Callable[[int, Sequence[float]], bytes]:
-    names = b""
-    for text in (frame.encode() + b"\0" for frame in frames):
-        names += bytes(-len(names) % 4) + _COUNT.pack(len(text)) + text
-    head = f"<iI{len(names)}s"
-    pack = struct.Struct(head + _body(type_name, start + struct.calcsize(head))).pack
-    return lambda stamp_ns, numbers: pack(stamp_ns // 10**9, stamp_ns % 10**9, names, *numbers)
-
-
-def _body(type_name: str, start: int) -> str:
-    """The format of the numbers, with their padding, if they follow `start` bytes."""
-    layout = ""
-    for count, code in re.findall(r"(\d*)(\w)", _BODIES[type_name]):
-        padding = -(start + struct.calcsize(f"<{layout}")) % struct.calcsize(code)
-        layout += f"{padding}x{count}{code}"
-    return layout
+    def send(self, stamp_ns: int, numbers: cdr.Numbers) -> None:
+        self.publish(cdr.pack(self._type_name, self._frames, stamp_ns, numbers))
 
 
 class _Stamp(NamedTuple):
@@ -117,14 +61,14 @@ def decoder(message_type: Any) -> Callable[[bytes], Any]:
     if name not in _VIEWED:
         return lambda data: deserialize_message(data, message_type)
     view, _ = _view_class(message_type, 0)
-    bodies = [struct.Struct(f"<{_body(name, start)}") for start in range(8)]
+    bodies = [struct.Struct(f"<{cdr.body_format(name, start)}") for start in range(8)]
 
     def decode(data: bytes) -> Any:
         data = _plain(data, message_type)
         sec, nanosec, size = _HEADER.unpack_from(data, 4)
         texts, at = [_Header(_Stamp(sec, nanosec), data[16 : 15 + size].decode())], 16 + size
         if name == "Odometry":
-            (size,) = _COUNT.unpack_from(data, at := _aligned(at, 4))
+            (size,) = cdr.COUNT.unpack_from(data, at := _aligned(at, 4))
             texts, at = [*texts, data[at + 4 : at + 3 + size].decode()], at + 4 + size  # type: ignore[list-item]
         return view((*texts, *bodies[(at - 4) % 8].unpack_from(data, at)))
 
@@ -166,12 +110,12 @@ def unpack_imu(data: bytes) -> tuple[int, str, tuple[float, ...]]:
 def unpack_transforms(
     data: bytes, tf_message: Any
 ) -> Iterator[tuple[int, tuple[str, str], tuple[float, ...]]]:
-    """The links of a TFMessage, as `pack_transforms` takes them."""
+    """The links of a TFMessage, as `cdr.pack_transforms` takes them."""
     data, at = _plain(data, tf_message), 8
-    for _ in range(*_COUNT.unpack_from(data, 4)):
+    for _ in range(*cdr.COUNT.unpack_from(data, 4)):
         sec, nanosec, size = _HEADER.unpack_from(data, at)
         parent, at = data[at + 12 : at + 11 + size], _aligned(at + 12 + size, 4)
-        (size,) = _COUNT.unpack_from(data, at)
+        (size,) = cdr.COUNT.unpack_from(data, at)
         child, at = data[at + 4 : at + 3 + size], _aligned(at + 4 + size, 8)
         frames = parent.decode(), child.decode()
         yield sec * 10**9 + nanosec, frames, _TRANSFORM.unpack_from(data, at)
@@ -180,7 +124,7 @@ def unpack_transforms(
 
 def _plain(data: bytes, message_type: Any) -> bytes:
     """A publisher may use another byte order or version of CDR, which rclpy can read."""
-    if data[:2] == _PREAMBLE[:2]:
+    if data[:2] == cdr.PREAMBLE[:2]:
         return data
     return serialize_message(deserialize_message(data, message_type))
 

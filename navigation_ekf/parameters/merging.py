@@ -14,14 +14,7 @@ import yaml
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.files import atomic_write, in_the_way, is_stream
-from navigation_ekf.parameters.reading import (
-    MARKER,
-    applies_to,
-    assignments_of,
-    filter_named_by,
-    in_force,
-    section_name,
-)
+from navigation_ekf.parameters import reading
 from navigation_ekf.parameters.writing import comment_lines, parameter_file, value_text
 from navigation_ekf.parameters.yaml_file import LOADER, parse_yaml, read_yaml_text
 
@@ -70,8 +63,8 @@ def merged(
     text: str, source: str, settings: Mapping[str, Any], comment: str, node: str | None = None
 ) -> str:
     """The text with those settings in force for the filter. Raises a SettingsError if it cannot."""
-    before = assignments_of(parse_yaml(text, source))
-    full_name = filter_named_by(before, node, source)
+    before = reading.assignments_of(parse_yaml(text, source))
+    full_name = reading.filter_named_by(before, node, source)
     text = text.removesuffix("\n") + "\n"
     missing = {}
     for name, value in settings.items():
@@ -88,9 +81,9 @@ def merged(
         text = _added(text, full_name, missing, comment, node)
 
     # Anchors and other rare forms of YAML could carry an edit further than it was meant.
-    after = assignments_of(parse_yaml(text, source))
+    after = reading.assignments_of(parse_yaml(text, source))
     wanted = {name: parse_yaml(value_text(v), source)[0].value for name, v in settings.items()}
-    values = {a.name: a.value for a in in_force(after, full_name)}
+    values = {a.name: a.value for a in reading.in_force(after, full_name)}
     others = [[a[:3] for a in found if a.name not in settings] for found in (before, after)]
     if others[0] != others[1] or any(values.get(name) != wanted[name] for name in wanted):
         raise SettingsError(f"{source}: an alias or a later section ties them to other lines")
@@ -110,8 +103,8 @@ def _leaves(
 
 def _sections(mapping: yaml.Node, keys: tuple[str, ...] = ()) -> Iterator[_Section]:
     for key, value in mapping.value if isinstance(mapping, yaml.MappingNode) else ():
-        if key.value == MARKER and keys:
-            yield _Section(section_name(keys), key, value)
+        if key.value == reading.MARKER and keys:
+            yield _Section(reading.section_name(keys), key, value)
         else:
             yield from _sections(value, (*keys, key.value))
 
@@ -121,7 +114,7 @@ def _sections_for(text: str, full_name: str) -> list[_Section]:
     found = [s for document in yaml.compose_all(text, LOADER) for s in _sections(document)]
     names = [section.name for section in found]
     found.sort(key=lambda section: names.index(section.name))
-    return [section for section in found if applies_to(section.name, full_name)]
+    return [section for section in found if reading.applies_to(section.name, full_name)]
 
 
 def _offset(text: str, mark: Any) -> int:

@@ -1,5 +1,6 @@
 """Telling what kind of log the paths are, and handing them to that reader."""
 
+import dataclasses
 import os
 import re
 import stat
@@ -14,15 +15,9 @@ from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Samples
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError, SettingsError
+from navigation_ekf.recordings import recording
 from navigation_ekf.recordings.plausibility import coverage_warnings
-from navigation_ekf.recordings.recording import (
-    Found,
-    Progress,
-    Recording,
-    Request,
-    files_in,
-    refuse_other_formats,
-)
+from navigation_ekf.recordings.recording import Facts, Found, Progress, Recording, Request
 from navigation_ekf.text import is_packed, open_text
 
 # Each reader is imported on demand: a node that writes a file needs none of their libraries.
@@ -52,7 +47,7 @@ def read_recording(
     *,
     topics: Mapping[str, str] | None = None,
     settings: Mapping[str, Any] | None = None,
-    progress: Progress | None = None,
+    progress: Progress = recording.silent,
     columns: Sequence[str] = (),
 ) -> Recording:
     """Read a ROS 1 or ROS 2 bag, a PX4 or ArduPilot log, or tables; several paths are one log.
@@ -72,8 +67,7 @@ def read_recording(
         kind, inputs = _inputs(paths)
         if columns and kind != _TABLES:
             raise InputError(f"{inputs[0]}: --column is for tables, and this is {kind}")
-        report = progress or (lambda _: None)
-        request = Request(inputs, topics or {}, Settings(settings), report, tuple(columns))
+        request = Request(inputs, topics or {}, Settings(settings), progress, tuple(columns))
         found: Found = resolve_name(f"{__package__}.{_READERS[kind]}")(request)
     except OSError as error:
         raise InputError(f"{error.filename or paths[0]}: {error.strerror or error}") from None
@@ -98,33 +92,17 @@ def _recording(request: Request, found: Found) -> Recording:
     request.warnings.extend([offset.warning] if offset else [])
     notes = tuple(dict.fromkeys(request.notes))
     warnings = tuple(dict.fromkeys((*request.warnings, *coverage_warnings(samples))))
-    files = found.files or request.paths
-    return Recording(
-        request.path,
-        samples,
-        settings,
-        found.sources,
-        notes,
-        warnings,
-        files,
-        found.way_on,
-        found.own_estimate,
-        found.adds_geoid,
-        offset,
-        found.in_ros_axes,
-    )
+    found.files = found.files or request.paths
+    facts = {field.name: getattr(found, field.name) for field in dataclasses.fields(Facts)}
+    return Recording(request.path, samples, settings, notes, warnings, offset, **facts)
 
 
 def _inputs(paths: list[Path]) -> tuple[str, tuple[Path, ...]]:
     """Their one kind, and each of them once."""
     paths = [path for path in paths if not path.name.startswith("._")] or paths
     found = list({path.resolve(): (kind, path) for kind, path in map(_input, paths)}.values())
-    for kind, path in found:
-        if kind != found[0][0]:
-            raise InputError(
-                f"{found[0][1]} is {found[0][0]} and {path} is {kind}; the files of one log are "
-                "of one kind"
-            )
+    if len(kinds := {kind: f"{path} is {kind}" for kind, path in found}) > 1:
+        raise InputError(f"{' and '.join(kinds.values())}; the files of one log are of one kind")
     return found[0][0], tuple(path for _, path in found)
 
 
@@ -136,7 +114,7 @@ def _input(path: Path) -> tuple[str, Path]:
         raise InputError(f"{path}: neither a file nor a folder")
     if path.name in ("metadata.yaml", "about.yaml"):
         return _folder(path.parent)
-    start = refuse_other_formats(path)
+    start = recording.refuse_other_formats(path)
     for kind, starts in _STARTS.items():
         if start.startswith(starts):
             return kind, path
@@ -153,7 +131,7 @@ def _input(path: Path) -> tuple[str, Path]:
 
 
 def _folder(folder: Path) -> tuple[str, Path]:
-    entries = files_in(folder)
+    entries = recording.files_in(folder)
     files = {k: [p for p in entries if p.name.lower().endswith(e)] for k, e in _ENDINGS.items()}
     own = any(path.name.lower().startswith(("imu.csv", "gnss.csv")) for path in files[_TABLES])
     if own or files[_BAG]:
@@ -165,9 +143,6 @@ def _folder(folder: Path) -> tuple[str, Path]:
         return _TABLES, folder
     names = ", ".join(path.name + "/" * path.is_dir() for path in sorted(folder.glob("[!.]*")))
     if names == "metadata.yaml":
-        raise InputError(f"{folder}: a ROS 2 bag, but its .db3 or .mcap file is missing")
-    raise InputError(
-        f"{folder}: holds {names:.400}; give the files of one bag, ULog, ArduPilot log or table"
-        if names
-        else f"{folder}: the folder is empty"
-    )
+        return _BAG, folder
+    advice = f"holds {names:.400}; give the files of one bag, ULog, ArduPilot log or table"
+    raise InputError(f"{folder}: {advice if names else 'the folder is empty'}")

@@ -4,15 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from navigation_ekf.conversions.fixes import track_m, usable_fixes
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.recordings.recording import some_finite, track_m, usable_fixes
 
 _UNUSED_S = 10.0
 """Recorders do not start and stop their sensors together."""
 _NULL_ISLAND_DEG = 0.05
 """Simulators with no datum drive about latitude and longitude zero."""
 _MOVING_M_S = 0.5
+
+
+def some_finite(rows: Array) -> Array:
+    """Up to 10,000 of the rows, spread over all, that have only values fit for arithmetic."""
+    some = rows[:: len(rows) // 10_000 + 1]
+    return some[(np.abs(some) < 1e30).all(axis=1)]
 
 
 def in_radians(lat_lon: Array) -> bool:
@@ -60,16 +66,14 @@ def is_in_body_axes(velocity: Array, fixes: Array) -> bool:
     if len(fixes) < 10 or len(velocity) < 10 or not (np.diff(fixes[:, 0]) >= 0).all():
         return False
     t = velocity[:, 0]
-    t, east, north = velocity[(t > fixes[0, 0] + 1) & (t < fixes[-1, 0] - 1)][:, [0, 2, 1]].T
-    place = track_m(fixes, fixes[0])
-    after, before = (np.interp(t + shift_s, fixes[:, 0], place) for shift_s in (1, -1))
-    track = (after - before) / 2
-    moving = np.abs(east + 1j * north) > _MOVING_M_S
-    if moving.sum() < 10:
+    velocity = velocity[(t > fixes[0, 0] + 1) & (t < fixes[-1, 0] - 1)]
+    t, north, east = velocity[np.hypot(*velocity.T[1:3]) > _MOVING_M_S, :3].T
+    if len(t) < 10:
         return False
-    as_enu = np.abs(east + 1j * north - track)[moving]
+    after, before = (np.interp(t + shift_s, fixes[:, 0], track_m(fixes)) for shift_s in (1, -1))
+    track = (after - before) / 2
     # Its size is left aside: the direction alone tells, whatever the two clocks' rates.
-    sideways = np.abs(north / np.hypot(east, north).clip(1e-9))[moving]
-    off_x = np.abs(track.imag / np.abs(track).clip(1e-9))[moving]
-    misfit = np.mean(as_enu) > 0.3 * np.mean(np.abs(track[moving]))
+    sideways = np.abs(north) / np.hypot(east, north)
+    off_x = np.abs(track.real) / np.abs(track).clip(1e-9)
+    misfit = np.mean(np.abs(north + 1j * east - track)) > 0.3 * np.mean(np.abs(track))
     return bool(misfit and np.percentile(sideways, 90) < 0.2 and np.mean(off_x > 0.4) > 0.25)

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from navigation_ekf.conversions.fixes import offsets_m, usable_fixes
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import option, track_m, usable_fixes
+from navigation_ekf.recordings.recording import give_topics
 
 _BASE = re.compile(r"(?<![a-z])base(?!_?(?:link|footprint))")
 _WANDER_M = 5.0
@@ -31,11 +32,10 @@ def on_the_vehicle(path: Path, fixes: Mapping[str, Array], imu: Array) -> list[s
         names = moving
     rovers = [name for name in names if not _BASE.search(name.lower())]
     names = rovers or [name for name in names if name in moving]
-    apart_m = max((_apart_m(good[names[0]], good[name]) for name in names[1:]), default=0.0)
-    if apart_m:
+    if apart_m := max((_apart_m(good[names[0]], good[name]) for name in names[1:]), default=0.0):
         raise InputError(
             f"{path}: has receivers {apart_m:.0f} m apart, and the IMU does not tell which is the "
-            f"vehicle's; give {' or '.join(option('--topic', f'fix={name}') for name in names)}"
+            f"vehicle's; {give_topics('fix', names)}"
         )
     return names + [name for name in good if not len(good[name])]
 
@@ -53,14 +53,14 @@ def _moves(imu: Array) -> bool:
 
 
 def _travels(fixes: Array) -> bool:
-    track = track_m(fixes, fixes[len(fixes) // 2])
+    track = offsets_m(fixes, fixes[len(fixes) // 2])
     return bool(np.percentile(np.abs(track), 95) > _wander_m(fixes))
 
 
 def _apart_m(a: Array, b: Array) -> float:
     """Zero if their errors, the vehicle's size and a second of latency explain the distance."""
     a, b = (rows[np.argsort(rows[:, 0])] for rows in (a, b))
-    track_a, track_b = track_m(a, a[0]), track_m(b, a[0])
+    track_a, track_b = offsets_m(a, a[0]), offsets_m(b, a[0])
     now, earlier = (np.interp(b[:, 0] - ago_s, a[:, 0], track_a) for ago_s in (0, 1))
     both = (b[:, 0] >= a[0, 0]) & (b[:, 0] <= a[-1, 0])
     distance_m = np.median((np.abs(track_b - now) - np.abs(now - earlier))[both | ~both.any()])

@@ -1,5 +1,6 @@
 """What every reader is asked for, and what it hands back."""
 
+import itertools
 import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from navigation_ekf.conversions.clock_offset import Offset
+from navigation_ekf.conversions.fixes import usable_fixes
 from navigation_ekf.conversions.sensors import SENSOR_OF_KIND
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
 
@@ -22,7 +23,6 @@ Progress = Callable[[float], None]
 LEFT_OUT = "none"
 """In place of a topic, this leaves the sensor out."""
 
-ELLIPSOID, SEA_LEVEL = "above the WGS 84 ellipsoid", "above sea level"
 
 _OTHER_FORMATS = {
     rb"version https://git-lfs": "a Git LFS pointer, not the file; fetch that with `git lfs pull`",
@@ -57,6 +57,12 @@ class Request:
         """The first stands for the log."""
         return self.paths[0]
 
+    def shares(self, files: Sequence[Path]) -> Iterator[Progress]:
+        """For each file a function that reports the progress in it as a part of the whole."""
+        ends = np.cumsum([0, *(file.stat().st_size + 1 for file in files)])
+        for span in itertools.pairwise(ends / ends[-1]):
+            yield lambda share, span=span: self.progress(np.interp(share, (0, 1), span))  # type: ignore[misc]
+
 
 class Track(NamedTuple):
     """Another estimate of the vehicle's motion, or its truth. Rows start with `t`, in order."""
@@ -78,37 +84,12 @@ class Track(NamedTuple):
         return cls(name, next(in_order), next(in_order), on_earth)
 
 
-@dataclass
-class Found:
-    """What a reader hands back. See `Recording` for the fields that it has too."""
+@dataclass(kw_only=True)
+class Facts:
+    """What a log tells of itself."""
 
-    streams: dict[str, Array] = field(default_factory=dict)
-    """For each sensor of `SENSORS` its rows, as `Samples.merge` takes them."""
-    sources: dict[str, str] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)
-    files: tuple[Path, ...] = ()
-    way_on: str = ""
-    datum: str = ELLIPSOID
-    """Of the fixes' heights."""
-    own_estimate: Track | None = None
-    adds_geoid: bool = False
-    in_ros_axes: bool = False
-
-
-@dataclass(frozen=True)
-class Recording:
-    """The samples of one log, and what else the log tells."""
-
-    path: Path
-    samples: Samples
-    settings: Settings = field(default_factory=Settings)
-    """What the log itself gives, in `about.yaml`, `/tf_static` or the autopilot's parameters."""
     sources: dict[str, str] = field(default_factory=dict)
     """For each sensor of `SENSORS` that was found, its topic or file."""
-    notes: tuple[str, ...] = ()
-    """The choices that the reader made, a sentence each."""
-    warnings: tuple[str, ...] = ()
-    """What is wrong with the log, such as a cut-off end."""
     files: tuple[Path, ...] = ()
     """The files that make up the log, which no output may replace."""
     way_on: str = ""
@@ -117,10 +98,35 @@ class Recording:
     """That of the autopilot which wrote the log."""
     adds_geoid: bool = False
     """Whether a reader of something other than ROS messages has used `gnss.geoid_height`."""
+    in_ros_axes: bool = False
+    """Whether the log itself has ROS's axes. Its samples never have."""
+
+
+@dataclass
+class Found(Facts):
+    """What a reader hands back."""
+
+    streams: dict[str, Array] = field(default_factory=dict)
+    """For each sensor of `SENSORS` its rows, as `Samples.merge` takes them."""
+    settings: dict[str, Any] = field(default_factory=dict)
+    datum: str = "above the WGS 84 ellipsoid"
+    """Of the fixes' heights."""
+
+
+@dataclass
+class Recording(Facts):
+    """The samples of one log, and what else the log tells."""
+
+    path: Path
+    samples: Samples
+    settings: Settings = field(default_factory=Settings)
+    """What the log itself gives, in `about.yaml`, `/tf_static` or the autopilot's parameters."""
+    notes: tuple[str, ...] = ()
+    """The choices that the reader made, a sentence each."""
+    warnings: tuple[str, ...] = ()
+    """What is wrong with the log, such as a cut-off end."""
     clock_offset: Offset | None = None
     """What the motion shows of the receiver's clock. If that is certain, it has been applied."""
-    in_ros_axes: bool = False
-    """Whether the log itself has ROS's axes. `samples` never have."""
 
     def count(self, kind: Kind) -> int:
         """The number of samples of one sensor."""
@@ -128,8 +134,7 @@ class Recording:
 
     def require(self, *kinds: Kind) -> None:
         """Raise an InputError that names those of the sensors that the log lacks."""
-        lacks = [lack for kind in kinds if (lack := self._lack(kind))]
-        if lacks:
+        if lacks := [lack for kind in kinds if (lack := self._lack(kind))]:
             way_on = f"; {self.way_on}" if self.way_on else ""
             raise InputError(f"{self.path}: {' and '.join(lacks)}{way_on}")
 
@@ -150,34 +155,16 @@ class Recording:
         source = self.sources.get(sensor.name)
         if not count:
             return f"{lack} ({source} is empty)" if source else lack
-        if kind == Kind.IMU and not self._has_whole_row(kind):
+        table = self.samples.table
+        if kind == Kind.IMU and not np.any(np.isfinite(table).all(axis=1) & (table[:, 0] == kind)):
             return f"{lack} (each of the {count} samples in {source} lacks a value)"
         if kind == Kind.POSITION and not usable_fixes(self.samples.of(kind)).any():
             return f"{lack} (all {count} in {source} say no fix, or are zero or out of range)"
         return ""
 
-    def _has_whole_row(self, kind: Kind) -> bool:
-        table = self.samples.table
-        return bool(np.any((table[:, 0] == kind) & np.isfinite(table).all(axis=1)))
 
-
-def usable_fixes(position: Array, *, need_height: bool = False) -> np.ndarray:
-    """Which rows of `Samples.of(Kind.POSITION)` hold a place on Earth."""
-    lat_rad, lon_rad = np.abs(position[:, 1:3].T)
-    on_earth = (lat_rad <= np.pi / 2) & (lon_rad <= 2 * np.pi) & ((lat_rad > 0) | (lon_rad > 0))
-    return on_earth & np.isfinite(position[:, : 3 + need_height]).all(axis=1)
-
-
-def some_finite(rows: Array) -> Array:
-    """Up to 10,000 of the rows, spread over all, that have only values fit for arithmetic."""
-    some = rows[:: len(rows) // 10_000 + 1]
-    return some[(np.abs(some) < 1e30).all(axis=1)]
-
-
-def track_m(position: Array, origin: Array) -> np.ndarray:
-    """Roughly the metres from one such row to each of these, as east + j north."""
-    east_rad = (position[:, 2] - origin[2] + np.pi) % (2 * np.pi) - np.pi
-    return (east_rad * np.cos(origin[1]) + 1j * (position[:, 1] - origin[1])) * MEAN_RADIUS_M
+def silent(share: float) -> None:
+    """A `Progress` that tells nobody."""
 
 
 def option(flag: str, value: str) -> str:
@@ -185,14 +172,13 @@ def option(flag: str, value: str) -> str:
     return f"{flag} {shlex.quote(value)}"
 
 
-def share_of_files(files: Sequence[Path], progress: Progress) -> Iterator[Progress]:
-    """For each file a function that reports the progress in it as a part of the whole."""
-    sizes = [file.stat().st_size + 1 for file in files]
+def give_topics(sensor: str, names: Sequence[str]) -> str:
+    """The advice that lists the first few of a sensor's topics or files."""
+    return "give " + " or ".join(option("--topic", f"{sensor}={name}") for name in names[:5])
 
-    def part(before: int, size: int) -> Progress:
-        return lambda share: progress((before + share * size) / sum(sizes))
 
-    return (part(sum(sizes[:index]), size) for index, size in enumerate(sizes))
+def choice_note(sensor: str, chosen: str, others: Sequence[str]) -> str:
+    return f"{sensor}: {chosen}" + f"; instead of it, {give_topics(sensor, others)}" * bool(others)
 
 
 def files_in(folder: Path) -> list[Path]:

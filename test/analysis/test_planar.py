@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.analysis.observability import TRAJECTORIES, System
-from navigation_ekf.analysis.observability.system import Nominal
+from navigation_ekf.analysis.observability.exact import TRAJECTORIES
+from navigation_ekf.analysis.observability.system import Nominal, System
 from navigation_ekf.analysis.planar import (
     ACCEL_BIAS,
     GYRO_BIAS,

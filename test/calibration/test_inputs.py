@@ -4,6 +4,7 @@ import pytest
 from navigation_ekf.calibration.inputs import read_imu_file, read_mag_file
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings import read_recording
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,8 @@ def test_a_first_row_with_unusual_numbers_is_not_taken_for_a_header(tmp_path, fi
 
 def test_the_columns_of_a_recording_keep_its_axes(tmp_path):
     (tmp_path / "turn.csv").write_text("mz,t,mx,my\n3,0.1,1,2\n")
-    assert read_mag_file(tmp_path / "turn.csv").samples.of(Kind.MAG).tolist() == [[0.1, 1, 2, 3]]
+    assert read_mag_file(tmp_path / "turn.csv") is None
+    assert read_recording(tmp_path / "turn.csv").samples.of(Kind.MAG).tolist() == [[0.1, 1, 2, 3]]
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from navigation_ekf.calibration.inputs import read_mag_file
 from navigation_ekf.calibration.mag import calibrate_mag
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings import read_recording
 from navigation_ekf.sim import Magnetometer, simulate
 
 OFFSET_T = np.array([30e-6, -55e-6, 12e-6])
@@ -31,7 +31,7 @@ def assert_recovered(result):
 
 
 def test_the_real_tumble_gives_its_published_values(shared):
-    recording = read_mag_file(shared / "data/calibration/tumble_hmc5883l_mag.csv")
+    recording = read_recording(shared / "data/calibration/tumble_hmc5883l_mag.csv")
     result = calibrate_mag(recording.samples, Settings())
     assert result.figures["offset"] == pytest.approx([-0.65e-6, -10.54e-6, 2.03e-6], abs=5e-8)
     assert result.figures["scatter"] == pytest.approx(0.0046, abs=1e-4)

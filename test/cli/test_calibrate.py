@@ -30,6 +30,17 @@ def heading_error_deg(run, files):
     return np.degrees(np.abs(errors.yaw_rad).max())
 
 
+def test_one_table_that_a_ros_tool_exported_is_read_as_replay_reads_it(tmp_path, capsys):
+    imu = simulate("rest", 10, imu=Imu(gyro_bias_rad_s=(0.01, 0.02, 0.03))).samples.of(Kind.IMU)
+    vectors = [f"field.{v}.{a}" for v in ("angular_velocity", "linear_acceleration") for a in "xyz"]
+    rows = (imu + np.eye(7)[0] * 100) * (1e9, 1, -1, -1, 1, -1, -1)
+    header = ",".join(["field.header.stamp", *vectors])
+    np.savetxt(tmp_path / "still.csv", rows, "%.0f" + ",%.6f" * 6, header=header, comments="")
+    assert calibrate("static", tmp_path / "still.csv", "--json") == 0
+    bias_flu = json.loads(capsys.readouterr().out)["settings"]["imu.gyro_bias"]
+    assert bias_flu == pytest.approx([0.01, -0.02, -0.03], abs=1e-3)
+
+
 @pytest.mark.parametrize("form", ["tumble", "level turn", "bare µT"])
 def test_a_distorted_magnetometer_gives_the_heading_again(tmp_path, form):
     run = simulate("spin" if form == "level turn" else TUMBLE, 60, imu=IMU, mag=DISTORTED)

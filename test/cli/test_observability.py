@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from navigation_ekf.analysis.observability import TRAJECTORIES
+from navigation_ekf.analysis.observability.exact import TRAJECTORIES
+from navigation_ekf.cli.arguments import TRAJECTORY_NAMES
 from navigation_ekf.cli.main import main
-from navigation_ekf.cli.observability import TRAJECTORY_NAMES
 from navigation_ekf.resources import config_file
 
 

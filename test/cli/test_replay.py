@@ -161,7 +161,7 @@ def test_running_out_of_memory_gets_one_line_and_keeps_the_forward_solution(
     assert "--smooth failed: out of memory; the forward" in capsys.readouterr().err.splitlines()[-1]
     assert len(table(tmp_path / "solution.csv")) > 400
     assert (tmp_path / "solution_bag").exists() and not (tmp_path / "smoothed.csv").exists()
-    monkeypatch.setattr("navigation_ekf.recordings.read_recording", too_large)
+    monkeypatch.setattr("navigation_ekf.cli.options.read_recording", too_large)
     assert replay(tmp_path, tmp_path) == 2
     assert re.fullmatch("navigation-ekf: error: out of memory.*\n", capsys.readouterr().err)
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from navigation_ekf.cli.arguments import SCENARIO_NAMES
 from navigation_ekf.cli.main import main
-from navigation_ekf.cli.simulate import SCENARIO_NAMES
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.recordings import read_recording
 from navigation_ekf.sim import SCENARIOS, Gnss, Site, scenarios, simulate

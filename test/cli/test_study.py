@@ -4,8 +4,8 @@ import pytest
 from matplotlib.image import imread
 
 from navigation_ekf.analysis.studies import STUDIES
+from navigation_ekf.cli.arguments import STUDY_NAMES
 from navigation_ekf.cli.main import main
-from navigation_ekf.cli.study import STUDY_NAMES
 
 
 def study(out, name, *words):

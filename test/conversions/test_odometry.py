@@ -3,12 +3,13 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
-from navigation_ekf.conversions import odometry
+from navigation_ekf.conversions import cdr, odometry
 from navigation_ekf.conversions.poses import flattened
 from navigation_ekf.core.results import Mode, Pose
 
 nav = pytest.importorskip("nav_msgs.msg")
 sensor = pytest.importorskip("sensor_msgs.msg")
+deserialize = pytest.importorskip("rclpy.serialization").deserialize_message
 
 ENU_NED = np.array([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 FLU_FRD = np.diag([1, -1, -1])
@@ -37,8 +38,8 @@ def turned(covariance, turn):
 
 
 def test_odometry_is_in_enu_and_flu_with_its_covariances():
-    message = nav.Odometry()
-    odometry.fill_odometry(message, POSE)
+    data = cdr.pack("Odometry", ("map", "base_link"), 0, odometry.odometry_numbers(POSE))
+    message = deserialize(data, nav.Odometry)
     q = message.pose.pose.orientation
     assert xyz(message.pose.pose.position) == (2, 1, -3)
     np.testing.assert_allclose(
@@ -51,8 +52,8 @@ def test_odometry_is_in_enu_and_flu_with_its_covariances():
 
 
 def test_fix_is_in_degrees_with_an_enu_covariance():
-    fix = sensor.NavSatFix()
-    odometry.fill_fix(fix, POSE)
+    data = cdr.pack("NavSatFix", ("base_link",), 0, odometry.fix_numbers(POSE))
+    fix = deserialize(data, sensor.NavSatFix)
     assert (fix.latitude, fix.longitude, fix.altitude) == (45, -90, 100)
     expected = ENU_NED @ COVARIANCE[:3, :3] @ ENU_NED.T
     np.testing.assert_allclose(fix.position_covariance, expected.ravel())

@@ -9,9 +9,9 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
 
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.devices.microstrain import mip
 from navigation_ekf.nodes.demo.chain import compared, is_rtk, start_nodes
-from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim.emulators import Options, Rig, driver_parameters
 from navigation_ekf.sim.thesis import LEVER_ARM_FRD_M
 

@@ -8,7 +8,7 @@ pytest.importorskip("rclpy")
 from nodes.drivers import ERROR, OK, diagnosis, start
 from sensor_msgs.msg import Imu, MagneticField
 
-from navigation_ekf.nodes.stamps import to_seconds
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.sim import scenario
 from navigation_ekf.sim.emulators import Options, Rig
 

@@ -18,8 +18,8 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from nav_msgs.msg import Odometry
 
 from launch import LaunchDescription
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.nodes.demo.graph import private_graph
-from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim.emulators import Options, truth_at
 
 

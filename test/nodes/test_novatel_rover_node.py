@@ -12,7 +12,7 @@ from nodes.drivers import WARN, diagnosis, start
 from sensor_msgs.msg import Imu, NavSatFix, NavSatStatus
 from std_msgs.msg import UInt8MultiArray
 
-from navigation_ekf.nodes.stamps import to_seconds
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.sim import scenario
 from navigation_ekf.sim.emulators import Options, Rig, driver_parameters
 

@@ -21,6 +21,7 @@ from nav_msgs.msg import Odometry, Path
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import Imu, MagneticField, NavSatFix
 
+from navigation_ekf.conversions import cdr
 from navigation_ekf.nodes import wire
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
@@ -69,7 +70,7 @@ def test_transforms_are_written_and_read_as_rclpy_does(frames):
     made = [filled(TransformStamped, *pair) for pair in frames]
     message = TFMessage(transforms=[link for link, _ in made])
     links = [(STAMP_NS, pair, tuple(n)) for pair, (_, n) in zip(frames, made, strict=True)]
-    assert_same_bytes(wire.pack_transforms(links), message)
+    assert_same_bytes(cdr.pack_transforms(links), message)
     assert list(wire.unpack_transforms(serialize_message(message), TFMessage)) == links
 
 
@@ -78,7 +79,7 @@ def test_transforms_are_written_and_read_as_rclpy_does(frames):
 def test_a_path_is_written_as_rclpy_does(frame, count):
     pose, numbers = filled(PoseStamped, frame)
     message = Path(header=pose.header, poses=[pose] * count)
-    assert_same_bytes(wire.pack_path(frame, [(STAMP_NS, numbers)] * count), message)
+    assert_same_bytes(cdr.pack_path(frame, STAMP_NS, [(STAMP_NS, numbers)] * count), message)
 
 
 @SEEDED

@@ -2,12 +2,12 @@
 
 import argparse
 import dataclasses
-import importlib
 import inspect
 from pathlib import Path
 from pkgutil import resolve_name
 
 import navigation_ekf
+from navigation_ekf.cli import arguments
 from navigation_ekf.cli.main import COMMANDS
 from navigation_ekf.nodes.catalogue import NODES
 
@@ -64,7 +64,7 @@ def results():
 def command():
     for name in COMMANDS:
         parser = argparse.ArgumentParser()
-        importlib.import_module(f"navigation_ekf.cli.{name}").add_arguments(parser)
+        getattr(arguments, name)(parser)
         yield from _options(name, parser)
 
 

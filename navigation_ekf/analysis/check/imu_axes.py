@@ -18,14 +18,7 @@ from navigation_ekf.analysis.check.stretches import (
     liveliest,
 )
 from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, median_length
-from navigation_ekf.conversions.strapdown import (
-    attitude_history,
-    best_rotation,
-    detrended,
-    integral,
-    interpolated,
-    rotated,
-)
+from navigation_ekf.conversions import strapdown
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import flip
 from navigation_ekf.core.samples import Array
@@ -171,19 +164,21 @@ def _left_m(stretch: Stretch, gyro_maps: Array, delays_s: Array) -> Array:
         values[: count * _COARSE_STEPS].reshape(count, _COARSE_STEPS, -1).mean(axis=1)
         for values in (stretch.t, stretch.gyro_frd_rad_s, stretch.accel_frd_m_s2)
     )
-    attitudes = attitude_history(np.einsum("hij,nj->nhi", gyro_maps, gyro), step_s)
-    tracks = integral(integral(rotated(attitudes, accel[:, None]), step_s), step_s)
+    attitudes = strapdown.attitude_history(np.einsum("hij,nj->nhi", gyro_maps, gyro), step_s)
+    tracks = strapdown.integral(
+        strapdown.integral(strapdown.rotated(attitudes, accel[:, None]), step_s), step_s
+    )
     every = len(stretch.position) // 25 + 1
     t, fallen = stretch.position[::every, 0], free_fall_track(stretch)[::every, None, None]
-    tracks = interpolated(t[:, None] - delays_s, grid[:, 0], np.hstack([tracks, -tracks]))
+    tracks = strapdown.interpolated(t[:, None] - delays_s, grid[:, 0], np.hstack([tracks, -tracks]))
     # Biases bend a track as a cubic at most, so only what is left beyond one is compared. The
     # lower terms hold gravity, and serve to level the track.
-    fallen_rest, tracks_rest = detrended(t, fallen, 3), detrended(t, tracks, 3)
-    c_ned_start = best_rotation(
-        np.vstack([detrended(t, fallen, 1), 10 * fallen_rest]),
-        np.vstack([detrended(t, tracks, 1), 10 * tracks_rest]),
+    fallen_rest, tracks_rest = strapdown.detrended(t, fallen, 3), strapdown.detrended(t, tracks, 3)
+    c_ned_start = strapdown.best_rotation(
+        np.vstack([strapdown.detrended(t, fallen, 1), 10 * fallen_rest]),
+        np.vstack([strapdown.detrended(t, tracks, 1), 10 * tracks_rest]),
     )
-    return (fallen_rest - rotated(c_ned_start, tracks_rest))[..., :2]
+    return (fallen_rest - strapdown.rotated(c_ned_start, tracks_rest))[..., :2]
 
 
 def _misread(log: Log, reading: _Reading, evidence: str) -> Finding:

@@ -8,8 +8,7 @@ import numpy as np
 from navigation_ekf.analysis.check.findings import Finding, Level, cures, worst_first
 from navigation_ekf.analysis.check.installation import check_installation, first_obstacle
 from navigation_ekf.analysis.check.timing import check_clock_offset
-from navigation_ekf.analysis.replay.listener import Listener
-from navigation_ekf.analysis.replay.run import CHUNK_ROWS
+from navigation_ekf.analysis.replay.listener import Listener, chunks
 from navigation_ekf.conversions.clock_offset import shifted
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
@@ -88,9 +87,8 @@ def _vehicle(kind: str) -> Finding:
 
 def _run(samples: Samples, settings: Settings) -> Listener:
     listener = Listener(Navigator(settings), quiet=True)
-    with listener.listening():
-        for start in range(0, len(samples), CHUNK_ROWS):
-            listener.navigator.run(samples[start : start + CHUNK_ROWS])
+    for chunk in chunks(samples):
+        listener.run(chunk)
     return listener
 
 

@@ -7,18 +7,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import pymap3d
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, MAG_UNITS
+from navigation_ekf.conversions.fixes import track_m, usable_fixes
 from navigation_ekf.conversions.strapdown import interpolated
 from navigation_ekf.core.aids.compass import c_body_mag
 from navigation_ekf.core.configuration import Settings
-from navigation_ekf.core.geometry.earth import MEAN_RADIUS_M, STANDARD_GRAVITY_M_S2
+from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf, flip
 from navigation_ekf.core.samples import Array, Kind, Samples
-from navigation_ekf.recordings.recording import usable_fixes
 
 BLOCK_S = 0.5
 
@@ -115,10 +114,8 @@ class Log:
 
     @functools.cached_property
     def _fixes_ned_m(self) -> Array:
-        # Summed step by step, so that north stays north however far the vehicle goes.
-        ends, starts = self.position[1:, 1:4].T, self.position[:-1, 1:4].T
-        steps = np.column_stack(pymap3d.geodetic2ned(*ends, *starts, deg=False))
-        return np.cumsum(np.vstack([np.zeros(3), steps]), axis=0)
+        track = track_m(self.position)
+        return np.column_stack([track.real, track.imag, -self.position[:, 3]])
 
     @property
     def c_body_imu(self) -> Array:
@@ -211,9 +208,8 @@ def _news(fixes: Array) -> Array:
     is_new = np.r_[True, (fixes[1:, 1:3] != fixes[:-1, 1:3]).any(axis=1)][: len(fixes)]
     if is_new.all():
         return fixes
-    t, lat_rad, lon_rad = fixes[is_new, :3].T
-    steps_m = MEAN_RADIUS_M * np.hypot(np.diff(lat_rad), np.diff(lon_rad) * np.cos(lat_rad[1:]))
-    stood = np.r_[steps_m < _STANDING_M_S * np.diff(t), True]
+    steps_m, steps_s = np.abs(np.diff(track_m(fixes[is_new]))), np.diff(fixes[is_new, 0])
+    stood = np.r_[steps_m < _STANDING_M_S * steps_s, True]
     return fixes[is_new | stood[np.cumsum(is_new) - 1]]
 
 

@@ -9,15 +9,7 @@ from navigation_ekf.analysis.check.findings import Finding, Level, triple
 from navigation_ekf.analysis.check.log import BLOCK_S, Log, axis_name
 from navigation_ekf.analysis.check.motion import Motion
 from navigation_ekf.analysis.check.stretches import STEP_S
-from navigation_ekf.calibration.mounting import (
-    LARGEST_TILT_RAD,
-    UP_FRD,
-    angle_between_rad,
-    levelled,
-    nearest_axis,
-    square_mounting,
-    urdf_rpy,
-)
+from navigation_ekf.calibration import mounting
 from navigation_ekf.calibration.units import median_length
 from navigation_ekf.core.geometry.frames import flip
 
@@ -47,9 +39,9 @@ def check_tailsitter(log: Log) -> Finding | None:
     if min(cruise.sum(), hover.sum()) * BLOCK_S < _PHASE_S:
         return None
     ups = [np.median(accel[phase], axis=0) for phase in (hover, cruise)]
-    apart_deg = np.degrees(angle_between_rad(*ups))
-    tilt_rad = min(float(angle_between_rad(up, UP_FRD)) for up in ups)
-    if not 55 < apart_deg < 125 or tilt_rad > LARGEST_TILT_RAD:
+    apart_deg = np.degrees(mounting.angle_between_rad(*ups))
+    tilt_rad = min(float(mounting.angle_between_rad(up, mounting.UP_FRD)) for up in ups)
+    if not 55 < apart_deg < 125 or tilt_rad > mounting.LARGEST_TILT_RAD:
         return None
     return Finding(
         "imu.mounting",
@@ -71,32 +63,36 @@ def check_up(log: Log) -> Finding:
         return Finding("imu.mounting", Level.UNDECIDED, "Which way up the IMU is", evidence)
     # A vehicle may end up on its back, but hardly starts so.
     at_start = np.median(accel[:10], axis=0)
-    if angle_between_rad(at_start, UP_FRD) < LARGEST_TILT_RAD < angle_between_rad(up, UP_FRD):
+    if (
+        mounting.angle_between_rad(at_start, mounting.UP_FRD)
+        < mounting.LARGEST_TILT_RAD
+        < mounting.angle_between_rad(up, mounting.UP_FRD)
+    ):
         up = at_start
-    tilt_rad, up_imu = float(angle_between_rad(up, UP_FRD)), up @ log.c_body_imu
+    tilt_rad, up_imu = float(mounting.angle_between_rad(up, mounting.UP_FRD)), up @ log.c_body_imu
     axes = "ROS axes" if log.in_ros_axes else "the log's axes, taken as forward, right, down"
     evidence = (
         f"The accelerometer mostly reads {triple(log.as_recorded(up_imu), 1)} m/s² in {axes}. As "
         f"configured, that leans the vehicle by {np.degrees(tilt_rad):.0f}°."
     )
     measured = {"tilt_rad": tilt_rad}
-    if tilt_rad < LARGEST_TILT_RAD:
+    if tilt_rad < mounting.LARGEST_TILT_RAD:
         title = "The IMU is the right way up"
         return Finding("imu.mounting", Level.PASSED, title, evidence, measured=measured)
-    c_body_imu = square_mounting(up_imu)
-    if angle_between_rad(nearest_axis(up_imu), up_imu) < _SQUARE_RAD:
+    c_body_imu = mounting.square_mounting(up_imu)
+    if mounting.angle_between_rad(mounting.nearest_axis(up_imu), up_imu) < _SQUARE_RAD:
         name, z_points = axis_name(log.as_recorded(up_imu)), "down" if log.in_ros_axes else "up"
         title = {
             "+z": "The IMU is upright, but its configured rotation is not",
             "-z": f"The IMU is upside down: its z axis points {z_points}",
         }.get(axis_name(flip(up_imu)), f"The IMU lies on its side: its {name} axis points up")
-        if abs(nearest_axis(up)[0]) > 0.5 and log.settings["vehicle"] != "wheeled":
+        if abs(mounting.nearest_axis(up)[0]) > 0.5 and log.settings["vehicle"] != "wheeled":
             title += ", unless this is a tailsitter"
             evidence += " A tailsitter that only hovers or only cruises needs no line."
     else:
-        c_body_imu = levelled(c_body_imu, up_imu)
+        c_body_imu = mounting.levelled(c_body_imu, up_imu)
         title = f"The IMU is tilted by {np.degrees(tilt_rad):.0f}°"
-    settings = {"imu.rotation": urdf_rpy(c_body_imu)}
+    settings = {"imu.rotation": mounting.urdf_rpy(c_body_imu)}
     return Finding("imu.mounting", Level.FAULT, title, evidence, settings, measured)
 
 
@@ -133,7 +129,7 @@ def check_forward(log: Log, motion: Motion | None, *, yaw_is_a_guess: bool) -> F
     if vehicle in _LARGEST_YAW_RAD or yaw_is_a_guess:
         level, title = Level.FAULT, f"The IMU is turned by {abs(np.degrees(angle_rad)):.0f}°"
     evidence += " If the vehicle was travelling nose first, the rotation is:"
-    settings = {"imu.rotation": urdf_rpy(turned)}
+    settings = {"imu.rotation": mounting.urdf_rpy(turned)}
     return Finding("imu.mounting_yaw", level, title, evidence, settings, measured)
 
 

@@ -12,14 +12,9 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.spatial.transform import Rotation
 
+from navigation_ekf.analysis.check import stretches
 from navigation_ekf.analysis.check.gnss_noise import StretchNoise, inverse
 from navigation_ekf.analysis.check.log import period_s
-from navigation_ekf.analysis.check.stretches import (
-    GRAVITY_NED_M_S2,
-    STEP_S,
-    Stretch,
-    free_fall_track,
-)
 from navigation_ekf.conversions import strapdown
 from navigation_ekf.conversions.strapdown import (
     attitude_history,
@@ -64,7 +59,7 @@ class Normal(NamedTuple):
 class StretchFit:
     """One stretch's part in a Gauss-Newton iteration: `linearise`, then `step`."""
 
-    def __init__(self, stretch: Stretch, epoch: float) -> None:
+    def __init__(self, stretch: stretches.Stretch, epoch: float) -> None:
         """`epoch` is the stretch's place in the log, -0.5 to 0.5, for the clock drift."""
         self.stretch, self._epoch = stretch, epoch
         rows = np.vstack([stretch.position, stretch.velocity])
@@ -86,7 +81,7 @@ class StretchFit:
         c, force = self._strapdown(shared, np.eye(3))
         track = _integral(_integral(force)) + c @ shared[Shared.LEVER_ARM]
         track = interpolated(t - shared[Shared.POSITION_DELAY], stretch.t, track)
-        fallen = free_fall_track(stretch)
+        fallen = stretches.free_fall_track(stretch)
         self._c_start = best_rotation(detrended(t, fallen, 1), detrended(t, track, 1))
         self._own[_V0], self._own[_P0] = np.polyfit(t, fallen - track @ self._c_start.T, 1)
 
@@ -164,14 +159,14 @@ class StretchFit:
         """The attitude on the grid, and the specific force turned by it."""
         gyro = self.stretch.gyro_frd_rad_s * (1 + shared[Shared.GYRO_SCALE])
         accel = self.stretch.accel_frd_m_s2 * (1 + shared[Shared.ACCEL_SCALE])
-        c = c_start @ attitude_history(gyro - self._own[_GYRO_BIAS], STEP_S)
+        c = c_start @ attitude_history(gyro - self._own[_GYRO_BIAS], stretches.STEP_S)
         return c, rotated(c, accel - shared[Shared.ACCEL_BIAS] - self._own[_ACCEL_BIAS])
 
     def _integrate(self, shared: Array) -> Array:
         """On the grid: the antenna's position, followed by its derivative by each unknown."""
         stretch = self.stretch
         c, force = self._strapdown(shared, self._c_start)
-        velocity = self._own[_V0] + _integral(force + GRAVITY_NED_M_S2)
+        velocity = self._own[_V0] + _integral(force + stretches.GRAVITY_NED_M_S2)
         arm, eye = c @ shared[Shared.LEVER_ARM], np.broadcast_to(np.eye(3), c.shape)
         turns = np.dstack([eye, _integral(np.dstack([-c, c * stretch.gyro_frd_rad_s[:, None]]))])
         forces = np.dstack([_moved(turns, force), c * stretch.accel_frd_m_s2[:, None], -c])
@@ -186,7 +181,7 @@ class StretchFit:
 
 
 def _integral(values: Array) -> Array:
-    return strapdown.integral(values, STEP_S)
+    return strapdown.integral(values, stretches.STEP_S)
 
 
 def _moved(turns: Array, vectors: Array) -> Array:

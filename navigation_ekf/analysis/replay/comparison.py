@@ -11,9 +11,9 @@ import numpy as np
 import pymap3d
 from scipy.spatial.transform import Rotation
 
+from navigation_ekf.conversions.map_frame import MapFrame
 from navigation_ekf.core.results import ESTIMATE, UNKNOWN_YAW_SIGMA_RAD, Records
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.outputs.map_frame import MapFrame
 from navigation_ekf.recordings.recording import Track
 
 _MOST_SAMPLES = 30_000

@@ -1,13 +1,15 @@
 """Keeping the warnings and the sensors' health over a run; a status has only the present."""
 
-import contextlib
 import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from navigation_ekf.core.navigator import Navigator
+from navigation_ekf.core.results import Solution
+from navigation_ekf.core.samples import Samples
 
+CHUNK_ROWS = 16384
 _MAX_MESSAGES = 1000
 
 
@@ -21,7 +23,7 @@ class Raised(NamedTuple):
 
 
 class Listener:
-    """Hears one navigator, for as long as `listening` lasts."""
+    """Runs a navigator, and hears it. With `quiet`, nobody else does."""
 
     def __init__(self, navigator: Navigator, *, quiet: bool = False) -> None:
         self.navigator, self._quiet = navigator, quiet
@@ -42,12 +44,11 @@ class Listener:
                 in_vain = aid.health == "sound" and aid.fused == before[0]
                 self.health[name].append((aid.last_sample_t, "rejected" if in_vain else aid.health))
 
-    @contextlib.contextmanager
-    def listening(self) -> Iterator[None]:
+    def run(self, samples: Samples) -> Solution:
         logger = logging.getLogger(Navigator.__module__)
         logger.addFilter(self._hear)
         try:
-            yield
+            return self.navigator.run(samples)
         finally:
             logger.removeFilter(self._hear)
 
@@ -58,3 +59,8 @@ class Listener:
             first = self.raised.get(key, Raised(text, vars(record)["t"], 0))
             self.raised[key] = first._replace(times=first.times + 1)
         return not self._quiet
+
+
+def chunks(samples: Samples, rows: int = CHUNK_ROWS) -> Iterator[Samples]:
+    """Run on these, the filter's output never piles up."""
+    return (samples[start : start + rows] for start in range(0, len(samples), rows))

@@ -1,6 +1,7 @@
 """Reading the track that `--compare` names: a topic of the log, a table, or a TUM file."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,24 +15,14 @@ from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import Recording, read_recording
 from navigation_ekf.recordings.recording import LEFT_OUT, Track
-from navigation_ekf.recordings.tables.table import Table, read_bare_table, read_table
+from navigation_ekf.recordings.tables.columns import to_radians
+from navigation_ekf.recordings.tables.table import read_bare_table, read_table
 
 _log = logging.getLogger(__name__)
+_ROLL, _PITCH, _YAW = SENSORS["orientation"].table.columns
+_VALUES = *SENSORS["fix"].table.columns[:3], _ROLL, _PITCH, _YAW._replace(aliases=("heading",))
 _TIME = Column("t", "s", aliases=("time", "timestamp", "stamp"))
-_ON_EARTH = (
-    _TIME,
-    *(
-        Column(name, unit, required=False, aliases=tuple(aliases.split()))
-        for name, unit, aliases in (
-            ("lat", "degrees", "latitude"),
-            ("lon", "degrees", "longitude long lng"),
-            ("height", "m", "altitude alt"),
-            ("roll", "degrees", ""),
-            ("pitch", "degrees", ""),
-            ("yaw", "degrees", "heading"),
-        )
-    ),
-)
+_ON_EARTH = _TIME, *(column._replace(required=False) for column in _VALUES)
 _POSES = SENSORS["odometry"].table
 
 
@@ -51,20 +42,17 @@ def truth_beside(recording: Recording) -> Track | None:
 def read_file(path: Path) -> Track:
     """A table with the columns of `solution.csv` or `odometry.csv`, or a TUM file."""
     try:
-        rows = _rows(read_table(path, _ON_EARTH))
-        rows[:, [1, 2, 4, 5, 6]] = np.radians(rows[:, [1, 2, 4, 5, 6]])
+        rows = to_radians(_logged(read_table, path, _ON_EARTH), _ON_EARTH)
         track = Track.of(path.name, rows[:, :4], rows[:, [0, 4, 5, 6]])
         if len(track.positions) or len(track.attitudes):
             return track
         causes = ["no row has lat and lon, or roll, pitch and yaw"]
     except InputError as error:
         causes = [str(error)]
-    for read in (
-        lambda: read_table(path, (_TIME, *_POSES.columns)),
-        lambda: read_bare_table(path, 1 + len(_POSES.columns)),
-    ):
+    columns = _TIME, *_POSES.columns
+    for read, form in (read_table, columns), (read_bare_table, len(columns)):
         try:
-            return _of_poses(path.name, _POSES.to_samples(_rows(read())), Settings())
+            return _of_poses(path.name, _POSES.to_samples(_logged(read, path, form)), Settings())
         except InputError as error:
             causes.append(str(error))
     as_places, _, as_poses = (cause.removeprefix(str(path)).lstrip(":, ") for cause in causes)
@@ -107,10 +95,11 @@ def require_overlap(track: Track, recording: Recording) -> None:
         )
 
 
-def _rows(table: Table) -> Array:
-    for warning in table.warnings:
+def _logged(read: Callable[..., Array], path: Path, form: object) -> Array:
+    rows = read(path, form, warnings := list[str]())
+    for warning in warnings:
         _log.warning("%s", warning)
-    return table.rows
+    return rows
 
 
 def _of_poses(name: str, rows: Array, mounting: Settings) -> Track:

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymap3d
 
-from navigation_ekf.analysis.replay.listener import Listener
-from navigation_ekf.analysis.replay.run import CHUNK_ROWS
+from navigation_ekf.analysis.replay.listener import Listener, chunks
+from navigation_ekf.conversions.fixes import usable_fixes
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import ESTIMATE, Records
 from navigation_ekf.core.samples import Array, Kind, Samples
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import Progress, Track, usable_fixes
+from navigation_ekf.recordings.recording import Progress, Track, silent
 
 _RUNS, _PERIOD_IN_OUTAGES, _SETTLING_S = 12, 3, 30.0
 _OLDEST_ESTIMATE_S = 0.25
@@ -87,7 +87,7 @@ class Outages:
                 f"{' that truth.csv confirms' * bool(truth)} by t = {last_t + length_s:.1f} s"
             )
 
-    def drift(self, progress: Progress = lambda share: None) -> Drift:
+    def drift(self, progress: Progress = silent) -> Drift:
         parts = []
         for count, starts_t in enumerate(self._runs, 1):
             last = self._last(starts_t)
@@ -128,15 +128,13 @@ class Outages:
         edges_t = np.column_stack([starts_t, starts_t + self._length_s]).ravel()
         found = np.full(len(t), np.nan, ESTIMATE)
         listener = Listener(Navigator(self._settings), quiet=True)
-        with listener.listening():
-            for start in range(0, len(self._samples), CHUNK_ROWS):
-                chunk = self._samples[start : start + CHUNK_ROWS]
-                inside = np.searchsorted(edges_t, chunk.table[:, 1], "right") % 2 == 1
-                withheld = inside & np.isin(chunk.table[:, 0], _WITHHELD)
-                if len(estimates := listener.navigator.run(chunk[~withheld]).estimates):
-                    rows = np.searchsorted(estimates.t, t, "right") - 1
-                    fresh = (rows >= 0) & (t - estimates.t[rows] <= _OLDEST_ESTIMATE_S)
-                    found[fresh] = estimates[rows[fresh]]
+        for chunk in chunks(self._samples):
+            inside = np.searchsorted(edges_t, chunk.table[:, 1], "right") % 2 == 1
+            withheld = inside & np.isin(chunk.table[:, 0], _WITHHELD)
+            if len(estimates := listener.run(chunk[~withheld]).estimates):
+                rows = np.searchsorted(estimates.t, t, "right") - 1
+                fresh = (rows >= 0) & (t - estimates.t[rows] <= _OLDEST_ESTIMATE_S)
+                found[fresh] = estimates[rows[fresh]]
         return found.view(np.recarray)
 
 

@@ -1,21 +1,27 @@
 """Running the filter over a recording, in chunks, so that its output never piles up."""
 
 import logging
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from navigation_ekf.analysis.replay.listener import Listener
+from navigation_ekf import __version__
+from navigation_ekf.analysis.replay.listener import CHUNK_ROWS, Listener, chunks
+from navigation_ekf.conversions.fixes import usable_fixes
+from navigation_ekf.conversions.map_frame import MapFrame
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.geometry.frames import c_frd_from_urdf
 from navigation_ekf.core.navigator import Navigator
-from navigation_ekf.core.results import Solution
+from navigation_ekf.core.results import Mode, Solution
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.outputs.map_frame import MapFrame
-from navigation_ekf.recordings.recording import Progress, Recording, usable_fixes
+from navigation_ekf.recordings.recording import Progress, Recording
 
-CHUNK_ROWS = 16384
+_SUMMARY_FORMAT = 1
+"""Rises only if a key is taken away or changes its meaning."""
 _HEALTH_NOTES = 800  # about one for each pixel of the report's timeline
 _STEEPEST_SLOPE_RAD = np.radians(25)
 _EARLY_END_S = 2.0
@@ -33,6 +39,8 @@ class Replay:
         self.navigator = Navigator(settings)
         self.heard = Listener(self.navigator)
         self._with_health, self._early_end = with_health, ""
+        self._rows_by_mode = np.zeros(len(Mode), int)
+        self._span_t: list[float] = []
 
     @property
     def warnings(self) -> list[str]:
@@ -47,23 +55,58 @@ class Replay:
 
     def solutions(self, progress: Progress) -> Iterator[Solution]:
         """The solution, chunk by chunk. Raises an InputError at the end if it had no estimate."""
-        samples, last_t = self._recording.samples, None
-        for start in range(0, len(samples), CHUNK_ROWS):
-            with self.heard.listening():
-                solution = self._run(samples[start : start + CHUNK_ROWS])
-            last_t = solution.estimates["t"][-1] if len(solution.estimates) else last_t
+        samples = self._recording.samples
+        for count, solution in enumerate(map(self._run, chunks(samples)), 1):
+            if len(e := solution.estimates):
+                self._span_t = (self._span_t[:1] or [float(e.t[0])]) + [float(e.t[-1])]
+                self._rows_by_mode += np.bincount(e["mode"].astype(int), minlength=len(Mode))
             yield solution
-            progress((start + CHUNK_ROWS) / len(samples))
-        if last_t is None:
+            progress(count * CHUNK_ROWS / len(samples))
+        if not self._span_t:
             raise InputError(f"{self._recording.path}: no solution: {self._why_no_solution()}")
-        self._note_an_early_end(last_t)
+        self._note_an_early_end(self._span_t[1])
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` says of the log and of the run, once that is over."""
+        recording, status, rows = self._recording, self.navigator.status(), self._rows_by_mode
+        aids, origin = status.aids.values(), self.map_frame.origin
+        return {
+            "format": _SUMMARY_FORMAT,
+            "version": __version__,
+            "input": str(recording.path),
+            "rows": int(rows.sum()),
+            "start_t": self._span_t[0],
+            "end_t": self._span_t[1],
+            "fused": sum(aid.fused for aid in aids),
+            "rejected": sum(aid.rejected for aid in aids),
+            "resets": status.restarts + sum(aid.resets for aid in aids),
+            "dropped": sum(status.dropped.values()),
+            "restarts": status.restarts,
+            "defaulted_sigmas": status.defaulted_sigmas,
+            "aids": {
+                name: {"fused": aid.fused, "rejected": aid.rejected, "resets": aid.resets}
+                for name, aid in status.aids.items()
+            },
+            "dropped_by_reason": status.dropped,
+            "rows_by_mode": {m.name.lower(): int(rows[m]) for m in Mode if m != Mode.WAITING},
+            "sensors": {
+                sensor: {"source": source, "samples": recording.count(SENSORS[sensor].kind)}
+                for sensor, source in recording.sources.items()
+            },
+            "origin": [math.degrees(origin[0]), math.degrees(origin[1]), origin[2]],
+            "settings": self.navigator.settings.given,
+            "vehicle": status.vehicle,
+            "learned": {name: learned._asdict() for name, learned in status.learned.items()},
+            "notes": recording.notes,
+            "warnings": list(dict.fromkeys([*recording.warnings, *self.warnings])),
+        }
 
     def _run(self, chunk: Samples) -> Solution:
         if not self._with_health:
-            return self.navigator.run(chunk)
+            return self.heard.run(chunk)
         rows, parts = len(self._recording.samples) // _HEALTH_NOTES + 1, []
-        for start in range(0, len(chunk), rows):
-            parts.append(self.navigator.run(chunk[start : start + rows]))
+        for part in chunks(chunk, rows):
+            parts.append(self.heard.run(part))
             self.heard.note_health()
         return Solution(*(np.concatenate(p).view(np.recarray) for p in zip(*parts, strict=True)))
 

@@ -1,10 +1,9 @@
 """Chapter 6: GPS alone against the aided filters and the default, on a cart or on a recording."""
 
-import logging
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from navigation_ekf.analysis.replay.listener import Listener
 from navigation_ekf.analysis.studies.plots import COLOURS, broken_at_wraps, legend, panels, rms
 from navigation_ekf.analysis.studies.presets import GPS, PRESETS, preset
 from navigation_ekf.analysis.studies.study import Row, Study
@@ -78,12 +77,11 @@ def on_recording(samples: Samples, settings: Settings) -> Study:
         drifts = _drifts_m(samples, filters[name], default.t[0] + _PERIOD_S)
         default_yaw = np.interp(estimates.t, default.t, np.unwrap(default.rpy_rad[:, 2]))
         apart = np.abs(wrap(estimates.rpy_rad[:, 2] - default_yaw))
+        refused = np.sum(fixes.outcome != Outcome.FUSED) / max(len(fixes), 1)
         table.append(
             {
                 "filter": name,
-                "fixes_refused_%": 100
-                * np.sum(fixes.outcome != Outcome.FUSED)
-                / max(len(fixes), 1),
+                "fixes_refused_%": 100 * refused,
                 "median_sigma_heading_deg": np.median(_sigma_yaw_deg(estimates)),
                 "median_heading_from_default_deg": np.degrees(np.median(apart)),
                 "outages": len(drifts),
@@ -99,12 +97,7 @@ def _filters(installation: Settings) -> dict[str, Settings]:
 
 def _solve(samples: Samples, settings: Settings) -> Solution:
     """Run a filter without its warnings, which would tell of the outages that are made here."""
-    navigator, log = Navigator(settings), logging.getLogger(Navigator.__module__)
-    was_disabled, log.disabled = log.disabled, True
-    try:
-        return navigator.run(samples)
-    finally:
-        log.disabled = was_disabled
+    return Listener(Navigator(settings), quiet=True).run(samples)
 
 
 def _drifts_m(samples: Samples, settings: Settings, start_s: float) -> Array:

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from navigation_ekf.analysis.observability import System, of_manoeuvre
-from navigation_ekf.analysis.observability.exact import nominal, transitions
+from navigation_ekf.analysis.observability.exact import nominal, of_manoeuvre, transitions
+from navigation_ekf.analysis.observability.system import System
 from navigation_ekf.analysis.studies.plots import COLOURS, legend, panels
 from navigation_ekf.analysis.studies.presets import CALIBRATED_IMU, GPS, LEVER_ARMS, hover_with
 from navigation_ekf.analysis.studies.study import Row, Study

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from navigation_ekf.analysis.observability import TRAJECTORIES, System, of_trajectory
+from navigation_ekf.analysis.observability.exact import TRAJECTORIES, of_trajectory
+from navigation_ekf.analysis.observability.system import System
 from navigation_ekf.analysis.planar import ACCEL_BIAS, GYRO_BIAS, HEADING, POSITION, simulate_planar
 from navigation_ekf.analysis.studies.plots import COLOURS, error_and_band, legend, panels, rms
 from navigation_ekf.analysis.studies.study import Row, Study

@@ -37,13 +37,6 @@ class Motion(NamedTuple):
     covariance_enu_m2_s2: Array
 
 
-class Heading(NamedTuple):
-    """From the primary to the secondary antenna, clockwise from true north."""
-
-    heading_rad: float
-    sigma_rad: float
-
-
 def c_enu_ecef(lat_deg: float, lon_deg: float) -> Array:
     """The rotation from Earth-fixed axes to east, north and up at a place."""
     x, y, z = np.eye(3)
@@ -97,12 +90,12 @@ def motion(log: Velocity | Cartesian) -> Motion | None:
     return Motion(log.latency_s, rotation @ velocity_ecef_m_s, _rotated(rotation, sigmas_m_s))
 
 
-def heading(log: Baseline) -> Heading | None:
-    """The heading, if it comes from carrier phase; from code alone it is metres off at each end."""
+def heading(log: Baseline) -> tuple[float, float] | None:
+    """With its sigma, in radians. Only from carrier phase; code is metres off at each end."""
     carrier = quality(log.status, log.type) in (Quality.RTK_FLOAT, Quality.RTK_FIXED)
     if not (carrier and abs(log.heading_deg) <= 360 and 0 <= log.sigma_heading_deg < 180):
         return None
-    return Heading(math.radians(log.heading_deg), math.radians(log.sigma_heading_deg))
+    return math.radians(log.heading_deg), math.radians(log.sigma_heading_deg)
 
 
 def _rotated(rotation: Array, sigmas: tuple[float, float, float]) -> Array:

@@ -12,12 +12,12 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import NavSatFix
 
+from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import NavigationError
 from navigation_ekf.nodes.catalogue import NODES, emulator_command
 from navigation_ekf.nodes.demo.graph import Graph
-from navigation_ekf.nodes.stamps import to_seconds
 from navigation_ekf.sim.emulators import Options, driver_parameters, truth_at
 from navigation_ekf.sim.trajectory import rotation_of
 

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
+from unittest.mock import patch
 
 import rclpy
 import yaml
@@ -158,20 +159,8 @@ def private_graph() -> Iterator[Graph]:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="navigation_ekf-")))
         environment = stack.enter_context(private_domain())
         environment |= dict.fromkeys(("ROS_HOME", "ROS_LOG_DIR"), str(folder))
-        stack.enter_context(_environment(environment))
+        stack.enter_context(patch.dict(os.environ, environment))
         context = rclpy.Context()
         rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
         stack.callback(context.try_shutdown)
         yield stack.enter_context(contextlib.closing(Graph(environment, folder, context)))
-
-
-@contextlib.contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            del os.environ[name]
-        os.environ.update(before)

@@ -1,5 +1,6 @@
 """What the three driver nodes share. The drivers publish from their own threads."""
 
+from builtin_interfaces.msg import Time
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Header
 
@@ -7,7 +8,6 @@ from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.devices.connection import Connection
 from navigation_ekf.devices.novatel.solutions import Place
 from navigation_ekf.nodes.base import ERROR, OK, WARN, Health, PackageNode
-from navigation_ekf.nodes.stamps import to_stamp
 
 QUEUE_DEPTH = 400
 """Room for the burst that follows a stall of the port or of the host."""
@@ -29,7 +29,9 @@ class DriverNode(PackageNode):
         connection.start()
 
     def header(self, stamp_s: float) -> Header:
-        return Header(stamp=to_stamp(stamp_s), frame_id=self.settings["frame_id"])
+        whole, fraction = divmod(stamp_s, 1.0)
+        stamp = Time(sec=int(whole), nanosec=min(round(fraction * 1e9), 999_999_999))
+        return Header(stamp=stamp, frame_id=self.settings["frame_id"])
 
     def diagnose(self) -> dict[str, Health]:
         reports = {part: connection.report() for part, connection in self._connections.items()}

@@ -9,8 +9,8 @@ import pymap3d
 import utm
 from rclpy.node import Node
 
+from navigation_ekf.conversions import cdr, odometry
 from navigation_ekf.conversions.mounting import frame_name, to_numbers
-from navigation_ekf.conversions.odometry import c_enu_map
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.nodes import wire
@@ -42,7 +42,7 @@ class EarthFrames:
         if self._utm and (enu_in_utm := _enu_in_utm(origin)) is not None:
             numbers = to_numbers(np.linalg.inv(enu_in_utm @ map_in_enu))
             links.append((stamp_ns, (self._map, self._utm), numbers))
-        self._sender.publish(wire.pack_transforms(links))
+        self._sender.publish(cdr.pack_transforms(links))
 
 
 def _enu_in_ecef(origin: Vector) -> Array:
@@ -68,5 +68,5 @@ def _enu_in_utm(origin: Vector) -> Array | None:
 
 def _turned(yaw_rad: float) -> Array:
     matrix = np.eye(4)
-    matrix[:3, :3] = c_enu_map(yaw_rad)
+    matrix[:3, :3] = odometry.c_enu_map(yaw_rad)
     return matrix

@@ -4,21 +4,22 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-import pymap3d
 from geometry_msgs.msg import AccelWithCovarianceStamped, PointStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry, Path
 from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 
-from navigation_ekf.conversions import odometry
+from navigation_ekf.conversions import cdr, odometry
+from navigation_ekf.conversions.map_frame import MapFrame
 from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.conversions.sensors import on_earth
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.navigator import Navigator
 from navigation_ekf.core.results import Pose
 from navigation_ekf.core.samples import PositionSample, Vector
 from navigation_ekf.nodes.ekf.pace import Pace
-from navigation_ekf.nodes.wire import Sender, pack_path
+from navigation_ekf.nodes.wire import Sender
 
 PATH_POSES = 1000
 _PATH_STEP_M = 0.2
@@ -74,7 +75,8 @@ class PoseOutputs:
 
     def publish_path(self) -> None:
         if self._trail and self._path.subscribers():
-            self._path.publish(pack_path(self._settings["map_frame"], self._trail))
+            frame, stamp_ns = self._settings["map_frame"], self._trail[-1][0]
+            self._path.publish(cdr.pack_path(frame, stamp_ns, list(self._trail)))
 
     def clear_path(self) -> None:
         self._trail.clear()
@@ -95,8 +97,8 @@ class PoseOutputs:
 
 def in_map(place: Vector, origin: Vector, settings: Settings) -> Vector:
     """x, y and z as they are published, for latitude, longitude (radians) and height."""
-    east_north_up = pymap3d.geodetic2enu(*place, *origin, deg=False)
-    x, y, z = (east_north_up @ odometry.c_enu_map(settings["map_yaw"])).tolist()
+    frame = MapFrame(origin, settings["map_yaw"])
+    x, y, z = enu_ned(frame.positions_m(*place))[0].tolist()
     return x, y, 0.0 if settings["two_d_mode"] else z
 
 

@@ -5,16 +5,16 @@ import math
 from collections.abc import Callable
 from typing import Any, Protocol
 
-import pymap3d
 from geometry_msgs.msg import Point, PoseWithCovarianceStamped
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 
 from navigation_ekf.conversions.fields import direction_rad
+from navigation_ekf.conversions.map_frame import MapFrame
 from navigation_ekf.conversions.mounting import frame_name
-from navigation_ekf.conversions.odometry import c_enu_map
 from navigation_ekf.core.configuration import Settings
+from navigation_ekf.core.geometry.frames import enu_ned
 from navigation_ekf.core.samples import Vector
 from navigation_ekf.errors import InputError
 from navigation_ekf.nodes.ekf.origin import is_place
@@ -104,12 +104,10 @@ class Services:
         origin, point, answer = await self._origin(), request.map_point, response.ll_point
         place = _NOWHERE
         if math.hypot(point.x, point.y, point.z, *origin) < 1e8:
-            east_north_up = c_enu_map(self._settings["map_yaw"]) @ (point.x, point.y, point.z)
-            place = pymap3d.enu2geodetic(*east_north_up, *origin, deg=False)
-        answer.latitude, answer.longitude, answer.altitude = (
-            *map(math.degrees, place[:2]),
-            float(place[2]),
-        )
+            frame = MapFrame(origin, self._settings["map_yaw"])
+            place = frame.places(enu_ned([(point.x, point.y, point.z)]))[0].tolist()
+        answer.latitude, answer.longitude = map(math.degrees, place[:2])
+        answer.altitude = place[2]
         return response
 
     def _in_map(self, point: Any, origin: Vector) -> Point:

@@ -9,7 +9,7 @@ import numpy as np
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from navigation_ekf.conversions import odometry
+from navigation_ekf.conversions import cdr, odometry
 from navigation_ekf.conversions.mounting import StaticTree, frame_name, to_matrix, to_numbers
 from navigation_ekf.conversions.poses import Poses
 from navigation_ekf.core.configuration import Settings
@@ -52,7 +52,7 @@ class Transforms:
             numbers = odometry.pose_numbers(poses.in_odom())
             links.append((stamp_ns, (self._odom, self._base), numbers))
         if links:
-            self._sender.publish(data := wire.pack_transforms(links))
+            self._sender.publish(data := cdr.pack_transforms(links))
             self._sent.append(data)
 
     def poll(self) -> None:

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.autopilots import common, estimates
+from navigation_ekf.recordings.autopilots import common
 from navigation_ekf.recordings.autopilots.common import FIX_3D, Columns
 from navigation_ekf.recordings.autopilots.dataflash import read_messages
-from navigation_ekf.recordings.recording import Found, Request, share_of_files
+from navigation_ekf.recordings.recording import Found, Request
 
-_TESLA_PER_MILLIGAUSS = 1e-7
+_TESLA_PER_MILLIGAUSS, _DEG = 1e-7, np.pi / 180
 _GPS_EPOCH_S, _WEEK_S, _LEAP_S = 315_964_800, 604_800, 18
 _USUAL_DELAY_S, _MOVING_BASE_DELAY_S = 0.12, 0.16
 """What ArduPilot itself takes for a u-blox receiver, from the series 7 on."""
@@ -32,9 +32,9 @@ _LARGEST_SIGMA = 655.0
 def read_ardupilot(request: Request) -> Found:
     """The sensors, and the places and the delays in the parameters of the first file."""
     kinds = {kind for _, (kind,) in _READERS.values()}
-    wanted = [*(kind + n for kind in (*kinds, "GPA") for n in ("", "2", "3")), *_SHORTENED]
-    wanted += estimates.ARDUPILOT_TYPES
-    shares = zip(request.paths, share_of_files(request.paths, request.progress), strict=True)
+    instances = (kind + n for kind in (*kinds, "GPA") for n in ("", "2", "3"))
+    wanted = {*instances, *_SHORTENED, "POS", "ATT", "PARM"}
+    shares = zip(request.paths, request.shares(request.paths), strict=True)
     logs = [read_messages(path, wanted, request.warnings, share) for path, share in shares]
     files, parameters = [_by_instance(log.topics) for log in logs], logs[0].parameters
     found = common.choose(
@@ -45,10 +45,14 @@ def read_ardupilot(request: Request) -> Found:
         if fix := common.columns_of(files, found.sources.get("fix")):
             found.settings |= _date(fix, request.notes)
             common.from_sea_level(request, found, _undulation_m(fix))
-    found.way_on = (
-        f"LOG_BITMASK decides what is logged; the log has {', '.join(sorted(logs[0].types)):.600}"
-    )
-    found.own_estimate = estimates.of_ardupilot(request, files)
+    types = ", ".join(sorted(logs[0].types))
+    found.way_on = f"LOG_BITMASK decides what is logged; the log has {types:.600}"
+    geoid_m = request.settings["gnss.geoid_height"] or 0.0
+    estimate = {
+        "POS": lambda c: _rows(c, "lat", "lng", "alt") * [1, _DEG, _DEG, 1] + [0, 0, 0, geoid_m],
+        "ATT": lambda c: _rows(c, "roll", "pitch", "yaw") * [1, _DEG, _DEG, _DEG],
+    }
+    found.own_estimate = common.own_estimate("ArduPilot's estimate", files, estimate)
     return found
 
 
@@ -63,12 +67,10 @@ def _by_instance(types: Mapping[str, Columns]) -> dict[str, Columns]:
         for n in np.unique(columns["i"]) if "i" in columns else ():
             if n in range(8):
                 topics[f"{kind}:{int(n)}"] = {f: v[columns["i"] == n] for f, v in columns.items()}
-    for name in [name for name in topics if name.startswith("GPA")]:
-        if (receiver := name.replace("GPA", "GPS")) in topics:
-            with contextlib.suppress(KeyError):
-                topics[receiver] = _accuracies(topics[receiver], topics[name]) | {
-                    **topics[receiver]
-                }
+    for name in [name for name in topics if name.startswith("GPS")]:
+        with contextlib.suppress(KeyError):
+            accuracies = _accuracies(topics[name], topics[name.replace("GPS", "GPA")])
+            topics[name] = {**accuracies, **topics[name]}
     return {name.removesuffix(":0"): topics[name] for name in sorted(topics)}
 
 
@@ -107,18 +109,14 @@ def _rows(columns: Columns, *names: str) -> Array:
     return np.column_stack([_stamps(columns), *(columns[name] for name in names)])
 
 
-def _healthy(columns: Columns, rows: Array) -> Array:
-    health = columns.get("health", columns.get("h"))
+def _healthy(columns: Columns, *names: str) -> Array:
+    rows, health = _rows(columns, *names), columns.get("health", columns.get("h"))
     return rows if health is None else rows[health != 0]
 
 
 def _sigma(columns: Columns, name: str) -> Array:
     sigma = columns.get(name, np.zeros(len(columns["status"])))
     return np.where((sigma > 0) & (sigma < _LARGEST_SIGMA), sigma, np.nan)
-
-
-def _imu(columns: Columns) -> Array:
-    return _rows(columns, "gyrx", "gyry", "gyrz", "accx", "accy", "accz")
 
 
 def _fix(columns: Columns) -> Array:
@@ -140,24 +138,12 @@ def _velocity(columns: Columns) -> Array:
 
 def _heading(columns: Columns) -> Array:
     """That of the body. Zero says that there is none."""
-    rows = np.column_stack(
-        [_stamps(columns), *np.radians([columns["yaw"], _sigma(columns, "yacc")])]
-    )
+    rows = np.column_stack([_rows(columns, "yaw"), _sigma(columns, "yacc")]) * [1, _DEG, _DEG]
     return rows[(columns["yaw"] != 0) & np.isfinite(columns["yaw"])]
 
 
 def _mag(columns: Columns) -> Array:
-    rows = _rows(columns, "magx", "magy", "magz")
-    rows[:, 1:] *= _TESLA_PER_MILLIGAUSS
-    return _healthy(columns, rows)
-
-
-def _baro(columns: Columns) -> Array:
-    return _healthy(columns, _rows(columns, "press"))
-
-
-def _airspeed(columns: Columns) -> Array:
-    return _healthy(columns, _rows(columns, "airspeed"))
+    return _healthy(columns, "magx", "magy", "magz") * [1, *[_TESLA_PER_MILLIGAUSS] * 3]
 
 
 def _odometry(columns: Columns) -> Array:
@@ -179,14 +165,14 @@ def _wheel(columns: Columns) -> Array:
 
 
 _READERS: common.Readers = {
-    "imu": (_imu, ["IMU"]),
+    "imu": (lambda c: _rows(c, "gyrx", "gyry", "gyrz", "accx", "accy", "accz"), ["IMU"]),
     "fix": (_fix, ["GPS"]),
     "velocity": (_velocity, ["GPS"]),
     "heading": (_heading, ["GPS"]),
     "mag": (_mag, ["MAG"]),
     "wheel": (_wheel, ["WENC"]),
-    "baro": (_baro, ["BARO"]),
-    "airspeed": (_airspeed, ["ARSP"]),
+    "baro": (lambda c: _healthy(c, "press"), ["BARO"]),
+    "airspeed": (lambda c: _healthy(c, "airspeed"), ["ARSP"]),
     "odometry": (_odometry, ["VISP"]),
 }
 
@@ -261,10 +247,9 @@ def _undulation_m(fix: Columns) -> float | None:
 
 
 def _date(fix: Columns, notes: list[str]) -> dict[str, Any]:
-    week, week_ms = fix.get("gwk", fix.get("week")), fix.get("gms", fix.get("timems"))
-    if week is None or week_ms is None:
-        return {}
     t = _stamps(fix)
+    week = fix.get("gwk", fix.get("week", t * np.nan))
+    week_ms = fix.get("gms", fix.get("timems", t * np.nan))
     known = (week > 1000) & (week < 9999) & (np.abs(week_ms) < 1e9) & (np.abs(t) < 1e8)
     if not known.any():
         return {}

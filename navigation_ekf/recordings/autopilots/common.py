@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,12 +12,13 @@ from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.joining import joined, not_one_log
-from navigation_ekf.recordings.recording import ELLIPSOID, LEFT_OUT, SEA_LEVEL, Found, Request
+from navigation_ekf.recordings.recording import LEFT_OUT, Found, Request, Track, choice_note
 
 Columns = Mapping[str, Array]
 Topics = Mapping[str, Columns]
 """A second instance has a name such as `sensor_gps:1` or `GPS:1`."""
-Readers = Mapping[str, tuple[Callable[[Columns], Array], Sequence[str]]]
+Reader = Callable[[Columns], Array]
+Readers = Mapping[str, tuple[Reader, Sequence[str]]]
 """For each sensor what makes its rows, and the topics that have it, the preferred one first."""
 
 FIX_3D = 3
@@ -40,16 +42,13 @@ def choose(
         if (name := request.topics.get(sensor) or _best(offers, sensor, found)) == LEFT_OUT:
             continue
         if name not in offers:
-            there = ", ".join(offers) or "none"
-            raise InputError(
-                f"{request.path}: no {sensor} in {name!r:.80}; topics with it: {there}"
-            )
+            cause = f"no {sensor} in {name!r:.80}; topics with it: {', '.join(offers) or 'none'}"
+            raise InputError(f"{request.path}: {cause}")
         if (rows := joined(offers[name])) is None:
             raise not_one_log(request.paths, name)
         found.streams[sensor], found.sources[sensor] = rows, name
-        others = " or ".join(f"--topic {sensor}={other}" for other in offers if other != name)
-        hint = f"; instead of it, give {others}" if others else ""
-        request.notes.append(f"{sensor}: {name}, {len(rows)} messages{hint}")
+        others = [other for other in offers if other != name]
+        request.notes.append(choice_note(sensor, f"{name}, {len(rows)} messages", others))
     return found
 
 
@@ -62,6 +61,16 @@ def _best(offers: Mapping[str, list[Array]], sensor: str, found: Found) -> str:
     return next((name for name in counts if counts[name] >= least), LEFT_OUT)
 
 
+def own_estimate(name: str, files: Sequence[Topics], readers: Mapping[str, Reader]) -> Track:
+    """Replay compares it with ours. `readers` has the topic of the position, then the attitude."""
+    parts = {topic: [np.empty((0, 4))] for topic in readers}
+    for topics, topic in itertools.product(files, readers):
+        # Not every version logs these.
+        with contextlib.suppress(KeyError, ValueError), np.errstate(all="ignore"):
+            parts[topic].append(readers[topic](topics[topic]))
+    return Track.of(name, *map(np.concatenate, parts.values()))
+
+
 def columns_of(files: Sequence[Topics], name: str | None) -> Columns:
     return next((topics[name] for topics in files if name and name in topics), {})
 
@@ -70,11 +79,11 @@ def from_sea_level(request: Request, found: Found, geoid_m: float | None = None)
     """For fixes with heights above sea level. `geoid_m` is the undulation, if the log has it."""
     if (given_m := request.settings["gnss.geoid_height"]) is not None:
         found.streams["fix"][:, 3] += given_m
-        found.datum = f"{ELLIPSOID}, by gnss.geoid_height"
+        found.datum += ", by gnss.geoid_height"
         found.adds_geoid = True
     else:
         value = "METRES" if geoid_m is None else f"{geoid_m:.2f}"
-        found.datum = f"{SEA_LEVEL}; --set gnss.geoid_height={value} puts them on the ellipsoid"
+        found.datum = f"above sea level; --set gnss.geoid_height={value} puts them on the ellipsoid"
 
 
 def place(name: str, frd_m: Sequence[float]) -> dict[str, Any]:
@@ -89,12 +98,10 @@ def delays(delay_s: float) -> dict[str, Any]:
 
 def dated(start_s: float, log_s: float, notes: list[str]) -> dict[str, Any]:
     """From the Unix time at t = 0, and a `t` within the log."""
-    start, day = (
-        datetime.datetime.fromtimestamp(unix_s, datetime.timezone.utc)
-        for unix_s in (start_s, start_s + log_s)
-    )
-    if log_s > 1e9:
-        notes.append(f"t is Unix time, of {day:%Y-%m-%d} UTC")
-        return {"date": day.date()}
-    notes.append(f"t counts from the autopilot's start, at {start:%Y-%m-%d %H:%M:%S} UTC")
+    is_unix = log_s > 1e9
+    start = datetime.datetime.fromtimestamp(start_s + log_s * is_unix, datetime.timezone.utc)
+    if is_unix:
+        notes.append(f"t is Unix time, of {start:%Y-%m-%d} UTC")
+    else:
+        notes.append(f"t counts from the autopilot's start, at {start:%Y-%m-%d %H:%M:%S} UTC")
     return {"date": start.date()}

@@ -1,12 +1,10 @@
 """The messages of ArduPilot's logs as columns: binary ones through pymavlink, or text."""
 
-import contextlib
 import itertools
-import os
-import sys
 from array import array
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,12 +37,10 @@ class Messages:
         return {n: dict(zip(self.fields[n], rows.T, strict=True)) for n, rows in shaped.items()}
 
 
-def read_messages(
-    path: Path, wanted: Collection[str], warnings: list[str], progress: Progress
-) -> Messages:
+def read_messages(path: Path, wanted: set[str], warnings: list[str], share: Progress) -> Messages:
     with path.open("rb") as file:
         is_binary = file.read(2) == _SYNC
-    return (_binary if is_binary else _text)(path, {*wanted, "PARM"}, warnings, progress)
+    return (_binary if is_binary else _text)(path, wanted, warnings, share)
 
 
 def _binary(path: Path, wanted: set[str], warnings: list[str], progress: Progress) -> Messages:
@@ -55,7 +51,7 @@ def _binary(path: Path, wanted: set[str], warnings: list[str], progress: Progres
         if count % 16384 == 0:
             progress(end / size)
         # A definition can be damaged like any other record.
-        with contextlib.suppress(AttributeError, IndexError, TypeError, ValueError):
+        with suppress(AttributeError, IndexError, TypeError, ValueError):
             if name == "PARM":
                 log.parameters.setdefault(message.Name, float(message.Value))
             elif name in wanted:
@@ -82,19 +78,16 @@ def _records(path: Path) -> Iterator[tuple[Any, int]]:
 
         init_arrays = init_arrays_fast = init_clock = _add_msg = _nothing
 
-    reader, stderr = FrontToBack(str(path)), sys.stderr
+    reader = FrontToBack(str(path))
     data = reader.data_map
-    with reader.filehandle, data, open(os.devnull, "w") as quiet:  # noqa: PTH123
+    # It prints about damage, and meets that with exceptions of many kinds.
+    with reader.filehandle, data, redirect_stdout(None), redirect_stderr(None):
         while (start := reader.offset) < len(data):
-            # It prints about damage, and meets that with exceptions of many kinds.
-            stdout, sys.stdout, sys.stderr = sys.stdout, quiet, quiet
             try:
                 if (message := reader.recv_msg()) is None:
                     return
             except Exception:
                 message = None
-            finally:
-                sys.stdout, sys.stderr = stdout, stderr
             end = reader.offset
             if message is None or message.fmt.len < 3:
                 reader.offset = max(end, start + 1)

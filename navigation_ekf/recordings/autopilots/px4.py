@@ -1,13 +1,15 @@
 """PX4's topics, from a ULog or its export. The fields differ between versions of PX4."""
 
+import functools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.fields import rpy_rad
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.autopilots import common, estimates
+from navigation_ekf.recordings.autopilots import common
 from navigation_ekf.recordings.autopilots.common import FIX_3D, Columns, Topics
 from navigation_ekf.recordings.recording import Found, Request
 
@@ -38,12 +40,15 @@ def sensors_of(request: Request, files: Sequence[Topics], parameters: Mapping[st
     }
     values = common.place("imu.position", [numbers.get(f"EKF2_IMU_POS_{a}", 0) for a in "XYZ"])
     values |= _antenna(found.sources.get("fix", ""), fix, numbers) | _baseline(heading, numbers)
-    found.settings = values | _date(fix, request.notes)
+    found.settings = values | (_date(fix, request.notes) if fix else {})
     if fix and not _ellipsoidal_m(fix).any():
         common.from_sea_level(request, found)
     there = ", ".join(dict.fromkeys(name for topics in files for name in topics)) or "none"
     found.way_on = f"of the topics {', '.join(WANTED)}, the log has {there}"
-    found.own_estimate = estimates.of_px4(request, files, found)
+    fixes = found.streams.get("fix", np.empty((0, 4)))
+    position = functools.partial(_position, request.settings["gnss.geoid_height"] or 0.0, fixes)
+    readers: dict[str, common.Reader] = {ESTIMATE[0]: position, ESTIMATE[1]: _attitude}
+    found.own_estimate = common.own_estimate("PX4's estimate", files, readers)
     return found
 
 
@@ -135,6 +140,23 @@ def _fresh(columns: Columns, sensor: str, values: Array) -> Array:
     return np.column_stack([t, values])[fresh]
 
 
+def _position(geoid_m: float, fixes: Array, c: Columns) -> Array:
+    """Of the estimate's two heights, the one in the datum of the fixes."""
+    heights_m = c["alt"] + geoid_m, c.get("alt_ellipsoid", c["alt"])
+    height_m = min(heights_m, key=lambda own_m: abs(_median(own_m) - _median(fixes[:, 3])))
+    return np.column_stack([_stamps(c), *np.radians([c["lat"], c["lon"]]), height_m])
+
+
+def _attitude(columns: Columns) -> Array:
+    return np.column_stack([_stamps(columns), *rpy_rad(*(columns[f"q[{n}]"] for n in range(4)))])
+
+
+def _median(values: Array) -> float:
+    known = values[np.isfinite(values)]
+    return float(np.median(known)) if len(known) else 1e9
+
+
+ESTIMATE = ("vehicle_global_position", "vehicle_attitude")
 _GNSS = ("vehicle_gnss", "vehicle_gps_position", "sensor_gnss", "sensor_gps")
 _READERS: common.Readers = {
     "imu": (_imu, ["sensor_combined"]),
@@ -156,13 +178,11 @@ def _antenna(topic: str, fix: Columns, parameters: Mapping[str, float]) -> dict[
     else:
         names = [(f"{receiver}_OFF{axis}", f"EKF2_GPS_POS_{axis}") for axis in "XYZ"]
         offset = [parameters.get(new, parameters.get(old, 0.0)) for new, old in names]
-    values = common.place("lever_arm", offset)
-    if "EKF2_GPS_DELAY" in parameters:
-        return values | common.delays(parameters["EKF2_GPS_DELAY"] / 1e3)
     stamps_have_it = bool(fix) and np.mean(_stamps(fix) < fix["timestamp"] / 1e6) > 0.5
-    if f"{receiver}_DELAY" in parameters and not stamps_have_it:
-        return values | common.delays(parameters[f"{receiver}_DELAY"] / 1e3)
-    return values
+    own_ms = None if stamps_have_it else parameters.get(f"{receiver}_DELAY")
+    delay_ms = parameters.get("EKF2_GPS_DELAY", own_ms)
+    delays = {} if delay_ms is None else common.delays(delay_ms / 1e3)
+    return common.place("lever_arm", offset) | delays
 
 
 def _slot(topic: str, fix: Columns, parameters: Mapping[str, float]) -> str:
@@ -182,8 +202,6 @@ def _baseline(heading: Columns, parameters: Mapping[str, float]) -> dict[str, An
 
 
 def _date(fix: Columns, notes: list[str]) -> dict[str, Any]:
-    if not fix:
-        return {}
     t = np.clip(np.nan_to_num(fix["timestamp"] / 1e6), 0, 1e10)
     utc_s = fix.get("time_utc_usec", np.zeros(len(t))) / 1e6
     if (known := (utc_s > 1e9) & (utc_s < 1e10)).any():

@@ -4,13 +4,14 @@ import contextlib
 import io
 import mmap
 import struct
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from pyulog import ULog
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.autopilots import estimates, px4
+from navigation_ekf.recordings.autopilots import px4
 from navigation_ekf.recordings.autopilots.common import Topics
 from navigation_ekf.recordings.recording import Found, Request
 
@@ -30,7 +31,7 @@ def _parse(path: Path) -> ULog:
     try:
         # pyulog prints about damage, and meets it with exceptions of many kinds.
         with contextlib.redirect_stdout(io.StringIO()), path.open("rb") as file:
-            return ULog(file, [*px4.WANTED, *estimates.PX4_TOPICS])
+            return ULog(file, [*px4.WANTED, *px4.ESTIMATE])
     except Exception as error:
         raise InputError(f"{path}: a damaged ULog, or cut off before its data: {error}") from None
 
@@ -45,15 +46,13 @@ def _topics(log: ULog) -> Topics:
         }
 
 
-def _damage(path: Path, log: ULog) -> list[str]:
-    warnings = []
+def _damage(path: Path, log: ULog) -> Iterator[str]:
     if log.file_corruption:
-        warnings.append(f"{path} has damaged parts, which were left out")
+        yield f"{path} has damaged parts, which were left out"
     elif not log.has_data_appended and _ends_inside_a_message(path):
-        warnings.append(f"{path} is cut off; it was read as far as it goes")
+        yield f"{path} is cut off; it was read as far as it goes"
     if lost_ms := sum(dropout.duration for dropout in log.dropouts):
-        warnings.append(f"{path}: the logger fell behind and lost {lost_ms} ms in all")
-    return warnings
+        yield f"{path}: the logger fell behind and lost {lost_ms} ms in all"
 
 
 def _ends_inside_a_message(path: Path) -> bool:

@@ -9,18 +9,16 @@ import numpy as np
 
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.conventions import ESTIMATES
+from navigation_ekf.conversions.fixes import usable_fixes
 from navigation_ekf.conversions.sensors import COMPASS_NUMBERS, SENSORS
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.topics import Topic, full_name
 from navigation_ekf.recordings.plausibility import feels_gravity
 from navigation_ekf.recordings.receivers import on_the_vehicle
-from navigation_ekf.recordings.recording import LEFT_OUT, option, usable_fixes
+from navigation_ekf.recordings.recording import LEFT_OUT, choice_note, give_topics
 
-_NOT_THE_VEHICLES_SENSOR = re.compile(
-    r"filtered|fused|/base/fix$|base_station|cmd|command|setpoint"
-)
+_NO_MEASUREMENT = re.compile(r"filtered|fused|/base/fix$|base_station|cmd|command|setpoint")
 _FROM_GNSS = re.compile(r"gnss|gps|fix|navsat|ublox|rtk")
-_LISTED = 5
 
 
 def choose(
@@ -50,19 +48,16 @@ def choose(
             chosen[sensor] = best
         others = [t for t in fitting if t.messages and t not in chosen.values()]
         if sensor in chosen:
-            note = f"{sensor}: {chosen[sensor].name}, {chosen[sensor].messages} messages"
-            others = [topic for topic in others if topic.has_samples(sensor)]
-            notes.append(f"{note}; instead of it, {_options(sensor, others)}" if others else note)
+            what = f"{chosen[sensor].name}, {chosen[sensor].messages} messages"
+            notes.append(
+                choice_note(sensor, what, [t.name for t in others if t.has_samples(sensor)])
+            )
         elif sensor != "heading":
             lacking[sensor] = others
     for sensor, others in lacking.items():
-        if others := [topic for topic in others if topic not in chosen.values()]:
-            notes.append(f"{sensor}: none taken; if there is one, {_options(sensor, others)}")
+        if names := [topic.name for topic in others if topic not in chosen.values()]:
+            notes.append(f"{sensor}: none taken; if there is one, {give_topics(sensor, names)}")
     return chosen, notes
-
-
-def _options(sensor: str, topics: Sequence[Topic]) -> str:
-    return "give " + " or ".join(option("--topic", f"{sensor}={t.name}") for t in topics[:_LISTED])
 
 
 def _named(path: Path, sensor: str, name: str, topics: Sequence[Topic]) -> Topic:
@@ -131,24 +126,20 @@ def _best(sensor: str, topics: Sequence[Topic], fix: Topic | None) -> Topic | No
 
 def _may_be(sensor: str, topic: Topic, fix: Topic | None) -> bool:
     name = topic.name.lower()
-    if not topic.has_samples(sensor):
-        return False
-    is_output = _NOT_THE_VEHICLES_SENSOR.search(name) or ESTIMATES.search(name)
-    if SENSORS[sensor].may_be_output and is_output:
+    is_output = _NO_MEASUREMENT.search(name) or ESTIMATES.search(name)
+    if not topic.has_samples(sensor) or (SENSORS[sensor].may_be_output and is_output):
         return False
     if sensor == "velocity" and topic.type in gps_msgs.TYPES:
         return _good_samples(sensor, topic) > 0
-    # A bare number may be anything, in any unit.
-    if topic.type in COMPASS_NUMBERS:
-        return False
     if sensor == "velocity":
         # Most twists are in body axes; only a receiver's is east, north, up.
         from_receiver = _shares_frame(topic, fix) and _FROM_GNSS.search(topic.frames[sensor])
         return bool(from_receiver or _FROM_GNSS.search(name))
     # A topic of headings has the IMU's type, but no rates.
-    return not (
-        sensor == "imu" and topic.has_samples("heading") and not _good_samples(sensor, topic)
-    )
+    if sensor == "imu" and topic.has_samples("heading"):
+        return _good_samples(sensor, topic) > 0
+    # A bare number may be anything, in any unit.
+    return topic.type not in COMPASS_NUMBERS
 
 
 def _shares_frame(velocity: Topic, fix: Topic | None) -> bool:

@@ -3,7 +3,7 @@
 import bz2
 import sys
 from collections.abc import Callable, Iterator
-from typing import Any, Protocol
+from typing import Any, BinaryIO
 
 import lz4.frame
 
@@ -12,8 +12,6 @@ if sys.version_info >= (3, 14):
 else:
     from backports import zstd as zstd
 
-Receiver = Callable[[int, bytes], None]
-"""Takes the time of recording in nanoseconds, and a serialised message."""
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 MAX_RECORD_BYTES = 1 << 30
@@ -37,20 +35,15 @@ class LimitError(DamageError):
         super().__init__("has a chunk larger than the limit of 1 GiB, or than the free memory")
 
 
-class Sink(Protocol):
-    """Where a container's messages go."""
-
-    def receiver(self, topic: str, type: str, encoding: str, definition: str) -> Receiver | None:
-        """Announce a topic, with its type's `.msg` text if known. None: it is not wanted."""
-
-    def skip_chunk(self, error: DamageError) -> None:
-        """Tell of a damaged chunk, after which reading goes on."""
+def read_chunk(file: BinaryIO, length: int, file_size: int) -> bytes:
+    """As much of it as is there. A length beyond the file's own is damage, not size."""
+    if MAX_RECORD_BYTES < length <= file_size:
+        raise LimitError
+    return file.read(min(length, file_size, MAX_RECORD_BYTES))
 
 
 def decompress(compression: str, data: bytes) -> bytes:
     """As much as the data holds, even if its end is missing."""
-    if compression not in _DECOMPRESSORS:
-        raise DamageError(f"has the unknown compression {compression!r:.20}")
     parts, size = list[bytes](), 0
     try:
         # A large chunk is measured before it is kept, so that one over the limit costs no memory.
@@ -60,8 +53,8 @@ def decompress(compression: str, data: bytes) -> bytes:
             if size > MAX_RECORD_BYTES:
                 raise LimitError
         return b"".join(parts if size <= _TRUSTED_BYTES else _pieces(compression, data))
-    except (OSError, RuntimeError, zstd.ZstdError):
-        raise DamageError("has a chunk that cannot be decompressed") from None
+    except (KeyError, OSError, RuntimeError, zstd.ZstdError):
+        raise DamageError from None
     except MemoryError:
         raise LimitError from None
 

@@ -14,14 +14,8 @@ from mcap.reader import SeekingReader
 from mcap.records import Channel, Chunk, Schema
 from mcap.summary import Summary
 
-from navigation_ekf.recordings.bags.container import (
-    MAX_RECORD_BYTES,
-    DamageError,
-    LimitError,
-    Receiver,
-    Sink,
-    decompress,
-)
+from navigation_ekf.recordings.bags.container import DamageError, decompress, read_chunk
+from navigation_ekf.recordings.bags.topics import Collector, Receiver
 from navigation_ekf.recordings.recording import Progress
 
 MAGIC = b"\x89MCAP0\r\n"
@@ -30,7 +24,7 @@ _RECORD = struct.Struct("<BQ")  # opcode, length
 _MESSAGE, _MESSAGE_START = Opcode.MESSAGE.value, struct.Struct("<H4xQ8x")  # channel, time
 
 
-def scan(path: Path, sink: Sink, progress: Progress) -> None:
+def scan(path: Path, sink: Collector, progress: Progress) -> None:
     """Hand each wanted message to the sink, in the order of the file."""
     size, at, summary = path.stat().st_size, len(MAGIC), Summary()
     with path.open("rb") as file:
@@ -49,9 +43,7 @@ def scan(path: Path, sink: Sink, progress: Progress) -> None:
                 return
             elif not opcode:
                 break
-            if MAX_RECORD_BYTES < length <= size:
-                raise LimitError
-            body = file.read(min(length, at - start, size, MAX_RECORD_BYTES))
+            body = read_chunk(file, min(length, at - start), size)
             if opcode == Opcode.CHUNK or is_indexed:
                 records.take_chunk(body, whole=at <= size)
                 progress(file.tell() / size)
@@ -61,23 +53,20 @@ def scan(path: Path, sink: Sink, progress: Progress) -> None:
 
 
 class _Records:
-    def __init__(self, sink: Sink, summary: Summary) -> None:
+    def __init__(self, sink: Collector, summary: Summary) -> None:
         self._sink, self._schemas = sink, summary.schemas
         self._receivers: dict[int, Receiver | None] = {}
         for channel in summary.channels.values():
             self._define(channel)
 
     def take_chunk(self, body: bytes, whole: bool) -> None:
-        try:
+        with self._sink.chunk(whole):
             if not (chunk := _parsed(Chunk, body)):
                 raise DamageError
             data = decompress(chunk.compression, chunk.data) if chunk.compression else chunk.data
             is_sound = not whole or chunk.uncompressed_crc in (0, zlib.crc32(data))
             if not self.take_all(data, is_sound) or not is_sound:
                 raise DamageError
-        except DamageError as error:
-            if whole:
-                self._sink.skip_chunk(error)
 
     def take_all(self, records: bytes, messages_too: bool = True) -> bool:
         """Whether all were whole. An object for each message, as mcap makes, would be too slow."""

@@ -9,7 +9,8 @@ from pathlib import Path
 from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.parameters.yaml_file import read_yaml
 from navigation_ekf.recordings.bags import mcap, ros1, sqlite
-from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, Sink, zstd
+from navigation_ekf.recordings.bags.container import ZSTD_MAGIC, DamageError, zstd
+from navigation_ekf.recordings.bags.topics import Collector
 from navigation_ekf.recordings.recording import Progress, refuse_other_formats
 
 METADATA = "metadata.yaml"
@@ -38,33 +39,31 @@ def find_parts(path: Path, warnings: list[str]) -> list[Path]:
     parts = {name: match for name, match in found.items() if match and name not in doubles}
     listed = _listed_in(path / METADATA)
     if not parts:
-        raise InputError(f"{path}: the bag has no .db3 or .mcap file")
+        raise InputError(f"{path}: a ROS 2 bag, but its .db3 or .mcap file is missing")
     numbers = {name: int(match["number"] or 0) for name, match in parts.items()}
     # ROS 1 puts the time of day into the name of each part.
     stems = {re.sub(r"\d{4}(-\d\d){5}", "", match["stem"]) for match in parts.values()}
     if len(stems) > 1 or len(set(numbers.values())) < len(numbers):
-        own = [name for name in listed if name in parts]
-        if not own:
+        if not (own := [name for name in listed if name in parts]):
             raise InputError(
                 f"{path}: holds several bags ({', '.join(parts):.200}); give one, "
                 "or each of those that make up one log"
             )
         numbers = {name: number for number, name in enumerate(own)}
     there = {name.removesuffix(".zstd") for name in parts}
-    missing = [name for name in listed if name.removesuffix(".zstd") not in there]
-    if missing:
+    if missing := [name for name in listed if name.removesuffix(".zstd") not in there]:
         warnings.append(f"{path}: {METADATA} lists {', '.join(missing):.200}, not there")
     elif max(numbers.values()) - min(numbers.values()) >= len(numbers):
         warnings.append(f"{path}: a file between the first and the last is missing")
     return [path / name for name in sorted(numbers, key=numbers.__getitem__)]
 
 
-def _as_part(name: str) -> "re.Match[str] | None":
+def _as_part(name: str) -> re.Match[str] | None:
     """Hidden files are none: macOS puts a `._NAME` beside each file that it copies."""
     return next(filter(None, (pattern.fullmatch(name) for pattern in _PARTS)), None)
 
 
-def scan_part(path: Path, sink: Sink, progress: Progress) -> None:
+def scan_part(path: Path, sink: Collector, progress: Progress) -> None:
     """Hand the messages of one file to the sink. A DamageError tells where they ended."""
     if not (start := refuse_other_formats(path)).startswith(ZSTD_MAGIC):
         _scanner(start)(path, sink, progress)
@@ -85,7 +84,7 @@ def scan_part(path: Path, sink: Sink, progress: Progress) -> None:
         (scan or _scanner(b""))(Path(plain.name), sink, progress)
 
 
-def _scanner(start: bytes) -> Callable[[Path, Sink, Progress], None]:
+def _scanner(start: bytes) -> Callable[[Path, Collector, Progress], None]:
     for magic, scan in _SCANNERS.items():
         if start.startswith(magic):
             return scan

@@ -1,6 +1,5 @@
 """From a bag to a recording: its sensors' samples, and their mounting from `/tf_static`."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,27 +7,23 @@ import numpy as np
 
 from navigation_ekf.conversions import gps_msgs
 from navigation_ekf.conversions.conventions import caution
+from navigation_ekf.conversions.fixes import usable_fixes
 from navigation_ekf.conversions.inertial import with_orientation
 from navigation_ekf.conversions.mounting import StaticTree, mounting_settings
 from navigation_ekf.conversions.recorded_clocks import RecordedClocks
 from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
 from navigation_ekf.conversions.siblings import correct_siblings
-from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.bags.choice import choose
 from navigation_ekf.recordings.bags.container import DamageError
 from navigation_ekf.recordings.bags.parts import METADATA, find_parts, scan_part
-from navigation_ekf.recordings.bags.topics import BASE_FIX, Collector, Topic
+from navigation_ekf.recordings.bags.topics import Collector, Topic
 from navigation_ekf.recordings.joining import in_sequence, not_one_log
-from navigation_ekf.recordings.plausibility import in_radians, is_in_body_axes
-from navigation_ekf.recordings.recording import (
-    LEFT_OUT,
-    Found,
-    Request,
-    share_of_files,
-    usable_fixes,
-)
+from navigation_ekf.recordings.plausibility import feels_gravity, in_radians, is_in_body_axes
+from navigation_ekf.recordings.recording import LEFT_OUT, Found, Request
+
+_Streams = dict[str, Array]
 
 
 def read_bag(request: Request) -> Found:
@@ -36,7 +31,7 @@ def read_bag(request: Request) -> Found:
     bags = [find_parts(path, request.warnings) for path in request.paths]
     files = [part for parts in bags for part in parts]
     collector, damage = Collector(request.topics, request.settings), []
-    shares = share_of_files(files, request.progress)
+    shares = request.shares(files)
     for parts in bags:
         collector.start_input()
         for part in parts:
@@ -57,82 +52,64 @@ def read_bag(request: Request) -> Found:
 def sensors_of(request: Request, collector: Collector) -> Found:
     """Choose among the topics that were collected."""
     topics, warnings = sorted(collector.topics.values(), key=lambda t: t.name), request.warnings
-    warnings += [
-        f"{topic.name}: {topic.unreadable} of {topic.messages} messages are no valid {topic.type}"
-        for topic in topics
-        if topic.unreadable
-    ]
+    for t in (topic for topic in topics if topic.unreadable):
+        warnings.append(f"{t.name}: {t.unreadable} of {t.messages} messages are no valid {t.type}")
     chosen, notes = choose(request.path, topics, request.topics)
-    cautions = (
-        caution(SENSORS[s], t.name, t.type, request.settings, t.first) for s, t in chosen.items()
-    )
-    warnings += filter(None, cautions)
-    streams = _on_one_clock(request, chosen, warnings)
+    for sensor, t in chosen.items():
+        if text := caution(SENSORS[sensor], t.name, t.type, request.settings, t.first):
+            warnings.append(text)
+    streams = _on_one_clock(request, chosen)
     correct_siblings(streams)
-    _doubt_the_receiver(request, chosen, streams, warnings)
+    if "fix" in streams:
+        _doubt_the_receiver(request, chosen, streams)
     request.notes.extend(n for n in notes if n.partition(":")[0] not in chosen.keys() - streams)
     values = _mounting(collector.tree, request, chosen) | _origin(topics)
     sources = {s: chosen["imu" if s == "orientation" else s].name for s in SENSORS if s in streams}
-    found = Found(streams, sources, values, way_on=_way_on(topics, chosen.get("imu")))
-    found.in_ros_axes = True
+    way_on = _way_on(topics, chosen.get("imu"))
+    found = Found(streams, values, sources=sources, way_on=way_on, in_ros_axes=True)
     if "fix" in chosen and chosen["fix"].type in gps_msgs.TYPES:
         found.datum = "in the datum that the driver gives its GPSFix, plus gnss.geoid_height"
     return found
 
 
-def _on_one_clock(
-    request: Request, chosen: Mapping[str, Topic], warnings: list[str]
-) -> dict[str, Array]:
+def _on_one_clock(request: Request, chosen: Mapping[str, Topic]) -> _Streams:
     """The times of recording are on one clock, and so tell whether the stamps are."""
-    streams: dict[str, Array] = {}
-    clocks = None
+    streams, clocks, warn = _Streams(), None, request.warnings.append
     for sensor, topic in chosen.items():
         rows = topic.imu.rows() if sensor == "imu" else topic.rows(sensor)
         recorded_t = topic.recorded_t()
-        stamped = rows[:, 0].any()
-        if len(parts := topic.by_input(rows[:, 0] if stamped else recorded_t)) > 1:
+        if recorded_t.any() and not rows[:, 0].any():
+            warn(f"{topic.name}: its stamps are all zero; the times of recording stand in")
+            rows[:, 0] = recorded_t
+        if len(parts := [t for t in np.split(rows[:, 0], topic.input_starts) if len(t)]) > 1:
             if (order := in_sequence(parts)) is None:
                 raise not_one_log(request.paths, topic.name)
             rows, recorded_t = rows[order], recorded_t[order]
-        if not stamped and recorded_t.any():
-            warnings.append(
-                f"{topic.name}: its stamps are all zero; the times of recording stand in"
-            )
-            rows[:, 0] = recorded_t
         if sensor == "imu":
             rows, orientation = with_orientation(given := rows[:, :7], rows[:, 7:])
             if rows is not given:
                 request.notes.append("gravity is put back into the IMU's samples, which have none")
             if len(orientation) and request.topics.get("orientation") != LEFT_OUT:
                 streams["orientation"] = orientation
-            clocks = (
-                RecordedClocks(rows, recorded_t, request.settings) if recorded_t.any() else None
-            )
+            if recorded_t.any():
+                clocks = RecordedClocks(rows, recorded_t, request.settings)
         elif clocks and recorded_t.any():
             rows[:, 0], warning = clocks.mapped(topic.name, SENSORS[sensor], rows, recorded_t)
-            warnings += [warning] if warning else []
+            request.warnings.extend(filter(None, [warning]))
         streams[sensor] = rows
     return streams
 
 
-def _doubt_the_receiver(
-    request: Request, chosen: Mapping[str, Topic], streams: dict[str, Array], warnings: list[str]
-) -> None:
-    if "fix" not in streams:
-        return
+def _doubt_the_receiver(request: Request, chosen: Mapping[str, Topic], streams: _Streams) -> None:
     if in_radians(np.degrees(streams["fix"][:, 1:3])):
-        warnings.append(
+        request.warnings.append(
             f"{chosen['fix'].name}: the fixes lie in the Gulf of Guinea; if the driver publishes "
             "radians for degrees, the solution is wrong"
         )
-    is_told = "gnss.velocity_axes" in request.settings.given
-    if (
-        "velocity" in streams
-        and not is_told
-        and is_in_body_axes(streams["velocity"], streams["fix"])
-    ):
+    is_open = "velocity" in streams and "gnss.velocity_axes" not in request.settings.given
+    if is_open and is_in_body_axes(streams["velocity"], streams["fix"]):
         del streams["velocity"]
-        warnings.append(
+        request.warnings.append(
             f"{chosen['velocity'].name} is left out: against the fixes it is in body axes, not "
             f"east, north, up; --topic twist={chosen['velocity'].name} fuses it as such"
         )
@@ -149,7 +126,7 @@ def _way_on(topics: list[Topic], imu: Topic | None) -> str:
     if not imu or imu.first.linear_acceleration_covariance[0] != -1:
         return listed
     force = imu.first.linear_acceleration
-    weightless = math.hypot(force.x, force.y, force.z) < STANDARD_GRAVITY_M_S2 / 2
+    weightless = not feels_gravity(np.array([[force.x, force.y, force.z]]))
     return (
         f"{imu.name} marks its acceleration as absent, by a covariance of -1"
         f"{', and has no gravity in it' * weightless}: record the driver's raw topic, such as "
@@ -162,11 +139,7 @@ def _mounting(tree: StaticTree, request: Request, chosen: Mapping[str, Topic]) -
     frames = {sensor: topic.frames[sensor] for sensor, topic in chosen.items()}
     values = mounting_settings(tree, base, frames)
     given, notes, warnings = request.settings.given, request.notes, request.warnings
-    taken = [
-        f"{name} [{', '.join(f'{round(x, 3) + 0.0:g}' for x in vector)}]"
-        for name, vector in values.items()
-        if name not in given
-    ]
+    taken = [f"{name} [{_listed(vector)}]" for name, vector in values.items() if name not in given]
     if len(tree) and taken:
         notes.append(f"from /tf_static: {', '.join(taken)}")
     for sensor, mount in MOUNTS.items():
@@ -183,10 +156,14 @@ def _mounting(tree: StaticTree, request: Request, chosen: Mapping[str, Topic]) -
     return values
 
 
+def _listed(vector: tuple[float, ...]) -> str:
+    return ", ".join(f"{round(x, 3) + 0.0:g}" for x in vector)
+
+
 def _origin(topics: list[Topic]) -> dict[str, Any]:
     """As in the node, the base station is the origin of the map."""
     for topic in topics:
-        if topic.name.endswith(BASE_FIX) and topic.has_samples("fix"):
+        if topic.name.endswith("/base/fix") and topic.has_samples("fix"):
             rows = topic.rows("fix")
             for _, lat_rad, lon_rad, height_m in rows[usable_fixes(rows, need_height=True)][:1, :4]:
                 return {"origin": (np.degrees(lat_rad), np.degrees(lon_rad), height_m)}

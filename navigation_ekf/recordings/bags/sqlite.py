@@ -7,8 +7,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from navigation_ekf.recordings.bags.container import DamageError, Receiver, Sink
+from navigation_ekf.recordings.bags.container import DamageError
 from navigation_ekf.recordings.bags.sqlite_pages import Pages
+from navigation_ekf.recordings.bags.topics import Collector, Receiver
 from navigation_ekf.recordings.recording import Progress
 
 MAGIC = b"SQLite format 3\0"
@@ -19,17 +20,15 @@ _MAX_TOPICS = 10_000
 _DAMAGE = (sqlite3.Error, UnicodeError, MemoryError)
 
 
-def scan(path: Path, sink: Sink, progress: Progress) -> None:
+def scan(path: Path, sink: Collector, progress: Progress) -> None:
     """Hand each wanted message to the sink, in the order of recording."""
     reader = _Reader(sink, progress)
-    journals = [end for end in _JOURNALS if _has_content(Path(f"{path}{end}"))]
+    beside = (Path(f"{path}{end}") for end in _JOURNALS)
+    journals = [journal for journal in beside if journal.is_file() and journal.stat().st_size]
     with path.open("rb") as file:
         pages = Pages(file)
         if journals or not pages.cut_off:
-            with (
-                contextlib.suppress(*_DAMAGE),
-                _opened(path, journals) as database,
-            ):
+            with contextlib.suppress(*_DAMAGE), _opened(path, journals) as database:
                 reader.query(database)
                 return
         reader.salvage(pages)
@@ -37,7 +36,7 @@ def scan(path: Path, sink: Sink, progress: Progress) -> None:
 
 
 class _Reader:
-    def __init__(self, sink: Sink, progress: Progress) -> None:
+    def __init__(self, sink: Collector, progress: Progress) -> None:
         self._sink, self._progress = sink, progress
         self._receivers: dict[int, Receiver] = {}
         self._definitions: dict[object, object] = {}
@@ -85,19 +84,15 @@ class _Reader:
             self._last_row = row
 
 
-def _has_content(path: Path) -> bool:
-    return path.is_file() and path.stat().st_size > 0
-
-
 @contextlib.contextmanager
-def _opened(path: Path, journals: list[str]) -> Iterator[sqlite3.Connection]:
+def _opened(path: Path, journals: list[Path]) -> Iterator[sqlite3.Connection]:
     """Open the database without changing anything in its folder."""
     with contextlib.ExitStack() as stack:
         address = f"{path.resolve().as_uri()}?immutable=1"
         # SQLite writes when it applies a journal.
         if journals:
-            copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), "bag.db3")
-            for end in ("", *journals):
-                shutil.copyfile(f"{path}{end}", f"{copy}{end}")
-            address = copy.as_uri()
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            for file in path, *journals:
+                shutil.copyfile(file, folder / file.name)
+            address = (folder / path.name).as_uri()
         yield stack.enter_context(contextlib.closing(sqlite3.connect(address, uri=True)))

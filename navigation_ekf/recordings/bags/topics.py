@@ -1,10 +1,11 @@
 """Collecting the samples of each topic that could be one of the sensors."""
 
+import contextlib
 import functools
 import re
 from array import array
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,17 +17,14 @@ from navigation_ekf.conversions.fields import to_seconds
 from navigation_ekf.conversions.mounting import StaticTree, frame_name
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import ROW_WIDTH, Array, ImuSample, Samples, to_row
-from navigation_ekf.recordings.bags.container import (
-    ZSTD_MAGIC,
-    DamageError,
-    LimitError,
-    Receiver,
-    decompress,
-)
+from navigation_ekf.recordings.bags import container
 from navigation_ekf.recordings.bags.imu_batch import ImuBatch
 
+Receiver = Callable[[int, bytes], None]
+"""Takes the time of recording in nanoseconds, and a serialised message."""
+
 TF_MESSAGE = "tf2_msgs/msg/TFMessage"
-BASE_FIX = "/base/fix"
+_DEFINITIONS = {TF_MESSAGE: "geometry_msgs/TransformStamped[] transforms"} | gps_msgs.DEFINITIONS
 
 _WRAPPED = re.compile(r"sensor_msgs/(?:msg/)?(?:Imu|NavSatFix|MagneticField|FluidPressure)\b")
 
@@ -34,26 +32,19 @@ _WRAPPED = re.compile(r"sensor_msgs/(?:msg/)?(?:Imu|NavSatFix|MagneticField|Flui
 class Topic:
     """One topic of the bag, with its samples as each of the sensors that it may be."""
 
-    def __init__(
-        self,
-        name: str,
-        message_type: str,
-        encoding: str,
-        roles: list[str],
-        settings: Mapping[str, Any],
-    ) -> None:
-        self.name, self.type = name, message_type
-        self.frames = dict.fromkeys(roles, "")
+    def __init__(self, name: str, type: str, encoding: str, conversions: Mapping[str, Any]) -> None:
+        self.name, self.type = name, type
+        self.frames = dict.fromkeys(conversions, "")
         self.messages = self.unreadable = 0
         self.first: Any = None
         """The first message, whole."""
-        self._input_starts: list[int] = []
-        self._encoding = encoding
-        self._values = {sensor: array("d") for sensor in roles}
-        self._conversions = {s: conversion(SENSORS[s], message_type, settings) for s in roles}
-        self._recorded_ns = array("q")
-        self._is_only_imu = roles == ["imu"]
+        self.input_starts: list[int] = []
+        """The samples with which another of the user's paths begins."""
+        self.recorded_ns = array("q")
         self.imu = ImuBatch(encoding)
+        self._encoding, self._conversions = encoding, conversions
+        self._values = {sensor: array("d") for sensor in conversions}
+        self._is_only_imu = [*conversions] == ["imu"]
 
     def take(self, recorded_ns: int, data: bytes) -> None:
         """Take a serialised message."""
@@ -79,17 +70,10 @@ class Topic:
 
     def _count(self, recorded_ns: int) -> None:
         self.messages += 1
-        self._recorded_ns.append(recorded_ns & (1 << 63) - 1)
-
-    def start_input(self) -> None:
-        self._input_starts.append(len(self._recorded_ns))
-
-    def by_input(self, values: Array) -> list[Array]:
-        """One value for each sample, split by the path that it came from."""
-        return [part for part in np.split(values, self._input_starts) if len(part)]
+        self.recorded_ns.append(recorded_ns & (1 << 63) - 1)
 
     def has_samples(self, sensor: str) -> bool:
-        return sensor in self._values and len(self._recorded_ns) > 0
+        return sensor in self._values and len(self.recorded_ns) > 0
 
     def rows(self, sensor: str) -> Array:
         """The samples in the form that `Samples.merge` takes."""
@@ -99,7 +83,7 @@ class Topic:
 
     def recorded_t(self) -> Array:
         """When the recorder got each sample, in seconds."""
-        return np.asarray(self._recorded_ns) / 1e9
+        return np.asarray(self.recorded_ns) / 1e9
 
 
 class Collector:
@@ -113,6 +97,7 @@ class Collector:
         self._chosen = {sensor: full_name(name) for sensor, name in chosen.items()}
 
     def receiver(self, topic: str, type: str, encoding: str, definition: str) -> Receiver | None:
+        """Announce a topic, with its type's `.msg` text if known. None: it is not wanted."""
         name = full_name(topic)
         type = type.replace("/", "/msg/") if type.count("/") == 1 else type
         if type == TF_MESSAGE and name.endswith("/tf_static"):
@@ -126,23 +111,30 @@ class Collector:
             field: self.topic(f"{name}/{field}" if [*fields.values()].count(own) > 1 else name, own)
             for field, own in fields.items()
         }
-        return functools.partial(_unwrap, store, type, encoding, inner) if inner else None
+        read = functools.partial(decode, message_type=type, encoding=encoding, store=store)
+        return (lambda ns, data: _unwrap(read(data), inner, ns)) if inner else None
 
-    def topic(self, name: str, message_type: str, encoding: str = "") -> Topic:
-        key = name, _ = full_name(name), message_type
-        if key not in self.topics:
-            fitting = (sensor.name for sensor in SENSORS.values() if message_type in sensor.types)
-            roles = [sensor for sensor in fitting if self._may_be(sensor, name)]
-            self.topics[key] = Topic(name, message_type, encoding, roles, self._settings)
-        return self.topics[key]
+    def topic(self, name: str, type: str, encoding: str = "") -> Topic:
+        name = full_name(name)
+        if (name, type) not in self.topics:
+            roles = (s for s in SENSORS.values() if type in s.types and self._may_be(s.name, name))
+            conversions = {s.name: conversion(s, type, self._settings) for s in roles}
+            self.topics[name, type] = Topic(name, type, encoding, conversions)
+        return self.topics[name, type]
 
     def start_input(self) -> None:
         """What follows is from another of the user's paths, which come in any order."""
         for topic in self.topics.values():
-            topic.start_input()
+            topic.input_starts.append(len(topic.recorded_ns))
 
-    def skip_chunk(self, error: DamageError) -> None:
-        self.skipped[str(error) if isinstance(error, LimitError) else "has damaged chunks"] += 1
+    @contextlib.contextmanager
+    def chunk(self, whole: bool) -> Iterator[None]:
+        """Damage within it costs only its own messages. One that is cut off is the file's end."""
+        try:
+            yield
+        except container.DamageError as error:
+            is_large = isinstance(error, container.LimitError)
+            self.skipped.update([str(error) if is_large else "has damaged chunks"] * whole)
 
     def _may_be(self, sensor: str, name: str) -> bool:
         # Other receivers give the origin, and tell whose a velocity is.
@@ -165,7 +157,7 @@ def decode(data: bytes, message_type: str, encoding: str, store: Any = None) -> 
     try:
         if encoding == "ros1":
             return (store or typestore(Stores.ROS1_NOETIC)).deserialize_ros1(data, message_type)
-        data = decompress("zstd", data) if data.startswith(ZSTD_MAGIC) else data
+        data = container.decompress("zstd", data) if data.startswith(container.ZSTD_MAGIC) else data
         return (store or typestore(Stores.ROS2_HUMBLE)).deserialize_cdr(data, message_type)
     except Exception:  # rosbags' generated code raises whatever the wrong bytes lead to
         return None
@@ -183,10 +175,7 @@ def _wrapper(message_type: str, definition: str) -> tuple[Any, dict[str, str]]:
     return store, {name: str(own) for name, (_, own) in fields if _WRAPPED.fullmatch(str(own))}
 
 
-def _unwrap(
-    store: Any, type: str, encoding: str, inner: dict[str, Topic], recorded_ns: int, data: bytes
-) -> None:
-    outer = decode(data, type, encoding, store)
+def _unwrap(outer: Any, inner: dict[str, Topic], recorded_ns: int) -> None:
     for field, topic in inner.items():
         try:
             message = getattr(outer, field)
@@ -202,11 +191,7 @@ def _unwrap(
 def typestore(distribution: Stores) -> Any:
     """The standard messages, whose layout is the same in all distributions of one ROS."""
     store = get_typestore(distribution)
-    if TF_MESSAGE not in store.types:
-        store.register(
-            get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF_MESSAGE)
-        )
-    for package in (name.partition("/")[0] for name in gps_msgs.TYPES):
-        for name, fields in gps_msgs.FIELDS.items():
-            store.register(get_types_from_msg(fields, f"{package}/msg/{name}"))
+    for name, fields in _DEFINITIONS.items():
+        if name not in store.types:
+            store.register(get_types_from_msg(fields, name))
     return store

@@ -1,1 +1,1 @@
-"""The files that replay writes. Each writer takes the estimates chunk by chunk."""
+"""The files that replay writes. The estimates come chunk by chunk."""

@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import yaml
 
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.configuration import Settings
 from navigation_ekf.core.samples import Array, Samples
 from navigation_ekf.files import in_the_way, staged
-from navigation_ekf.recordings.outputs.rows import write_rows
-from navigation_ekf.recordings.tables.columns import COLUMNS, SENSORS_IN, from_stream
+from navigation_ekf.recordings.outputs.tables import write_rows
+from navigation_ekf.recordings.tables.columns import COLUMNS, SENSORS_IN, from_stream, to_degrees
 
 _SIGNATURE = "# Written by navigation-ekf.\n"
 _CHECKSUM = " has the CRC-32 "
-_REFERENCE = ("t", "lat", "lon", "height", "vn", "ve", "vd", "roll", "pitch", "yaw")
-_DECIMALS = {
-    file: (6, *(column.decimals for sensor in sensors for column in sensor.table.columns))
-    for file, sensors in SENSORS_IN.items()
-} | {
-    "reference.csv": (6, 11, 11, 5, 6, 6, 6, 6, 6, 6),
-}
+_REFERENCE = (
+    *COLUMNS["gnss.csv"][:4],
+    *SENSORS["velocity"].table.columns[:3],
+    *SENSORS["orientation"].table.columns,
+)
+_FILES = COLUMNS | {"reference.csv": _REFERENCE}
 
 
 def write_recording(
@@ -46,18 +46,16 @@ def write_recording(
     tables = {
         file: _side_by_side([from_stream(sensor, samples.of(sensor.kind)) for sensor in sensors])
         for file, sensors in SENSORS_IN.items()
-    } | {
-        "reference.csv": np.empty(0) if truth is None else _in_degrees(truth, [1, 2, 7, 8, 9]),
     }
+    tables["reference.csv"] = np.empty(0) if truth is None else to_degrees(truth, _REFERENCE)
     if not force:
         refuse_real_data(folder)
     with staged(folder) as stage:
         for name, rows in tables.items():
             if len(rows):
-                names = [column.name for column in COLUMNS.get(name, ())] or _REFERENCE
                 with (stage / name).open("wb") as file:
-                    file.write(f"{','.join(names)}\n".encode())
-                    write_rows(file, rows, _DECIMALS[name])
+                    file.write(f"{','.join(column.name for column in _FILES[name])}\n".encode())
+                    write_rows(file, rows, [column.decimals for column in _FILES[name]])
         keys = {**(about or {}), **_about_keys(Settings(settings))}
         text = yaml.safe_dump(keys, sort_keys=False, allow_unicode=True)
         marks = "".join(_mark(path) for path in sorted(stage.iterdir()))
@@ -71,7 +69,7 @@ def refuse_real_data(folder: Path) -> None:
     """Raise an InputError if the folder has a recording's file that was not written here."""
     about = folder / "about.yaml"
     text = about.read_text("utf-8", errors="replace") if about.is_file() else ""
-    for path in (folder / name for name in (*_DECIMALS, about.name)):
+    for path in (folder / name for name in (*_FILES, about.name)):
         if path.exists() and not text.startswith(_SIGNATURE):
             raise in_the_way(path, "the folder holds another recording")
         if path.is_file() and path != about and _CHECKSUM in text and _mark(path) not in text:
@@ -83,16 +81,8 @@ def _mark(path: Path) -> str:
     return f"# {path.name}{_CHECKSUM}{zlib.crc32(path.read_bytes()):08x}\n"
 
 
-def _in_degrees(rows: Array, columns: Sequence[int]) -> Array:
-    rows = np.array(rows, dtype=np.float64)
-    rows[:, columns] = np.degrees(rows[:, columns])
-    return rows
-
-
 def _side_by_side(parts: Sequence[Array]) -> Array:
     """One row for the samples of equal stamp of sensors that share a file, else a row for each."""
-    if len(parts) == 1:
-        return parts[0]
     t = parts[0][:, 0]
     together = all(np.array_equal(t, part[:, 0]) or not len(part) for part in parts)
     if not together:

@@ -1,17 +1,18 @@
-"""The solution as a table: `solution.csv`, and TUM's format for evo."""
+"""Tables of numbers: any as CSV, `solution.csv`, and TUM's format for evo."""
 
+from collections.abc import Sequence
 from typing import IO
 
 import numpy as np
+import orjson
 
+from navigation_ekf.conversions.map_frame import MapFrame
 from navigation_ekf.core.geometry.frames import C_FRD_FLU, C_NED_ENU, enu_ned
-from navigation_ekf.core.results import ESTIMATE, Records
+from navigation_ekf.core.results import Records
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.outputs.map_frame import MapFrame
-from navigation_ekf.recordings.outputs.rows import write_rows
-from navigation_ekf.recordings.outputs.writer import Writer
 
 _DEGREES = 180 / np.pi
+_ROWS_AT_ONCE = 2048
 
 # Headings, the field and its first element, the factor, and decimals. New columns go at the end.
 _GROUPS = (
@@ -29,54 +30,41 @@ _GROUPS = (
     ("bias_ax bias_ay bias_az", "accel_bias_frd_m_s2", 0, 1.0, 5),
     ("mode", "mode", 0, 1.0, 0),
 )
-_OFFSETS = {name: field[1] // 8 for name, field in (ESTIMATE.fields or {}).items()}
-_HEADINGS, _SOURCES, _FACTORS, _DECIMALS = zip(
-    *(
-        (heading, _OFFSETS[field] + element, factor, decimals)
-        for headings, field, first, factor, decimals in _GROUPS
-        for element, heading in enumerate(headings.split(), first)
-    ),
-    strict=True,
-)
+_COLUMNS = [
+    (heading, field, element, factor, decimals)
+    for headings, field, first, factor, decimals in _GROUPS
+    for element, heading in enumerate(headings.split(), first)
+]
+CSV_HEADER = f"{','.join(heading for heading, *_ in _COLUMNS)}\n".encode()
 
 
-class CsvWriter(Writer):
+def write_rows(file: IO[bytes], rows: Array, decimals: Sequence[int]) -> None:
+    """Write each row as a line, rounded column by column. What is not finite is an empty cell.
+
+    orjson writes them four times as fast as Python's own formatting.
+    """
+    scales = 10.0 ** np.array(decimals)
+    # Programs read a last column of whole numbers, such as the mode, as integers.
+    end = b"]" if decimals[-1] else b".0]"
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        block = np.rint(np.multiply(rows[start : start + _ROWS_AT_ONCE], scales, order="C"))
+        text = orjson.dumps(block / scales + 0.0, option=orjson.OPT_SERIALIZE_NUMPY)
+        if not np.isfinite(block).all():
+            text = text.replace(b"null]", end).replace(b"null", b"")
+        file.write(text[2:-1].replace(end + b",[", b"\n").removesuffix(end) + b"\n")
+
+
+def write_csv(file: IO[bytes], e: Records) -> None:
     """One row for each estimate, with angles in degrees."""
-
-    # Later versions may add columns.
-    signature = rb"\A" + ",".join(_HEADINGS[: _HEADINGS.index("mode")]).encode()
-
-    def __init__(self, file: IO[bytes], title: str) -> None:
-        super().__init__(file, title)
-        file.write(f"{','.join(_HEADINGS)}\n".encode())
-
-    def add(self, estimates: Records, frame: MapFrame) -> None:
-        numbers = np.ascontiguousarray(estimates).view(np.float64).reshape(len(estimates), -1)
-        rows = numbers.take(_SOURCES, axis=1)
-        rows *= _FACTORS
-        write_rows(self._file, rows, _DECIMALS)
+    columns = [e[field].reshape(len(e), -1)[:, n] * factor for _, field, n, factor, _ in _COLUMNS]
+    write_rows(file, np.transpose(columns), [decimals for *_, decimals in _COLUMNS])
 
 
-class TumWriter(Writer):
+def write_tum(file: IO[bytes], estimates: Records, frame: MapFrame) -> None:
     """`t x y z qx qy qz qw`: the pose of `base_link` in `map`, as the node publishes it."""
+    from scipy.spatial.transform import Rotation  # slow to import
 
-    signature = rb"\A-?\d+\.\d{6}( -?\d+\.\d{4}){3}( -?[01]\.\d{8}){4}\n"
-
-    def add(self, estimates: Records, frame: MapFrame) -> None:
-        # This takes longer to import than a short replay takes.
-        from scipy.spatial.transform import Rotation
-
-        position_ned_m, c_map_frd = poses_in_map(estimates, frame)
-        enu_flu = Rotation.from_matrix(C_NED_ENU @ c_map_frd @ C_FRD_FLU)
-        rows = np.column_stack([estimates.t, enu_ned(position_ned_m), enu_flu.as_quat()])
-        np.savetxt(self._file, rows + 0.0, "%.6f" + " %.4f" * 3 + " %.8f" * 4)
-
-
-def poses_in_map(estimates: Records, frame: MapFrame) -> tuple[Array, Array]:
-    """The positions in the map, and the rotations from the body to its axes."""
-    from scipy.spatial.transform import Rotation
-
-    c_map_local = frame.c_map_local(estimates.lat_rad, estimates.lon_rad)
-    c_local_frd = Rotation.from_euler("xyz", estimates.rpy_rad).as_matrix()
-    position_m = frame.positions_m(estimates.lat_rad, estimates.lon_rad, estimates.height_m)
-    return position_m, c_map_local @ c_local_frd
+    position_ned_m, c_map_frd = frame.poses(estimates)
+    enu_flu = Rotation.from_matrix(C_NED_ENU @ c_map_frd @ C_FRD_FLU)
+    rows = np.column_stack([estimates.t, enu_ned(position_ned_m), enu_flu.as_quat()])
+    np.savetxt(file, rows + 0.0, "%.6f" + " %.4f" * 3 + " %.8f" * 4)

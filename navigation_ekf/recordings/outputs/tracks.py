@@ -1,15 +1,14 @@
 """The track for map viewers, as GeoJSON and KML: one line for each stretch of one mode."""
 
 import json
-from typing import IO, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 from xml.sax.saxutils import escape
 
 import numpy as np
 
 from navigation_ekf.core.results import Mode, Records
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.outputs.map_frame import MapFrame
-from navigation_ekf.recordings.outputs.writer import Writer
 from navigation_ekf.text import printable
 
 STEP_S = 0.2
@@ -30,17 +29,17 @@ class _Line(NamedTuple):
     points: list[list[float]]  # longitude, latitude, ellipsoidal height
 
 
-class _TrackWriter(Writer):
-    def __init__(self, file: IO[bytes], title: str) -> None:
-        super().__init__(file, title)
+class ThinnedTrack:
+    """Give it the estimates chunk by chunk with `add`, then take either format."""
+
+    def __init__(self, title: str) -> None:
+        self._title = title
         self._parts: list[Array] = []
         self._newest = np.empty((0, 5))
 
-    def add(self, estimates: Records, frame: MapFrame) -> None:
-        lon, lat = np.degrees(estimates.lon_rad).round(9), np.degrees(estimates.lat_rad).round(9)
-        rows = np.column_stack(
-            [estimates.t, estimates["mode"], lon, lat, estimates.height_m.round(3)]
-        )
+    def add(self, e: Records) -> None:
+        lon, lat = np.degrees(e.lon_rad).round(9), np.degrees(e.lat_rad).round(9)
+        rows = np.column_stack([e.t, e["mode"], lon, lat, e.height_m.round(3)])
         # Whether a row is kept depends on the next, so the newest waits for the next chunk.
         rows = np.concatenate([self._newest, rows])
         changes = (np.diff(rows[:, 0] // STEP_S) != 0) | (np.diff(rows[:, 1]) != 0)
@@ -48,27 +47,20 @@ class _TrackWriter(Writer):
         self._parts.append(rows[:-1][changes])
         self._newest = rows[-1:]
 
-    def _lines(self) -> list[_Line]:
+    def _lines(self) -> Iterator[_Line]:
         rows = np.concatenate([*self._parts, self._newest])
         step_s, step_mode, step_lon = np.diff(rows[:, :3], axis=0).T
         # No line is drawn across a gap in the data, nor the long way round at the date line.
         broken = (step_s < 0) | (step_s > _GAP_S) | (np.abs(step_lon) > 180)
         starts = [0, *(np.flatnonzero(broken | (step_mode != 0)) + 1)]
-        lines = []
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
             part = rows[start - bool(start and not broken[start - 1]) : end]
             if len(part) > 1:
                 first_t, last_t = part[[0, -1], 0].tolist()
-                lines.append(_Line(Mode(int(part[-1, 1])), first_t, last_t, part[:, 2:].tolist()))
-        return lines
+                yield _Line(Mode(int(part[-1, 1])), first_t, last_t, part[:, 2:].tolist())
 
-
-class GeoJsonWriter(_TrackWriter):
-    """A collection of LineStrings (RFC 7946)."""
-
-    signature = rb'\A{"type":"FeatureCollection","name":.*"features":\[(]|.*"start_t":.*"stroke":)'
-
-    def finish(self) -> None:
+    def geojson(self) -> str:
+        """A collection of LineStrings (RFC 7946)."""
         features = [
             {
                 "type": "Feature",
@@ -83,15 +75,10 @@ class GeoJsonWriter(_TrackWriter):
             for line in self._lines()
         ]
         collection = {"type": "FeatureCollection", "name": self._title, "features": features}
-        self._file.write(json.dumps(collection, separators=(",", ":")).encode() + b"\n")
+        return json.dumps(collection, separators=(",", ":")) + "\n"
 
-
-class KmlWriter(_TrackWriter):
-    """Lines on the ground: KML's heights count from sea level, and ours from the ellipsoid."""
-
-    signature = rb"<Document>\n<name>[^<]*</name>\n(</Doc|<Placemark>[^\n]*\n<description>t = )"
-
-    def finish(self) -> None:
+    def kml(self) -> str:
+        """Lines on the ground: KML's heights count from sea level, and ours from the ellipsoid."""
         parts = [
             '<?xml version="1.0" encoding="UTF-8"?>',
             '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>',
@@ -107,4 +94,4 @@ class KmlWriter(_TrackWriter):
                 "</LineStyle></Style><LineString><tessellate>1</tessellate>",
                 f"<coordinates>{points}</coordinates></LineString></Placemark>",
             ]
-        self._file.write("\n".join([*parts, "</Document></kml>\n"]).encode())
+        return "\n".join([*parts, "</Document></kml>\n"])

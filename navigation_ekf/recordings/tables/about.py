@@ -18,7 +18,6 @@ _SETTINGS_OF_KEY = {
     "gnss_delay.position": _DELAYS[:1],
     "gnss_delay.velocity": _DELAYS[1:],
 }
-_SETTINGS = {parameter.name for parameter in Settings.declared}
 
 
 def read_about(path: Path, warnings: list[str]) -> dict[str, Any]:
@@ -50,4 +49,4 @@ def _cure(top: str, key: str) -> str:
     for near in difflib.get_close_matches(top[:80], own, 1, cutoff=0.7):
         if near != "date" or (len(top) <= 5 and top not in ("data", "rate")):
             return f"did you mean {near}?"
-    return "give that setting with --set or --config" if key in _SETTINGS else ""
+    return "give that setting with --set or --config" if key in Settings() else ""

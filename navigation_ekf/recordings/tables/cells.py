@@ -7,7 +7,7 @@ import functools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import dateutil.parser
 
@@ -86,7 +86,8 @@ def decimal_mark_of(cells: list[str]) -> str:
     return "," if marks.count(",") > marks.count(".") else "."
 
 
-def moment_parser(column: Iterable[str]) -> Parser | None:
+@functools.lru_cache  # the sensors of a table get one parser, so their column is read once
+def moment_parser(column: tuple[str, ...]) -> Parser | None:
     """If the column has dates or times of day. It gives Unix seconds, or those of the day."""
     if not (first := next(filter(None, map(_MOMENT.fullmatch, column)), None)):
         return None

@@ -1,8 +1,10 @@
 """The files of a CSV recording and their columns, as the table of sensors declares them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from navigation_ekf.conversions.declaration import Sensor
+from navigation_ekf.conversions.declaration import Column, Sensor
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.tables.names import TIME
@@ -18,17 +20,19 @@ COLUMNS = {
 
 
 def to_stream(sensor: Sensor, rows: Array) -> Array:
-    """From `t` and the sensor's columns to what `Samples.merge` takes. Changes `rows`."""
-    rows[:, _in_degrees(sensor)] = np.radians(rows[:, _in_degrees(sensor)])
-    return sensor.table.to_samples(rows)
+    """From `t` and the sensor's columns to what `Samples.merge` takes."""
+    return sensor.table.to_samples(to_radians(rows, (TIME, *sensor.table.columns)))
 
 
 def from_stream(sensor: Sensor, rows: Array) -> Array:
     """The other way, from what `Samples.of` gives."""
-    rows = sensor.table.from_samples(rows)[:, : 1 + len(sensor.table.columns)]
-    rows[:, _in_degrees(sensor)] = np.degrees(rows[:, _in_degrees(sensor)])
-    return rows
+    columns = TIME, *sensor.table.columns
+    return to_degrees(sensor.table.from_samples(rows)[:, : len(columns)], columns)
 
 
-def _in_degrees(sensor: Sensor) -> list[int]:
-    return [n for n, column in enumerate(sensor.table.columns, 1) if column.unit == "degrees"]
+def to_radians(rows: Array, columns: Sequence[Column]) -> Array:
+    return rows * [np.pi / 180 if column.unit == "degrees" else 1.0 for column in columns]
+
+
+def to_degrees(rows: Array, columns: Sequence[Column]) -> Array:
+    return np.multiply(rows, [180 / np.pi if c.unit == "degrees" else 1.0 for c in columns])

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings.recording import Progress, silent
 from navigation_ekf.recordings.tables import cells, units
 from navigation_ekf.recordings.tables.lines import MAX_LINE_CHARACTERS, blocks
 from navigation_ekf.text import is_packed
@@ -28,6 +29,8 @@ class Header:
     """For each heading what a row of units has below it, if there is one."""
     rows: list[list[str]]
     """The first rows."""
+    progress: Progress
+    """Of reading all of them."""
 
     @property
     def place(self) -> str:
@@ -40,6 +43,10 @@ class Header:
     def cells(self, place: int) -> list[str]:
         """Those of the first rows that are filled."""
         return [row[place] for row in self.rows if place < len(row) and row[place]]
+
+    def moments(self, place: int) -> Callable[[str], float] | None:
+        """If the column has dates or times of day."""
+        return cells.moment_parser(tuple(self.cells(place)[:3]))
 
     def label(self, place: int) -> str:
         """What `--column` calls the column: its heading, or its number if another has that too."""
@@ -57,9 +64,9 @@ def table_name(path: Path) -> Path:
     return Path((path.stem if is_packed(path) else path.name).lower())
 
 
-def read_header(path: Path, is_known: Callable[[str], bool]) -> Header:
+def read_header(path: Path, is_known: Callable[[str], bool], progress: Progress = silent) -> Header:
     """The line with the most known headings; else the one above the numbers, if it fits them."""
-    lines = next(blocks(path, [], None))[: 2 * _MAX_LINES_ABOVE]
+    lines = next(blocks(path, [], silent))[: 2 * _MAX_LINES_ABOVE]
     sizes = itertools.accumulate(map(len, lines))
     lines = lines[: sum(size <= 10 * MAX_LINE_CHARACTERS for size in sizes)]
     some = list(filter(str.strip, lines))
@@ -83,7 +90,7 @@ def read_header(path: Path, is_known: Callable[[str], bool]) -> Header:
     if any(len(row) == len(headings) and _is_units(row) for row in rows[first_row:][:1]):
         stated, first_row = rows[first_row], first_row + 1
     rows = [row for row in rows[first_row:] if any(row) and not cells.is_comment(row[0])]
-    return Header(path, line, first_row, separator, headings, stated, rows)
+    return Header(path, line, first_row, separator, headings, stated, rows, progress)
 
 
 def _by_shape(path: Path, lines: Sequence[str], rows: list[list[str]]) -> tuple[int | None, int]:

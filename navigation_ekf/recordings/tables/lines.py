@@ -19,7 +19,7 @@ _BLOCK_LINES = 1000
 _PADDING = "\0\x1a"
 
 
-def blocks(path: Path, warnings: list[str], progress: Progress | None) -> Iterator[list[str]]:
+def blocks(path: Path, warnings: list[str], progress: Progress) -> Iterator[list[str]]:
     """Many lines at a time, each with its line end if it has one."""
     try:
         refuse_other_formats(path)
@@ -34,8 +34,7 @@ def blocks(path: Path, warnings: list[str], progress: Progress | None) -> Iterat
                         f"the limit of {MAX_LINE_CHARACTERS} characters"
                     )
                 yield block
-                if progress:
-                    progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
+                progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
                 if len(block) < _BLOCK_LINES:
                     return
     except (OSError, EOFError, zlib.error) as error:

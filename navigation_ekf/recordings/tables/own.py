@@ -11,15 +11,9 @@ from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import nearest
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.joining import joined
+from navigation_ekf.recordings.plausibility import some_finite
 from navigation_ekf.recordings.receivers import on_the_vehicle
-from navigation_ekf.recordings.recording import (
-    LEFT_OUT,
-    Found,
-    Request,
-    option,
-    share_of_files,
-    some_finite,
-)
+from navigation_ekf.recordings.recording import LEFT_OUT, Found, Request, choice_note, option
 from navigation_ekf.recordings.tables import names, physics
 from navigation_ekf.recordings.tables.columns import to_stream
 from navigation_ekf.recordings.tables.header import Header
@@ -27,12 +21,8 @@ from navigation_ekf.recordings.tables.plan import ACCEL, GRAVITY, GYRO, PARTS, O
 
 _LONGEST_BRIDGE = 5
 """The accelerometers are interpolated to the gyros' times across so many of their periods."""
-_NAMES = [
-    name
-    for part in PARTS
-    for column in (names.TIME, *part.columns)
-    for name in (column.name, f"{part.sensor}.{column.name}")
-]
+_COLUMNS = [(part.sensor, c.name) for part in PARTS for c in (names.TIME, *part.columns)]
+_NAMES = [spelt for sensor, name in _COLUMNS for spelt in (name, f"{sensor}.{name}")]
 
 
 def read_own_tables(request: Request, headers: Sequence[Header]) -> Found:
@@ -83,10 +73,9 @@ def _wish(text: str, headers: Sequence[Header]) -> tuple[str, str]:
 def _offers(request: Request, plans: list[Plan]) -> dict[Part, list[Offer]]:
     offers: dict[Part, list[Offer]] = {part: [] for part in PARTS}
     wanted = {part: _plans_for(request, part, plans) for part in PARTS}
-    shares = share_of_files([plan.header.path for plan in plans], request.progress)
-    for plan, progress in zip(plans, shares, strict=True):
+    for plan in plans:
         if parts := [part for part in plan.parts if plan in wanted[part]]:
-            for part, offer in plan.read(parts, request, progress).items():
+            for part, offer in plan.read(parts, request).items():
                 offers[part].append(offer)
         elif not plan.parts:
             request.notes.append(f"not used, for want of a sensor's columns: {plan.header.path}")
@@ -128,7 +117,7 @@ def _drop_other_receivers(request: Request, offers: dict[Part, list[Offer]], imu
     """Such as a base station's file, with its velocities."""
     fix, velocity = (next(p for p in PARTS if p.sensor == name) for name in ("fix", "velocity"))
     if len(offers[fix]) > 1 and joined([offer.rows for offer in offers[fix]]) is None:
-        fixes = {o.path.name: to_stream(SENSORS["fix"], o.rows.copy()) for o in offers[fix]}
+        fixes = {o.path.name: to_stream(SENSORS["fix"], o.rows) for o in offers[fix]}
         others = fixes.keys() - on_the_vehicle(request.path, fixes, imu)
         for several in offers[fix], offers.get(velocity, []):
             several[:] = [offer for offer in several if offer.path.name not in others]
@@ -136,8 +125,7 @@ def _drop_other_receivers(request: Request, offers: dict[Part, list[Offer]], imu
 
 def _one(request: Request, part: Part, offers: list[Offer]) -> Offer:
     """The offers joined; or, if they are of the same time, the likeliest of them."""
-    rows = joined([offer.rows for offer in offers])
-    if rows is not None:
+    if (rows := joined([offer.rows for offer in offers])) is not None:
         files = ", ".join(offer.path.name for offer in offers)
         return dataclasses.replace(offers[0], path=offers[0].path.with_name(files), rows=rows)
 
@@ -147,8 +135,7 @@ def _one(request: Request, part: Part, offers: list[Offer]) -> Offer:
         return weightless, not len(offer.rows), len(offer.path.name)
 
     best, *others = sorted(offers, key=rank)
-    instead = " or ".join(option("--topic", f"{part.sensor}={o.path.name}") for o in others[:5])
-    request.notes.append(f"{part.sensor}: {best.path.name}; instead of it, give {instead}")
+    request.notes.append(choice_note(part.sensor, best.path.name, [o.path.name for o in others]))
     return best
 
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from navigation_ekf.conversions.fixes import track_m, usable_fixes
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.plausibility import in_radians
-from navigation_ekf.recordings.recording import some_finite, track_m
+from navigation_ekf.recordings.plausibility import in_radians, some_finite
 from navigation_ekf.recordings.tables import names, units
 from navigation_ekf.recordings.tables.plan import DAY_S, GYRO, Offer, Part
 
@@ -83,11 +83,11 @@ def settle_values(part: Part, offer: Offer, given: Mapping[str, Any]) -> Iterato
 def settle_by_motion(streams: dict[str, Array], offers: Mapping[Part, Offer]) -> Iterator[str]:
     """Heights in feet are converted. A speed in an unknown unit is taken out of `streams`."""
     fixes = streams.get("fix", np.zeros((0, 4)))
-    fixes = fixes[(np.abs(fixes[:, :3]) < 1e30).all(axis=1) & fixes[:, 1:3].any(axis=1)]
+    fixes = fixes[(np.abs(fixes[:, :3]) < 1e30).all(axis=1) & usable_fixes(fixes)]
     if len(fixes) < 10 or not 5 < np.ptp(fixes[:, 0]) < 10 * len(fixes):
         return
     t = np.arange(fixes[:, 0].min(), fixes[:, 0].max())
-    track = np.interp(t, fixes[:, 0], track_m(fixes, fixes[0]))
+    track = np.interp(t, fixes[:, 0], track_m(fixes))
     for part, offer in offers.items():
         name = part.columns[2 if part.sensor == "fix" else 0].name
         if not _is_open(offer, name):

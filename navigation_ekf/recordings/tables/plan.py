@@ -13,7 +13,7 @@ import numpy as np
 from navigation_ekf.conversions.declaration import Column
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array
-from navigation_ekf.recordings.recording import Progress, Request
+from navigation_ekf.recordings.recording import Request
 from navigation_ekf.recordings.tables import cells, names
 from navigation_ekf.recordings.tables.header import Header
 from navigation_ekf.recordings.tables.names import TIME, Match
@@ -39,12 +39,8 @@ class Part(NamedTuple):
 GYRO, ACCEL = (Part("imu", SENSORS["imu"].table.columns[n : n + 3]) for n in (0, 3))
 GRAVITY = Part("imu", tuple(Column(f"gravity_{axis}", "m/s²") for axis in "xyz"))
 """Phones save it apart from the rest of the acceleration."""
-PARTS = (
-    GYRO,
-    ACCEL,
-    GRAVITY,
-    *(Part(n, s.table.columns) for n, s in SENSORS.items() if n != "imu"),
-)
+_AIDS = [Part(name, sensor.table.columns) for name, sensor in SENSORS.items() if name != "imu"]
+PARTS = (GYRO, ACCEL, GRAVITY, *_AIDS)
 ALL_COLUMNS = (TIME, *(column for part in PARTS for column in part.columns))
 
 
@@ -78,13 +74,11 @@ class Plan:
         is_whole = {TIME, *part.needed}.isdisjoint(missing)
         return [] if is_whole else [c.name for c in missing if c.required or c in part.needed]
 
-    def read(
-        self, parts: Sequence[Part], request: Request, progress: Progress
-    ) -> dict[Part, Offer]:
+    def read(self, parts: list[Part], request: Request) -> dict[Part, Offer]:
         header = self.header
         fields = {part: self._fields(part, request.warnings) for part in parts}
         flat = list(dict.fromkeys(field for some in fields.values() for field in some))
-        rows = read_rows(header, flat, request.warnings, progress)
+        rows = read_rows(header, flat, request.warnings)
         # Those of a sensor that the user left out are no news.
         known = {m.place for part in self.parts for s in self._matches[part].values() for m in s}
         if unused := [h for place, h in enumerate(header.headings) if h and place not in known]:
@@ -109,7 +103,7 @@ class Plan:
     def _fields(self, part: Part, warnings: list[str]) -> list[Field | None]:
         found = dict(self._matches[part])
         place = found[TIME][0].place
-        if parse := _moments(self.header, place):
+        if parse := self.header.moments(place):
             del found[TIME]
         fields = to_fields(self.header, found, warnings, part.sensor)
         return [Field(place, parse=parse), *fields] if parse else fields
@@ -152,17 +146,9 @@ class Plan:
         return found | {a: [m._replace(unit=m.unit or unit) for m in found[a]] for a in axes}
 
 
-def _moments(header: Header, place: int) -> cells.Parser | None:
-    return _moment_parser(tuple(header.cells(place)[:3]))
-
-
-_moment_parser = functools.lru_cache(cells.moment_parser)
-"""The parts of a table get the same parser, so that their column is read once."""
-
-
 def _time(header: Header) -> list[Match]:
     """Of several, the one that rises most steadily: another may be a date or a receiver's."""
-    dated = (Match(n) for n in range(len(header.headings)) if _moments(header, n))
+    dated = (Match(n) for n in range(len(header.headings)) if header.moments(n))
     found = names.matches(TIME, header) or list(dated)
     return [max(found, key=lambda m: _steadiness(header, m.place))] if found[1:] else found
 
@@ -171,7 +157,7 @@ def _steadiness(header: Header, place: int) -> float:
     """The share of the rows that step the same way, in tenths. A bad cell does not count."""
     column, t = header.cells(place), []
     to_number = functools.partial(cells.to_number, cells.decimal_mark_of(column))
-    parse = _moments(header, place) or to_number
+    parse = header.moments(place) or to_number
     for cell in column:
         with contextlib.suppress(ValueError):
             t.append(parse(cell))

@@ -8,7 +8,7 @@ import numpy as np
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.autopilots import px4
-from navigation_ekf.recordings.recording import Found, Request, share_of_files
+from navigation_ekf.recordings.recording import Found, Request
 from navigation_ekf.recordings.tables import cells
 from navigation_ekf.recordings.tables.header import Header
 from navigation_ekf.recordings.tables.rows import Field, read_rows
@@ -36,13 +36,12 @@ def topics_in(header: Header) -> _Places:
 
 def read_px4_export(request: Request, headers: Sequence[Header]) -> Found:
     files = []
-    shares = share_of_files([header.path for header in headers], request.progress)
-    for header, progress in zip(headers, shares, strict=True):
+    for header in headers:
         topics, headings = topics_in(header), [heading.lower() for heading in header.headings]
         places = [headings.index("__time" if "__time" in headings else "timestamp")]
         places += [place for fields in topics.values() for place in fields.values()]
         fields = [Field(place, needed=not n) for n, place in enumerate(places)]
-        rows = read_rows(header, fields, request.warnings, progress)
+        rows = read_rows(header, fields, request.warnings)
         read = {
             name: _columns(rows[:, 0], {f: rows[:, places.index(n)] for f, n in fields.items()})
             for name, fields in topics.items()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import Found, Request, files_in
+from navigation_ekf.recordings.recording import Found, Progress, Request, files_in
 from navigation_ekf.recordings.tables import names, px4_export
 from navigation_ekf.recordings.tables.about import ABOUT, read_about
 from navigation_ekf.recordings.tables.columns import COLUMNS
@@ -28,8 +28,8 @@ def read_tables(request: Request) -> Found:
     files = list({file.resolve(): file for file in files}.values())
     if len(files) > MAX_FILES:
         raise InputError(f"{request.path}: more than the limit of {MAX_FILES} tables")
-    headers = [header for file in files if (header := _header(file, request))]
-    if not headers:
+    read = (_header(request, *pair) for pair in zip(files, request.shares(files), strict=True))
+    if not (headers := list(filter(None, read))):
         raise InputError(f"{request.path}: no table among {_names(files):.400}")
     found = _read(request, headers)
     folders = dict.fromkeys(path if path.is_dir() else path.parent for path in paths)
@@ -62,12 +62,12 @@ def _of_folder(folder: Path, request: Request) -> list[Path]:
     return taken
 
 
-def _header(path: Path, request: Request) -> Header | None:
+def _header(request: Request, path: Path, share: Progress) -> Header | None:
     """None for a file that is no table, and that only happens to lie in the folder."""
     asked = {text.partition("=")[2].partition(":")[0].strip("- ") for text in request.columns}
     asked = {heading for heading in asked if heading and not heading.isdigit()}
     try:
-        return read_header(path, lambda h: h in asked or names.names_any(ALL_COLUMNS, h))
+        return read_header(path, lambda h: h in asked or names.names_any(ALL_COLUMNS, h), share)
     except InputError as error:
         if path in request.paths or _is_ours(path):
             raise

@@ -7,7 +7,7 @@ import functools
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -16,14 +16,16 @@ from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores
 
 from navigation_ekf.conversions.sensors import SENSORS
+from navigation_ekf.core.samples import Array
 from navigation_ekf.recordings.bags.reader import sensors_of
 from navigation_ekf.recordings.bags.topics import Collector, Topic, typestore
-from navigation_ekf.recordings.recording import Found, Progress, Request, share_of_files
+from navigation_ekf.recordings.recording import Found, Request
 from navigation_ekf.recordings.tables import cells
 from navigation_ekf.recordings.tables.header import Header
 from navigation_ekf.recordings.tables.rows import Field, read_rows
 
 _Path = tuple[str, ...]
+_Places = dict[_Path, int]
 
 _RECORDED = ("__time", "time", "rosbagtimestamp", "timestamp")
 _STAMP = ("header", "stamp")
@@ -37,7 +39,7 @@ class Series(NamedTuple):
 
     topic: str
     type: str
-    places: dict[_Path, int]
+    places: _Places
 
 
 def topics_in(header: Header) -> list[Series]:
@@ -46,7 +48,7 @@ def topics_in(header: Header) -> list[Series]:
     stamps = {path: n for n, path in enumerate(paths) if _STAMP in (path[-2:], path[-3:-1])}
     if not stamps and not any(h.lower().startswith(("field.", "__time")) for h in header.headings):
         return []
-    found: dict[tuple[_Path, str], dict[_Path, int]] = defaultdict(dict)
+    found: dict[tuple[_Path, str], _Places] = defaultdict(dict)
     for place, path in enumerate(paths):
         # Some tools put a whole covariance into one cell.
         is_matrix = "".join(path[-1:]).endswith("covariance")
@@ -54,7 +56,7 @@ def topics_in(header: Header) -> list[Series]:
             for cut in range(max(len(leaf) - 6, 0), len(leaf)):
                 for message_type in _types_with().get(leaf[cut:], ()):
                     found[leaf[:cut], message_type][leaf[cut:]] = place
-    outer = {path: n for path, n in stamps.items() if path[:2] == _STAMP}
+    outer = {path: n for path, n in stamps.items() if path[:2] == _STAMP and path in _types_with()}
     topics, taken = [], set[int]()
     for (start, message_type), places in sorted(found.items(), key=lambda item: _fit(*item)):
         values = _values(message_type)
@@ -73,31 +75,23 @@ def topics_in(header: Header) -> list[Series]:
 
 def read_ros_export(request: Request, headers: Sequence[Header]) -> Found:
     collector = Collector(request.topics, request.settings)
-    shares = share_of_files([header.path for header in headers], request.progress)
-    for header, progress in zip(headers, shares, strict=True):
+    for header in headers:
         collector.start_input()
-        _read(header, collector, request.warnings, progress)
+        _read(header, collector, request.warnings)
     return sensors_of(request, collector)
 
 
-def _read(header: Header, collector: Collector, warnings: list[str], progress: Progress) -> None:
+def _read(header: Header, collector: Collector, warnings: list[str]) -> None:
     topics, headings = topics_in(header), [heading.lower() for heading in header.headings]
-    recorded = [_field(header, _STAMP, headings.index(n)) for n in _RECORDED if n in headings]
-    fields = [
-        {
-            path: _field(header, path, n)
-            for path, n in s.places.items()
-            if "frame_id" not in path[-1]
-        }
-        for s in topics
-    ]
-    flat = [next(iter(recorded), None), *(field for some in fields for field in some.values())]
-    rows = read_rows(header, flat, warnings, progress)
-    for series, some in zip(topics, fields, strict=True):
-        columns, own = {path: flat.index(field) for path, field in some.items()}, rows
-        if "__time" in headings:  # PlotJuggler leaves a topic's cells empty in the others' rows
-            values = [n for path, n in columns.items() if path in _values(series.type)]
-            own = rows[~np.isnan(rows[:, values]).all(axis=1)]
+    recorded = (_field(header, _STAMP, headings.index(n)) for n in _RECORDED if n in headings)
+    numbers = [(p, n) for s in topics for p, n in s.places.items() if "frame_id" not in p[-1]]
+    fields = [next(recorded, None), *(_field(header, path, n) for path, n in numbers)]
+    rows = read_rows(header, fields, warnings)
+    for series in topics:
+        columns = {p: k for k, (p, n) in enumerate(numbers, 1) if series.places.get(p) == n}
+        values = [k for path, k in columns.items() if path in _values(series.type)]
+        # PlotJuggler leaves a topic's cells empty in the others' rows.
+        own = rows[~np.isnan(rows[:, values]).all(axis=1)] if "__time" in headings else rows
         _feed(collector.topic(series.topic, series.type), header, series, columns, own)
 
 
@@ -110,8 +104,7 @@ def _field(header: Header, path: _Path, place: int) -> Field:
     first = next((cell for cell in header.cells(place) if cell != "0"), "")
     of_rostopic = any(heading.lower().startswith("field.") for heading in header.headings)
     is_count = of_rostopic or re.fullmatch(r"\d{11,}|.*[eE]\+?1[1-9]", first)
-    moments = cells.moment_parser(header.cells(place)[:3])
-    return Field(place, parse=moments or (_nanoseconds if is_count else None))
+    return Field(place, parse=header.moments(place) or (_nanoseconds if is_count else None))
 
 
 def _element(index: int, cell: str) -> float:
@@ -126,19 +119,13 @@ def _nanoseconds(cell: str) -> float:
     return cells.to_number(".", cell) / 1e9
 
 
-def _feed(
-    topic: Topic, header: Header, series: Series, columns: dict[_Path, int], rows: np.ndarray
-) -> None:
-    message = _blank(series.type)
-    setters = []
-    for path, place in series.places.items():
-        *above, last = (*path, "sec") if path == _STAMP else path
-        owner = functools.reduce(getattr, above, message)
-        target, key = (owner, int(last)) if last.isdigit() else (vars(owner), last)
-        if path in columns:
-            setters.append((target, key, columns[path]))
-        else:
-            target[key] = next(iter(header.cells(place)), "")
+def _feed(topic: Topic, header: Header, series: Series, columns: _Places, rows: Array) -> None:
+    message, slots = _blank(series.type)
+    slots[_STAMP] = slots[(*_STAMP, "sec")]
+    setters = [(*slots[path], column) for path, column in columns.items()]
+    for path in series.places.keys() - columns:
+        target, key = slots[path]
+        target[key] = next(iter(header.cells(series.places[path])), "")
     for start in range(0, len(rows), 4096):
         for row in rows[start : start + 4096].tolist():
             for target, key, column in setters:
@@ -156,7 +143,7 @@ def _path(heading: str) -> _Path:
     return tuple(_ROS1_NAMES.get(word, word) for word in re.split(r"[./]", text) if word)
 
 
-def _fit(key: tuple[_Path, str], places: dict[_Path, int]) -> tuple[int, int]:
+def _fit(key: tuple[_Path, str], places: _Places) -> tuple[int, int]:
     """The type that explains the most columns comes first, and of those the smallest."""
     return -len(places), len(_leaves(key[1]))
 
@@ -180,27 +167,22 @@ def _values(message_type: str) -> list[_Path]:
 
 @functools.cache
 def _leaves(message_type: str) -> list[_Path]:
-    def walk(value: Any, path: _Path) -> Iterator[_Path]:
-        if isinstance(value, SimpleNamespace):
-            for name, below in vars(value).items():
-                yield from walk(below, (*path, name))
-        elif isinstance(value, list):
-            yield from ((*path, str(n)) for n in range(len(value)))
-        else:
-            yield path
-
-    return list(walk(_blank(message_type), ()))
+    return list(_blank(message_type)[1])
 
 
-def _blank(message_type: str) -> Any:
-    """A message whose values are unknown, and all else zero."""
-    fields: dict[str, Any] = {}
+def _blank(message_type: str) -> tuple[Any, dict[_Path, tuple[Any, str | int]]]:
+    """A message whose values are unknown and all else zero, and the holder and key of each."""
+    message, slots = SimpleNamespace(), dict[_Path, tuple[Any, str | int]]()
+    fields = vars(message)
     for name, (node, detail) in typestore(Stores.ROS2_HUMBLE).fielddefs[message_type][1]:
         if node == Nodetype.NAME:
-            fields[name] = _blank(detail)
+            fields[name], below = _blank(detail)
+            slots |= {(name, *path): slot for path, slot in below.items()}
         elif node == Nodetype.BASE:
             is_value = detail[0].startswith("float") and name != "variance"
             fields[name] = "" if detail[0] == "string" else math.nan if is_value else 0
+            slots[(name,)] = fields, name
         else:
             fields[name] = [0.0] * detail[1]
-    return SimpleNamespace(**fields)
+            slots |= {(name, str(n)): (fields[name], n) for n in range(detail[1])}
+    return message, slots

@@ -9,14 +9,13 @@ import math
 import re
 from array import array
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import Progress
 from navigation_ekf.recordings.tables import cells, units
 from navigation_ekf.recordings.tables.header import Header
 from navigation_ekf.recordings.tables.lines import blocks
@@ -36,21 +35,14 @@ class Field(NamedTuple):
     needed: bool = True
 
 
-def read_rows(
-    header: Header,
-    fields: Sequence[Field | None],
-    warnings: list[str],
-    progress: Progress | None = None,
-) -> Array:
+def read_rows(header: Header, fields: Sequence[Field | None], warnings: list[str]) -> Array:
     """A column for each field, with NaN for what is unknown. Faults are named in `warnings`."""
     found = {n: field for n, field in enumerate(fields) if field}
     parser, values, number = _Parser(header, list(found.values())), array("d"), 1
-    for lines in blocks(header.path, warnings, progress):
+    for lines in blocks(header.path, warnings, header.progress):
         if body := lines[header.first_row :] if number == 1 else lines:
-            some = parser.at_once(body)
-            some = (
-                parser.one_by_one(body, number + len(lines) - len(body)) if some is None else some
-            )
+            if (some := parser.at_once(body)) is None:
+                some = parser.one_by_one(body, number + len(lines) - len(body))
             # A row with not even a time is a spreadsheet's filler.
             some = some[~np.isnan(some).all(axis=1)]
             rows = np.full((len(some), len(fields)), np.nan)
@@ -81,10 +73,8 @@ class _Parser:
         separator, text = self._header.separator, "".join(lines)
         if any(field.parse for field in self._fields) or '"' in text or "#" in text:
             return None
-        if separator == " ":
-            widths = {len(line.split()) for line in lines}
-        else:
-            widths = {line.count(separator) + 1 for line in lines}
+        delimiter = None if separator == " " else separator
+        widths = {line.count(delimiter) + 1 if delimiter else len(line.split()) for line in lines}
         if widths != {len(self._header.headings)} or not text.endswith("\n"):
             return None
         whole = text
@@ -92,11 +82,10 @@ class _Parser:
             if separator == "," or "." in text:
                 return None
             text = text.replace(",", ".")
-        if separator != " ":
+        if delimiter:
             empty, filled = separator * 2, f"{separator}nan{separator}"
             text = text.replace(empty, filled).replace(empty, filled)
             text = text.replace(f"{separator}\n", f"{separator}nan\n")
-        delimiter = None if separator == " " else separator
         lines = lines if text is whole else text.split("\n")
         try:
             return np.loadtxt(lines, delimiter=delimiter, usecols=self._places, ndmin=2)
@@ -127,16 +116,14 @@ class _Parser:
                     values.append(math.nan)
         return np.reshape(values, (-1, len(parsers)))
 
-    def verdict(self, rows: int) -> list[str]:
+    def verdict(self, rows: int) -> Iterator[str]:
         """The warnings, unless there are too many faults to go on."""
-        warnings = []
         for place, count in self._faults.items():
             fault = f"{self._header.path}, {self._first_faults[place]}"
             fault += f"; {count} rows are like that" if count > 1 else ""
             if place in self._needed and (count > max(1, _MOST_FAULTS * rows) or count >= rows):
                 raise InputError(fault)
-            warnings.append(f"{fault}; {'left out' if place == _WHOLE_ROW else 'taken as unknown'}")
-        return warnings
+            yield f"{fault}; {'left out' if place == _WHOLE_ROW else 'taken as unknown'}"
 
     def _tear(self, line: str, row: list[str], width_before: int) -> str:
         """What shows that a part of the row is lost, or that another has run into it."""

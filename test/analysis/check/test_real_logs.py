@@ -71,7 +71,7 @@ def test_the_failed_magnetometer_of_a_real_plane_is_found(shared):
     folder = shared / "data/recordings/plane_thor"
     recording = read_recording(folder)
     streams = {kind.name.lower(): recording.samples.of(kind) for kind in Kind}
-    streams["mag"] = read_table(folder / "mag_disturbed.csv", COLUMNS["mag.csv"]).rows
+    streams["mag"] = read_table(folder / "mag_disturbed.csv", COLUMNS["mag.csv"], [])
     assert checked(Samples.merge(**streams), recording.settings)["mag.field"].is_problem
 
 

@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
 
-from navigation_ekf.analysis.observability import TRAJECTORIES, System, of_trajectory
-from navigation_ekf.analysis.observability.exact import THRESHOLD, nominal, transitions
+from navigation_ekf.analysis.observability.exact import (
+    THRESHOLD,
+    TRAJECTORIES,
+    nominal,
+    of_trajectory,
+    transitions,
+)
+from navigation_ekf.analysis.observability.system import System
 from navigation_ekf.errors import InputError, SettingsError
 from navigation_ekf.sim.thesis import FIELD_NED_T
 

@@ -3,8 +3,12 @@
 import numpy as np
 import pytest
 
-from navigation_ekf.analysis.observability import System, of_estimates
-from navigation_ekf.analysis.observability.recorded import as_recorded, with_local_field
+from navigation_ekf.analysis.observability.recorded import (
+    as_recorded,
+    of_estimates,
+    with_local_field,
+)
+from navigation_ekf.analysis.observability.system import System
 from navigation_ekf.core.smoother import smooth
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim import Gnss, Imu, Magnetometer, scenarios, simulate

@@ -44,9 +44,8 @@ def browser():
 
 def replayed(samples, settings, reader, chunk=5000):
     heard = Listener(Navigator(settings))
-    with heard.listening():
-        for start in range(0, len(samples), chunk):
-            reader.add(heard.navigator.run(samples[start : start + chunk]))
+    for start in range(0, len(samples), chunk):
+        reader.add(heard.run(samples[start : start + chunk]))
     return heard
 
 

@@ -59,8 +59,8 @@ def read(tmp_path):
     def read(content):
         path = tmp_path / "gnss.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        table = read_table(path, COLUMNS["gnss.csv"])
-        return table.rows[:, [0, 1, 2, 3, 7]], table.warnings
+        rows = read_table(path, COLUMNS["gnss.csv"], warnings := [])
+        return rows[:, [0, 1, 2, 3, 7]], warnings
 
     return read
 
@@ -137,7 +137,7 @@ def test_each_float_is_read_back_exactly(tmp_path_factory, rows, separator, quot
     cell = '"{}"' if quoted else "{}"
     lines = [("t", "speed", "sigma"), *rows]
     path.write_text("".join(separator.join(map(cell.format, line)) + "\n" for line in lines))
-    np.testing.assert_array_equal(read_table(path, COLUMNS["wheel.csv"][:3]).rows, rows)
+    np.testing.assert_array_equal(read_table(path, COLUMNS["wheel.csv"][:3], []), rows)
 
 
 @pytest.mark.parametrize(
@@ -152,10 +152,10 @@ def test_each_float_is_read_back_exactly(tmp_path_factory, rows, separator, quot
 )
 def test_three_bare_columns(tmp_path, text):
     (tmp_path / "a.txt").write_text(text)
-    assert read_bare_table(tmp_path / "a.txt", 3).rows.tolist() == [[1.5, -2, 300], [4, 5, 6]]
+    assert read_bare_table(tmp_path / "a.txt", 3, []).tolist() == [[1.5, -2, 300], [4, 5, 6]]
 
 
 def test_four_columns_are_not_taken_for_three(tmp_path):
     (tmp_path / "a.txt").write_text("1,2,3,4\n5,6,7,8\n")
     with pytest.raises(InputError, match="no rows of 3 numbers"):
-        read_bare_table(tmp_path / "a.txt", 3)
+        read_bare_table(tmp_path / "a.txt", 3, [])

@@ -2,7 +2,7 @@ import io
 
 import numpy as np
 
-from navigation_ekf.recordings.outputs.rows import write_rows
+from navigation_ekf.recordings.outputs.tables import write_rows
 
 
 def text_of(rows, decimals):
