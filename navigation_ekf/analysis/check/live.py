@@ -16,7 +16,8 @@ from navigation_ekf.core.results import Mode
 from navigation_ekf.core.samples import Kind, Samples
 from navigation_ekf.recordings.recording import Recording
 
-_OF_THE_FIT = ("gnss.position_delay", "gnss.velocity_delay", "lever_arm", "imu.mounting_yaw")
+_DELAYS = ("gnss.position_delay", "gnss.velocity_delay")
+_OF_THE_FIT = (*_DELAYS, "lever_arm", "imu.mounting_yaw")
 _OF_IMU_AND_FIXES = (*_OF_THE_FIT, "imu.gyro_unit", "imu.axes", "mag.field")
 _MISLEADS = {
     "clocks": _OF_IMU_AND_FIXES,
@@ -67,6 +68,9 @@ def check_recording(
             findings.append(_as_result(warning, f"Mend this first. {causes[0].title}."))
         else:
             findings.append(warning)
+    advice = " ".join(f.title for f in findings if f.check.startswith("filter."))
+    named = [(delay, Level.PASSED) for delay in _DELAYS if delay in advice]
+    findings = [_disputed(f) if (f.check, f.level) in named else f for f in findings]
     if settings["vehicle"] == "auto":
         findings.append(_vehicle(heard.navigator.status().vehicle))
     return worst_first(findings)
@@ -130,6 +134,11 @@ def _as_one(finding: Finding, warning: Finding, lasting: Listener | None) -> Fin
         if not fit or abs(delay_s - fit["delay_s"]) < 2 * fit["sigma_s"]:
             title = f"The filter finds a delay of the GNSS position of {delay_s * 1e3:.0f} ms"
             return replace(warning, title=title, settings={finding.check: delay_s})
+    return _disputed(finding)
+
+
+def _disputed(finding: Finding) -> Finding:
+    """What the filter advises to change is not passed."""
     evidence = f"{finding.evidence} Yet the filter warns of it, so the two do not agree."
     title = finding.title.removesuffix(" fits")
     return replace(finding, level=Level.UNDECIDED, title=title, evidence=evidence)

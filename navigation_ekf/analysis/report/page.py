@@ -75,7 +75,7 @@ class Report:
             verdict=_text(verdict(self.findings)),
             findings=_findings(self.findings),
             charts=self._charts(heard, compared, drift),
-            counts=_counts(status),
+            counts=_counts(status, self.findings),
             notes=_list("About the log", self._notes),
             settings=_text(
                 "\n".join(parameter_lines(self._settings.given)) or "all at their defaults"
@@ -191,7 +191,9 @@ def _code(text: str) -> str:
     return f"<pre>{_text(text)}</pre>"
 
 
-def _counts(status: Status) -> str:
+def _counts(status: Status, findings: list[Finding]) -> str:
+    """A setting has one figure on the page: the check's, if it has decided on one."""
+    decided = {finding.check for finding in findings if finding.level != Level.UNDECIDED}
     aids = [(name, a.fused, a.rejected, a.resets) for name, a in status.aids.items()]
     events = {
         "restarts": status.restarts,
@@ -204,6 +206,7 @@ def _counts(status: Status) -> str:
             ", ".join(f"{v:.3g} ± {s:.2g}" for v, s in zip(*estimate, strict=True)),
         )
         for name, estimate in status.learned.items()
+        if name not in decided
     ]
     return (
         _table(("Aid", "Fused", "Rejected", "Resets"), [row for row in aids if any(row[1:])])

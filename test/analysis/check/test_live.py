@@ -88,6 +88,17 @@ def test_a_delay_gets_one_verdict_and_one_cure(until_s):
         assert delay.settings == {"gnss.position_delay": pytest.approx(0.3, abs=0.02)}
 
 
+def test_a_delay_that_the_filter_advises_to_look_at_is_not_passed():
+    def reversed_for_a_while(velocity, **_):
+        velocity[100:200, 1:3] *= -1
+
+    run = simulate("car", 240, imu=Imu(rate_hz=50), gnss=Gnss(rate_hz=5), mag=None)
+    findings = check_with_filter(altered(run, reversed_for_a_while), run.settings)
+    found = {finding.check: finding for finding in findings}
+    assert "gnss.velocity_delay" in found["filter.velocity_rejected"].title
+    assert found["gnss.velocity_delay"].level == Level.UNDECIDED
+
+
 @pytest.mark.parametrize(
     ("name", "problems"),
     [
@@ -142,7 +153,11 @@ def test_a_warning_that_has_passed_is_in_the_terminal_the_check_and_the_report(
     assert main(["replay", str(tmp_path / "log"), "--out", str(tmp_path / "out")]) == 0
     (warned,) = re.findall("^warning: (.*)", capsys.readouterr().err, re.MULTILINE)
     assert "magnetometer has stopped" in warned
-    assert html.escape(warned) in (tmp_path / "out/report.html").read_text()
+    page = (tmp_path / "out/report.html").read_text()
+    assert html.escape(warned) in page
+    # The check has passed the delay, so the filter's own figure for it is left out.
+    assert "GNSS position fits" in page and "<td>gnss.position_delay" not in page
+    assert "<td>mag.hard_iron" in page
 
     assert main(["check", str(tmp_path / "log"), "--json"]) == 0
     found = {f["check"]: f for f in json.loads(capsys.readouterr().out)["findings"]}
