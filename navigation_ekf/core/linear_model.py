@@ -57,7 +57,7 @@ class LinearModel:
         e = self._ekf
         e.c[:] = e.held.c[:] = self._lane.on.span.c[:] = c_ned_frd
         e.x[VELOCITY:ATTITUDE] = e.held.velocity_ned_m_s[:] = velocity_ned_m_s
-        e.rate_frd_rad_s[:] = e.held.imu[:3] = rate_frd_rad_s
+        e.rate_frd_rad_s[:] = e.held.rate_frd_rad_s[:] = e.held.imu[:3] = rate_frd_rad_s
         e.held.imu[3:] = force_frd_m_s2
 
     def _transition(self, dt: float) -> Array:

@@ -39,7 +39,7 @@ def moving_lane(settings=None):
     set_rotation(e, Rotation.from_euler("xyz", [0.4, -0.6, -1.1]))
     e.held.c[:], e.held.velocity_ned_m_s[:] = e.c, e.x[VELOCITY]
     e.held.imu[:] = *true_rate(e, GYRO_FRD_RAD_S), *true_force(e, ACCEL_FRD_M_S2)
-    e.rate_frd_rad_s[:] = e.held.imu[:3]
+    e.rate_frd_rad_s[:] = e.held.rate_frd_rad_s[:] = e.held.imu[:3]
     return lane
 
 

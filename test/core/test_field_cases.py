@@ -29,7 +29,6 @@ BEYOND_THEIR_LIMITS = {
     "control_car_pulling_away",
     "multipath_small_sigma",
     "velocity_up_down_reversed",
-    "tractor_straight_no_compass",
     "carried_on_trailer",
     "rotor_aliasing",
 }
@@ -122,7 +121,6 @@ def test_a_banked_turn_with_a_biased_accelerometer_is_not_blamed_on_the_gyros(fi
     assert_passes(field, r, position=5, velocity=0.5, tilt=4, never="degrees a second")
 
 
-@pytest.mark.xfail(reason="the sigma falls to 0.045 rad")
 def test_wheels_alone_do_not_show_the_heading_better_than_their_mounting_allows(field):
     estimates, _, _ = field.run(field.no_velocity(field.mower(0.5)))
     first_stripe = estimates[(estimates["t"] > 12) & (estimates["t"] < 35)]

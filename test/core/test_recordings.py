@@ -21,7 +21,7 @@ def scores(shared):
 
 @pytest.mark.parametrize(
     ("mean", "worst"),
-    [(1.0, 2.2), pytest.param(0.7, 1.25, marks=pytest.mark.xfail(reason="the goal, not reached"))],
+    [(0.9, 1.5), pytest.param(0.7, 1.25, marks=pytest.mark.xfail(reason="the goal, not reached"))],
 )
 def test_untuned_it_drifts_less_than_tuned_peers(scores, mean, worst):
     ratios = [scores[name]["drift_rms"] / peer_m for name, peer_m in BEST_PEER_M.items()]
@@ -56,7 +56,6 @@ def test_a_disturbed_magnetometer_is_hardly_worse_than_none(shared, tmp_path):
     assert rms_m[1] <= 1.1 * rms_m[0]
 
 
-@pytest.mark.xfail(reason="it leaves 0.35 of the error")
 def test_the_smoother_cuts_the_error_in_mid_outage_to_a_third(recordings):
     """Only RTK fixes are exact enough to show it, and only with the delay that `check` finds."""
     car = recordings["car_rtk"]

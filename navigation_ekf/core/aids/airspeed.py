@@ -22,7 +22,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import KNOWN, Ekf
 from navigation_ekf.core.ekf.layout import VELOCITY
-from navigation_ekf.core.ekf.priors import BIAS, WIND_SLOT, Priors
+from navigation_ekf.core.ekf.priors import WIND_SLOT, Priors
 from navigation_ekf.core.geometry.algebra import add_scaled, norm, scale, sub, take, vec
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Parameter as P
@@ -42,7 +42,7 @@ class Airspeed(Struct):
 
 
 def _configure(own: Airspeed, s: Values, priors: Priors) -> None:
-    own.slot = priors.declare("airspeed", _SCALE_SIGMA, walk=_SCALE_WALK, role=BIAS)
+    own.slot = priors.declare("airspeed", _SCALE_SIGMA, walk=_SCALE_WALK, calibration=False)
     own.variance_m2_s2 = s["airspeed.sigma"] ** 2
 
 

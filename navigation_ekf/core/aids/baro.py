@@ -13,7 +13,7 @@ from navigation_ekf.core.aids.fusion import VERTICAL, Fusion
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import Ekf
-from navigation_ekf.core.ekf.priors import BIAS, CALIBRATION, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import norm, sub, vec
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array, Kind
@@ -41,7 +41,7 @@ def _configure(own: Baro, s: Values, priors: Priors) -> None:
         "baro",
         (_OFFSET_SIGMA_M, _SCALE_SIGMA, _PORT_SIGMA),
         walk=(_OFFSET_WALK_M, 0.0, 0.0),
-        role=(BIAS, CALIBRATION, CALIBRATION),
+        calibration=(False, True, True),
     )
     own.variance_m2 = s["baro.sigma"] ** 2
 

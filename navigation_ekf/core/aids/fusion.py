@@ -48,10 +48,11 @@ class Health(Struct):
     stepped: bool  # and not as the one before it had
     rejected: int  # samples in a row
     rejected_s: float
+    outliers: float  # a fading count of the lone ones
     first_miss: Array = floats(3)
     leapt: bool  # the first of them stepped away from a sample that was fused
     recovered_t: float = -math.inf
-    blamed_t: float = -math.inf  # its own offset or scale was reopened
+    blamed_t: float = -math.inf  # its own offset or scale was reopened, or outliers abound
     held_s: float  # for how long its value has been repeated
     held_move: Array = floats(3)  # of the prediction, meanwhile
     stood: bool  # as the repeats began

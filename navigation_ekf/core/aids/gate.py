@@ -8,7 +8,7 @@ to exclude a signal is decided between the lanes, by those costs.
 
 import math
 
-from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE
+from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE, PRICE
 from navigation_ekf.core.aids.fusion import (
     DIRECTION,
     FIXES,
@@ -35,6 +35,7 @@ _SOFT_SIGMAS = 2.5
 _PER_ROW = 0.4  # by which each further row moves the tail of the chi-squared distribution out
 _WINDOW_S = 2.0
 _USUAL_S = 30.0
+_MOST_OUTLIERS = 8  # in that time
 _BOUND_SIGMAS = 3.0  # of the windowed innovations
 _AGREEMENT_S = 2.0
 _CALM_S = 3.0
@@ -83,8 +84,10 @@ def may_blame_heading(on: Fusion, signal: int) -> bool:
 
 @kernel
 def readmit(on: Fusion, signal: int) -> None:
-    h = on.health[signal]
-    if on.excluded >> signal & 1 and on.ekf.t > h.suspected_t:
+    """A sensor's further signals stay out for as long as its first."""
+    h, before = on.health[signal], max(signal - 1, 0)
+    led = signal and on.excluded >> before & on.health[before].together >> signal & 1
+    if on.excluded >> signal & 1 and on.ekf.t > h.suspected_t and not led:
         on.excluded, h.readmitted_t = on.excluded & ~(1 << signal), on.ekf.t
         h.rejected, h.rejected_s = 0, 0.0
 
@@ -235,9 +238,14 @@ def _judge(on: Fusion, part: int, first: int, stop: int) -> bool:
     if on.excluded >> signal & 1 and _is_readmitted(on, h, first, stop, sigmas - allowance, new):
         readmit(on, signal)
     believed = not on.excluded >> signal & 1
-    if believed:
+    # A lone outlier does no harm, and says nothing of the others.
+    lone = h.stepped and outside and not h.rejected
+    h.outliers += lone - h.outliers * h.interval_s / _USUAL_S
+    if lone and h.outliers > _MOST_OUTLIERS:
+        h.blamed_t = e.t
+    if believed and not lone:
         _follow_misfit(on, h, first, stop, sigmas, rows)
-        if e.tuning.adaptive and step and not on.held_s:
+        if e.tuning.adaptive and step and not (on.held_s or (h.rejected == 1 and h.leapt)):
             measurement.learn(h.white, step / rows, share / rows)
     fused = believed and not (outside or h.stale)
     if fused:
@@ -294,7 +302,8 @@ def fuse(on: Fusion, part: int, split: int, reopens: tuple[int, int]) -> int:
     if fused:
         h = on.health[on.first_signal + part]
         kalman.update(e)
-        if h.price > ASSUMPTION_PRICE:
+        # A sensor that is easily disturbed is a judge of the IMU only while it fits.
+        if h.price >= PRICE or (h.price > ASSUMPTION_PRICE and h.level * h.usual < 1):
             consistency.note_update(on.noise.monitor, e)
     return fused
 
@@ -307,7 +316,8 @@ def charge(on: Fusion, dt: float) -> None:
         h = on.health[signal]
         misfits = h.level > 1 or (h.rejected > 0 and h.t > on.onset_t)
         if misfits and h.measures and t - h.t < FRESH_S and not on.excluded >> signal & 1:
-            level = max(level, h.level)
+            # An assumption is given up sooner than a sensor.
+            level = max(level, h.level ** (1 if on.sensors >> signal & 1 else 3))
             _suspect(on, signal)
     # Noise that has to be raised fast is a sign of the IMU alone, since no signal misfits then.
     if on.noise.monitor.rise > _NOTABLE_RISE_PER_S * dt:

@@ -26,14 +26,13 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import KNOWN, Ekf
 from navigation_ekf.core.ekf.layout import ATTITUDE, YAW
-from navigation_ekf.core.ekf.priors import BIAS, CALIBRATION, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     cross,
     dot,
     horizontal,
     rotate,
     scale,
-    take,
     turned,
     unrotate,
     vec,
@@ -61,7 +60,7 @@ class Antennas(Struct):
 def _configure(own: Antennas, s: Values, priors: Priors) -> None:
     own.yaw_rad, own.pitch_rad = -s["heading.baseline_yaw"], s["heading.baseline_pitch"]
     sigmas = np.multiply((_YAW_SIGMA_RAD, _PITCH_SIGMA_RAD, _DELAY_SIGMA_S), s["adaptive"])
-    own.slot = priors.declare("antennas", sigmas, role=(BIAS, CALIBRATION, CALIBRATION))
+    own.slot = priors.declare("antennas", sigmas, calibration=(False, True, True))
 
 
 @kernel
@@ -84,7 +83,7 @@ def model(own: Antennas, e: Ekf, heading_rad: float, age_s: float) -> None:
     # Its own errors are turns too: about the body's down, across the baseline, and at the rate.
     in_body = unrotate(e.held.c, by_turn)
     across = cross((0.0, 0.0, 1 / horizontal(baseline)), baseline)
-    by_own = in_body[2], dot(in_body, across), -dot(in_body, take(e.held.imu, 0))
+    by_own = in_body[2], dot(in_body, across), -dot(in_body, vec(e.held.rate_frd_rad_s))
     kalman.set_jacobian(m, 0, state, by_own)
 
 

@@ -3,6 +3,7 @@
 Nothing tells whether the old place or the new one is true. The estimate stays for five seconds and
 follows only the fixes' motion; then it is reset to them. The output's variance covers the other
 story until the fixes jump back, a new solution comes, or the new one has long outlasted the old.
+A fix of a much better kind outranks a place that rests on coarse ones, in every lane.
 """
 
 import math
@@ -19,6 +20,8 @@ from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Struct, floats
 
 TIMEOUT_S = 5.0
+HARMLESS_M = 0.25
+"""A smaller jump, as from a stamp that is off, is followed at once."""
 _OUTLASTS, _LONGEST_STORY_S = 5.0, 120.0
 
 
@@ -30,6 +33,7 @@ class Jump(Struct):
     # For how long fixes have borne out the present story, and the one before.
     new_s: float
     old_s: float
+    outranks: bool  # the fix in hand is of a much better kind than those before
     size_m: float
     reset_t: float = -math.inf
 
@@ -59,12 +63,13 @@ def start_anew(jump: Jump, on: Fusion, part: int, better: bool) -> None:
     size_m = norm(vec(jump.held_back_m)) + norm(vec(jump.doubt_m))
     variance_m2 = on.ekf.P[POSITION + 2 * part, POSITION + 2 * part]
     on.health[on.first_signal + part].t = -math.inf
+    jump.outranks = better
     if better or size_m**2 < gate.GATE_SIGMAS**2 * variance_m2:
         if size_m:
             _go(jump, on, part, ZERO, size_m**2 + variance_m2)
         put(jump.doubt_m, ZERO)
     if jump.doubt_m[0] == jump.doubt_m[2] == 0:
-        jump.new_s = min(jump.new_s, 0.0 if better else TIMEOUT_S)
+        jump.new_s = min(jump.new_s, TIMEOUT_S)
 
 
 @kernel
@@ -76,12 +81,19 @@ def follow(jump: Jump, on: Fusion, part: int, miss_m: Vector, wander_m: float) -
     wide_m2 = norm(whole) ** 2 + wander_m**2 + speed_m_s(e) ** 2
     believed = not (is_excluded(on, part) or on.held_s)
     jump.new_s += h.interval_s * (h.rejected == 0)
-    if believed and h.leapt and h.rejected > 1 and not h.moved:
+    outranks, jump.outranks = jump.outranks, False
+    if outranks and h.rejected and e.P[POSITION + 2 * part, POSITION + 2 * part] > 9 * wander_m**2:
+        _go(jump, on, part, whole, wide_m2)
+        put(jump.doubt_m, scale(whole, -1.0))
+        jump.old_s, jump.new_s = TIMEOUT_S, 0.0
+    elif believed and h.leapt and h.rejected > 1 and not h.moved:
         came_back = norm(whole) < norm(held_back) / 2
         if came_back or norm(sub(whole, vec(jump.doubt_m))) < norm(vec(jump.doubt_m)) / 2:
             _go(jump, on, part, whole, wide_m2)
             put(jump.doubt_m, ZERO)
             jump.new_s = jump.old_s
+        elif 3 * wander_m < norm(whole) < HARMLESS_M:
+            _go(jump, on, part, whole, norm(whole) ** 2)
         else:
             within_sigma = held_back == ZERO and norm(miss_m) < 3 * wander_m
             if not within_sigma:

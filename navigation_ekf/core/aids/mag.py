@@ -25,7 +25,7 @@ from navigation_ekf.core.ekf.estimate import (
     speed_m_s,
 )
 from navigation_ekf.core.ekf.layout import ATTITUDE, YAW
-from navigation_ekf.core.ekf.priors import BIAS, CALIBRATION, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
@@ -52,7 +52,7 @@ _SIGNAL_STEP_T = 4e-6
 _SETTLING_S = 4.0
 _STAMP_JITTER_S = 0.01
 _CLEAN_SHARE = 0.05  # of the field's strength, that a clean sample may be off in strength and dip
-_MATRIX_SIGMA = 0.02
+_MATRIX_SIGMA = 0.04
 _LAG_SIGMA_S = 0.03
 _FIELD_SIGMA_T = 5e-7
 _WALK_T = 1.5e-8  # per √s, of hard iron and the local field
@@ -75,7 +75,7 @@ def _configure(own: Mag, s: Values, priors: Priors) -> None:
         "mag",
         on * np.repeat(sigmas, sizes),
         walk=on * np.repeat((_WALK_T, _WALK_T, 0, 0), sizes),
-        role=np.repeat((BIAS, BIAS, CALIBRATION, CALIBRATION), sizes),
+        calibration=np.repeat((False, False, True, True), sizes),
         in_body=True,
     )
 
@@ -92,7 +92,7 @@ def model(own: Mag, e: Ekf, field_frd_t: Vector, age_s: float) -> None:
     field_ned = add(vec(e.field_ned_t), take(e.x, state + _FIELD))
     lag = scale(vec(e.rate_frd_rad_s), age_s + e.x[state + _LAG])
     field = turned(unrotate(e.c, field_ned), lag)
-    by_lag = cross(take(e.held.imu, 0), field)
+    by_lag = cross(vec(e.held.rate_frd_rad_s), field)
     # The matrix acts on the change since the start, so that the offset is the whole error there.
     if norm(sub(field, vec(own.signal_frd_t))) > _SIGNAL_STEP_T and take(e.held.imu, 0) != ZERO:
         put(own.signal_frd_t, field)

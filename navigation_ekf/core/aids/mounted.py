@@ -12,7 +12,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import Ekf
 from navigation_ekf.core.ekf.layout import VELOCITY
-from navigation_ekf.core.ekf.priors import BOUNDED, CALIBRATION, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add_scaled,
@@ -56,7 +56,7 @@ def configure(mounting: Mounting, name: str, s: Values, priors: Priors) -> None:
         name,
         (_SCALE_SIGMA, _ANGLE_SIGMA_RAD, _ANGLE_SIGMA_RAD, body.DELAY_SIGMA_S),
         walk=(_SCALE_WALK, _ANGLE_WALK_RAD, _ANGLE_WALK_RAD, 0.0),
-        role=(BOUNDED, BOUNDED, BOUNDED, CALIBRATION),
+        calibration=(False, False, False, True),
     )
 
 

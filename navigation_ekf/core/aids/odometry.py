@@ -12,7 +12,7 @@ from navigation_ekf.core.aids.declaration import INVALID, USABLE, Aid, Sensor, S
 from navigation_ekf.core.aids.fusion import DIRECTION, Fusion
 from navigation_ekf.core.aids.mounted import Mounting
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.estimate import Mark, means_since, true_rate
+from navigation_ekf.core.ekf.estimate import true_rate
 from navigation_ekf.core.ekf.layout import VELOCITY
 from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
@@ -54,8 +54,8 @@ class Odometry(Struct):
     # At the last pose.
     taken_t: float = -math.inf
     pose: Array = floats(6)
-    mark: Mark
-    speeding_ned_m_s: Array = floats(3)
+    angle_frd_rad: Array = floats(3)  # the IMU's integrals
+    way_ned_m: Array = floats(3)
 
 
 def _configure(own: Odometry, s: Values, priors: Priors) -> None:
@@ -87,15 +87,21 @@ def fuse(own: Odometry, on: Fusion, values: Array) -> None:
         return
     own.taken_t = e.t - on.age_s
     way_m, turn_rad = _step(own, values)
-    gyro = means_since(e, own.mark)[0]
-    speeding = sub(vec(e.speeding_ned_m_s), vec(own.speeding_ned_m_s))
-    put(own.speeding_ned_m_s, vec(e.speeding_ned_m_s))
+    # The IMU's means over the very same time, since a gait or a swell is far from linear in it.
+    speeding = vec(e.speeding_ned_m_s)
+    angle = add_scaled(vec(e.imu_integral), vec(e.imu), -on.age_s)
+    way_ned_m = add_scaled(vec(e.way_ned_m), speeding, -on.age_s)
+    gyro = scale(sub(angle, vec(own.angle_frd_rad)), 1 / step_s)
+    since = add_scaled(speeding, sub(way_ned_m, vec(own.way_ned_m)), -1 / step_s)
+    put(own.angle_frd_rad, angle)
+    put(own.way_ned_m, way_ned_m)
     if not 0 < step_s < _LONGEST_STEP_S:
         return
-    velocity, rate, back_s = scale(way_m, 1 / step_s), true_rate(e, gyro), on.age_s + step_s / 2
-    then_ned = add_scaled(take(e.x, VELOCITY), speeding, -back_s / step_s)
+    velocity, rate = scale(way_m, 1 / step_s), true_rate(e, gyro)
+    back = add_scaled(scale(rate, step_s / 2), vec(e.rate_frd_rad_s), on.age_s)
+    then_ned = sub(take(e.x, VELOCITY), since)
     arm = sub(vec(own.mounting.position_frd_m), vec(e.tuning.imu_position_frd_m))
-    predicted = add(turned(unrotate(e.c, then_ned), scale(rate, back_s)), cross(rate, arm))
+    predicted = add(turned(unrotate(e.c, then_ned), back), cross(rate, arm))
     sigma = math.sqrt(
         own.variance_m2_s2 + (_STAMP_JITTER_S / step_s) ** 2 * dot(velocity, velocity)
     )

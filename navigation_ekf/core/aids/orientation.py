@@ -16,7 +16,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import COARSE_RAD, KNOWN, attitude_before
 from navigation_ekf.core.ekf.layout import YAW
-from navigation_ekf.core.ekf.priors import BIAS, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     conjugate,
     from_euler,
@@ -49,7 +49,9 @@ class Orientation(Struct):
 
 
 def _configure(own: Orientation, s: Values, priors: Priors) -> None:
-    own.slot = priors.declare("orientation", _OFFSET_SIGMA_RAD, walk=_OFFSET_WALK_RAD, role=BIAS)
+    own.slot = priors.declare(
+        "orientation", _OFFSET_SIGMA_RAD, walk=_OFFSET_WALK_RAD, calibration=False
+    )
     own.use = _USES.index(s["imu.orientation"])
     own.q_imu_body[:] = mat2quat(c_frd_from_urdf(s["imu.rotation"]).T)
 

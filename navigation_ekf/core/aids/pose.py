@@ -27,7 +27,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import KNOWN, attitude_before, planar_variance, yaw_rad
 from navigation_ekf.core.ekf.layout import POSITION, YAW
-from navigation_ekf.core.ekf.priors import BOUNDED, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
@@ -66,7 +66,7 @@ class Pose(Struct):
 
 def _configure(own: Pose, s: Values, priors: Priors) -> None:
     sigma = np.full(4, _LASTING_SHARE * s["adaptive"])
-    own.slot = priors.declare("pose_error", sigma, lasts_s=_LASTS_S, role=BOUNDED)
+    own.slot = priors.declare("pose_error", sigma, lasts_s=_LASTS_S, calibration=False)
 
 
 @kernel

@@ -29,7 +29,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import Ekf, lever_arm_frd, planar_variance
 from navigation_ekf.core.ekf.layout import DELAY, POSITION, VELOCITY
-from navigation_ekf.core.ekf.priors import BOUNDED, FIX_ERROR, HEIGHT_ERROR, Priors
+from navigation_ekf.core.ekf.priors import FIX_ERROR, HEIGHT_ERROR, Priors
 from navigation_ekf.core.ekf.resets import WIDE_POSITION_VARIANCE_M2
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import (
@@ -80,11 +80,7 @@ def _configure(own: Position, s: Values, priors: Priors) -> None:
     sources = FIX_ERROR, FIX_ERROR, HEIGHT_ERROR
     sigma = np.full(3, 1.0 * s["adaptive"])
     own.slot = priors.declare(
-        "fix_error",
-        sigma,
-        lasts_s=_LASTS_S,
-        role=BOUNDED,
-        source=sources,
+        "fix_error", sigma, lasts_s=_LASTS_S, calibration=False, source=sources
     )
 
 
@@ -239,7 +235,7 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
         heading.observe(on.heading, e, on.span, search.PLACE, sample, _arm_ned(e, age_s), age_s)
     fusion.remark(on, _NO_HEIGHT, e.t - max(own.height_t, e.start_t) > jumps.TIMEOUT_S)
     fusion.remark(on, _HELD_BACK, held_back != ZERO)
-    jumped = own.jumps[0].size_m > 0 and e.t - own.jumps[0].reset_t < _NOTICE_S
+    jumped = own.jumps[0].size_m > jumps.HARMLESS_M and e.t - own.jumps[0].reset_t < _NOTICE_S
     fusion.remark(on, _JUMPED, jumped or norm(vec(own.jumps[0].doubt_m)) > 0)
 
 

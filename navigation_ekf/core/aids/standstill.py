@@ -2,8 +2,9 @@
 
 An IMU cannot tell rest from smooth straight travel. So a standstill begins only where the velocity
 is known to be near zero: just as the IMU's readings have settled, or while fixes or wheels vouch
-for it. A sigma that has merely grown is no evidence. What doubt is left may be creep, and becomes
-process noise of the position. The standstill ends when the IMU feels otherwise.
+for it. A sigma that has merely grown is no evidence. What doubt is left is the state c of a creep,
+y = v - c, which is wider while the vehicle shakes. The standstill ends when the IMU feels
+otherwise, or when the creep is plain.
 """
 
 import math
@@ -11,7 +12,7 @@ import math
 from navigation_ekf.core.aids import fusion, gate
 from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE, Aid, Signal
 from navigation_ekf.core.aids.fusion import MOTION, VERTICAL, Fusion
-from navigation_ekf.core.alignment import heading, search
+from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import (
@@ -25,7 +26,7 @@ from navigation_ekf.core.ekf.estimate import (
     true_rate,
 )
 from navigation_ekf.core.ekf.layout import ATTITUDE, GYRO_BIAS, GYRO_SHORT, VELOCITY
-from navigation_ekf.core.ekf.priors import FIX_ERROR
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import (
     column,
     cross,
@@ -40,6 +41,7 @@ from navigation_ekf.core.geometry.algebra import (
     vec,
 )
 from navigation_ekf.core.samples import Array, Vector
+from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Struct, floats
 
 _WINDOW_S = 0.5
@@ -51,17 +53,22 @@ _FASTEST_M_S = 0.3
 _STRONGEST_M_S2 = 0.15
 _LARGEST_BIAS_RAD_S = 0.35  # the 20°/s of a cheap gyro's data sheet
 _SWAY_M_S = 0.02
-_DRIFT_S = 20.0
-_CREEP_S = 5.0  # after which fixes have shown it
+_QUIET_CREEP_SHARE = 0.16  # of the velocity's mean square
+_CREEP_S = 10.0  # in which that of a vehicle that shakes changes
 
 
 class Standstill(Struct):
     mark: Mark
     first_gyro_frd_rad_s: Array = floats(3)
     first_accel_frd_m_s2: Array = floats(3)
-    creep_m_s: float
+    slot: int  # of the creep
+    quiet_psd: float = _NOISIEST_ACCEL_PSD  # the least vibration that there has been at rest
+    was_quiet: bool  # when the creep was last set
     turn_rad_s: float  # that the gyros show, where none should be
-    drift_m_s: complex
+
+
+def _configure(own: Standstill, _: Values, priors: Priors) -> None:
+    own.slot = priors.declare("creep", [0.0] * 3, calibration=False)
 
 
 @kernel
@@ -106,11 +113,10 @@ def _take_tilting_for_bias(on: Fusion, gyro: Vector, accel: Vector) -> None:
 
 
 @kernel
-def _begins(own: Standstill, on: Fusion, gyro: Vector, witnessed: bool) -> bool:
+def _begins(on: Fusion, gyro: Vector, witnessed: bool) -> bool:
     e = on.ekf
     sigma_m_s, speed_m_s = math.sqrt(planar_variance(e, VELOCITY)), norm(take(e.x, VELOCITY))
     vouched = witnessed or fusion.is_located(on)
-    own.creep_m_s = 0.0 if witnessed else math.hypot(sigma_m_s, speed_m_s) / 3
     return (
         on.steady_s > _ONSET_S[0]
         and (vouched or on.steady_s < _ONSET_S[1])
@@ -119,6 +125,23 @@ def _begins(own: Standstill, on: Fusion, gyro: Vector, witnessed: bool) -> bool:
         and speed_m_s < min(_SWAY_M_S + 2 * sigma_m_s, _FASTEST_M_S * (1 + 2 * witnessed))
         and (witnessed or sigma_m_s < (_FASTEST_M_S if vouched else 1.0))
     )
+
+
+@kernel
+def _fuse_rest(own: Standstill, on: Fusion, witnessed: bool, quiet: bool) -> bool:
+    e, m, state = on.ekf, on.ekf.m, resets.use(on.ekf, own.slot)
+    if not on.noise.at_rest or (quiet and not own.was_quiet):
+        own.was_quiet = quiet
+        square = (planar_variance(e, VELOCITY) + norm(take(e.x, VELOCITY)) ** 2) * (not witnessed)
+        variance = square * (_QUIET_CREEP_SHARE if quiet else 2.0)
+        for i in range(3):
+            resets.offset(e, state + i, -e.x[state + i], variance * (i < 2))
+            e.tuning.walk_psd[own.slot + i] = variance / _CREEP_S * (not quiet)
+    kalman.begin(e)
+    for i in range(3):
+        m.residual[i] = e.x[state + i] - e.x[VELOCITY + i]
+        m.H[i, VELOCITY + i], m.H[i, state + i], m.variance[i] = 1.0, -1.0, _SWAY_M_S**2
+    return gate.fuse(on, 0, 3, gate.NOTHING) > 0
 
 
 @kernel
@@ -134,27 +157,18 @@ def _tick(own: Standstill, on: Fusion) -> None:
         put(own.first_accel_frd_m_s2, accel)
     if on.steady_s > _ONSET_S[0] and not noise.at_rest:
         _take_tilting_for_bias(on, gyro, accel)
-    sensed = heading.has_velocity(on.heading, e.t)
-    witnessed = sensed and (on.cannot_strafe or e.t - on.sideways_t < 1.0)
+    # Wheels and motors shake a vehicle that moves.
+    shaking_psd = sum(take(noise.vibration_psd, 3)) + 1e-9
+    if on.steady_s > _ONSET_S[0]:
+        own.quiet_psd = min(own.quiet_psd, shaking_psd)
+    quiet, sensed = shaking_psd < 3 * own.quiet_psd, heading.has_velocity(on.heading, e.t)
+    witnessed = sensed and ((on.cannot_strafe and quiet) or e.t - on.sideways_t < 1.0)
     still = steady and not (sensed and norm(vec(on.heading.velocity_frd_m_s)) > 3 * _SWAY_M_S)
-    # The search follows the receiver with no help from this aid, so it shows a steady creep.
-    weight = span_s / min(max(on.steady_s, span_s), _DRIFT_S)
-    own.drift_m_s += weight * (on.heading.search.x[search.SPEED] - own.drift_m_s)
-    if fusion.is_located(on) and not witnessed:
-        wander = on.heading.wander_psd / max(noise.monitor.scale[FIX_ERROR], 1.0)
-        chance = (wander + on.heading.search.P[search.SPEED, search.SPEED].real) * weight / span_s
-        still &= abs(own.drift_m_s) ** 2 < 6 * chance + _SWAY_M_S**2
-    if still and (noise.at_rest or _begins(own, on, gyro, witnessed)):
-        kalman.begin(e)
-        for i in range(3):
-            m.residual[i], m.H[i, VELOCITY + i] = -e.x[VELOCITY + i], 1.0
-            m.variance[i] = _SWAY_M_S**2 + 4 * own.creep_m_s**2
-        still = gate.fuse(on, 0, 3, gate.NOTHING) > 0
-    else:
-        still = False
+    creep_m_s = norm(take(e.x, VELOCITY)) - 3 * math.sqrt(planar_variance(e, VELOCITY))
+    still &= witnessed or creep_m_s < _SWAY_M_S
+    still = still and (noise.at_rest or _begins(on, gyro, witnessed))
+    still = still and _fuse_rest(own, on, witnessed, quiet)
     noise.at_rest, on.still_s = still, (on.still_s + span_s) * still
-    lasts_s = min(on.still_s, _CREEP_S) if fusion.is_located(on) else on.still_s
-    noise.creep_psd = 2 * own.creep_m_s**2 * lasts_s
     # A compass gives the gyro bias too, and does not take a very slow turn for it.
     own.turn_rad_s *= abs(true_rate(e, gyro)[2]) > own.turn_rad_s / 3
     if still and not (own.turn_rad_s or heading.is_aided(on.heading, e.t)):
@@ -176,5 +190,6 @@ AID = Aid(
         Signal(MOTION | VERTICAL, 1.0, price=ASSUMPTION_PRICE),
         Signal(0, 1.0, price=ASSUMPTION_PRICE),
     ),
+    _configure,
     tick=_tick,
 )

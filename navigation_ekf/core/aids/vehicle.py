@@ -53,7 +53,7 @@ from navigation_ekf.core.ekf.estimate import (
     true_rate,
 )
 from navigation_ekf.core.ekf.layout import ACCEL_BIAS, ACCEL_SHORT, ATTITUDE, YAW
-from navigation_ekf.core.ekf.priors import BOUNDED, WIND_SLOT, Priors
+from navigation_ekf.core.ekf.priors import WIND_SLOT, Priors
 from navigation_ekf.core.geometry.algebra import ZERO, cross, rotate, sub, unrotate, vec
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Parameter as P
@@ -79,8 +79,8 @@ class Vehicle(Struct):
 
 def _configure(own: Vehicle, s: Values, priors: Priors) -> None:
     own.asked = VEHICLES.index(s["vehicle"])
-    own.slot = priors.declare("vehicle", [0.0] * 4, role=BOUNDED)
-    own.prior.slot = priors.declare("usual_velocity", [0.0] * 3, role=BOUNDED)
+    own.slot = priors.declare("vehicle", [0.0] * 4, calibration=False)
+    own.prior.slot = priors.declare("usual_velocity", [0.0] * 3, calibration=False)
 
 
 @kernel

@@ -85,6 +85,8 @@ def step(
     P, h, ph, speed = test.P, rows.by_own, test.ph, speed_m_s(e)
     vehicle_models.linearise(rows, kind, test.x, e, rate, force)
     if not applies(kind, rows, e):
+        # What can stop may be a helicopter, so each flight must show its wings anew.
+        test.evidence[0] = min(test.evidence[0], 0.0)
         return
     for i in range(SIZE):
         P[i, i] += dt * (WALKS[kind - 1][i] ** 2 if i < 4 else e.tuning.walk_psd[WIND_SLOT])

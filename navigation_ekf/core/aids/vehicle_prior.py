@@ -76,7 +76,7 @@ def fuse(prior: Prior, on: Fusion, part: int) -> None:
         own = _CLIMB if i == 2 else kind
         walk_psd = prior.walk_psd[own] + least_psd
         scatter = prior.scatter_m2_s2[own] + least_psd
-        felt = dot(axis, vec(e.held.acceleration_ned_m_s2)) ** 2 * _SLOW_S
+        felt = dot(axis, vec(on.span.felt_ned_m_s2)) ** 2 * _SLOW_S
         # The prior is there to resist drift, not an acceleration that stands clear of it.
         e.tuning.walk_psd[prior.slot + i] = walk_psd + felt
         if not prior.used:

@@ -26,13 +26,7 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import UNKNOWN, Ekf, lever_arm_frd
 from navigation_ekf.core.ekf.layout import ATTITUDE, DELAY, GYRO_BIAS, LEVER_ARM, VELOCITY
-from navigation_ekf.core.ekf.priors import (
-    BOUNDED,
-    CALIBRATION,
-    FIXED,
-    VELOCITY_ERROR,
-    Priors,
-)
+from navigation_ekf.core.ekf.priors import FIXED, VELOCITY_ERROR, Priors
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
     add,
@@ -67,7 +61,7 @@ def _configure(own: Velocity, s: Values, priors: Priors) -> None:
         "velocity_error",
         [*[_LASTING_SHARE * s["adaptive"]] * 3, s["gnss.delay_sigma"]],
         lasts_s=np.array((_LASTS_S, _LASTS_S, _LASTS_S, math.inf)),
-        role=(BOUNDED, BOUNDED, BOUNDED, CALIBRATION),
+        calibration=(False, False, False, True),
         source=(VELOCITY_ERROR, VELOCITY_ERROR, VELOCITY_ERROR, FIXED),
     )
 
@@ -93,7 +87,7 @@ def model(e: Ekf, antenna_ned_m_s: Vector, age_s: float) -> Vector:
     offset = add_scaled(swing, add(vec(e.acceleration_ned_m_s2), turning), -age_s)
     residual = sub(antenna_ned_m_s, add(take(e.x, VELOCITY), offset))
     pointed = 1.0 * (e.heading != UNKNOWN)
-    rate = scale(take(e.held.imu, 0), pointed)
+    rate = scale(vec(e.held.rate_frd_rad_s), pointed)
     held_swing = rotate(e.held.c, cross(rate, lever))
     for i in range(3):
         m.residual[i], m.H[i, VELOCITY + i] = residual[i], 1.0

@@ -23,17 +23,18 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import Ekf, Mark, means_since, since_s, true_rate
 from navigation_ekf.core.ekf.layout import GYRO_BIAS, GYRO_SHORT, VELOCITY
-from navigation_ekf.core.ekf.priors import BIAS, BOUNDED, CALIBRATION, Priors
+from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import ZERO, scale, unit, vec
 from navigation_ekf.core.samples import Array, Kind
 from navigation_ekf.core.settings.parameters import Parameter as P
 from navigation_ekf.core.settings.parameters import Values
-from navigation_ekf.core.structs import Struct
+from navigation_ekf.core.structs import Struct, floats
 
 _TITLE = "wheel odometry"
 _SCALE, _DELAY, TURN_SCALE = range(3)  # within its block
 _SCALE_SIGMA, _SCALE_WALK = 0.05, 2e-4  # the walks per √s
 _TURN_SCALE_SIGMA, _TURN_SCALE_WALK = 0.4, 3e-3
+_CLEAR_M_S = 0.12
 _TURN_WINDOW_S = 1.0
 _TURN_SIGMA_RAD_S, _TURN_PER_M, _SKID_SHARE = 0.001, 0.02, 0.2
 
@@ -41,6 +42,7 @@ _TURN_SIGMA_RAD_S, _TURN_PER_M, _SKID_SHARE = 0.001, 0.02, 0.2
 class Wheel(Struct):
     slot: int
     strafes: bool
+    held_m_s: Array = floats(2)  # for the Jacobian, since noise in that would shrink the scale
     # The turn since the mark.
     mark: Mark
     rate_sum_rad_s: float
@@ -52,7 +54,7 @@ def _configure(own: Wheel, _: Values, priors: Priors) -> None:
         "wheel",
         (_SCALE_SIGMA, body.DELAY_SIGMA_S, _TURN_SCALE_SIGMA),
         walk=(_SCALE_WALK, 0.0, _TURN_SCALE_WALK),
-        role=(BOUNDED, CALIBRATION, BIAS),
+        calibration=(False, True, False),
     )
 
 
@@ -65,7 +67,9 @@ def model(own: Wheel, e: Ekf, ahead_m_s: float, right_m_s: float, age_s: float) 
     for i, measured in enumerate((ahead_m_s, right_m_s)):
         m.residual[i] = measured - gain * u[i]
         body.velocity_jacobian(e, i, scale(unit(i), gain), ZERO)
-        m.H[i, state + _SCALE] = u[i] * (measured != 0)
+        if abs(measured - own.held_m_s[i]) > _CLEAR_M_S or measured == 0:
+            own.held_m_s[i] = measured
+        m.H[i, state + _SCALE] = own.held_m_s[i] / gain
         m.H[i, state + _DELAY] = -gain * speeding_up[i]
 
 

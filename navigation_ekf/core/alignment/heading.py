@@ -68,7 +68,7 @@ class Heading(Struct):
     first_turn_rad: float = math.nan  # from that to the first known heading
     overruled: int  # how often motion has
     doubt_rad: float  # by how much motion disagrees, where it does not overrule
-    differs_since_t: float = math.inf
+    differed_s: float  # for how long it has
 
 
 @kernel
@@ -172,7 +172,7 @@ def set_heading(h: Heading, e: Ekf, turn_rad: float, sigma_rad: float, reason: i
     _turn(h, e, turn_rad, sigma_rad * sigma_rad, reason)
     if math.isnan(h.first_turn_rad):
         h.first_turn_rad = e.turned_ned_rad[2]
-    h.confirmed, h.given, h.differs_since_t = False, reason == resets.GIVEN, math.inf
+    h.confirmed, h.given, h.doubt_rad = False, reason == resets.GIVEN, 0.0
 
 
 @kernel
@@ -185,7 +185,7 @@ def guess(h: Heading, e: Ekf, turn_rad: float) -> None:
 def give_up(h: Heading, e: Ekf) -> None:
     resets.drop_heading(e, abs(h.blind_way_m))
     h.confirmed = h.given = False
-    h.blind_way_m = 0j
+    h.blind_way_m, h.doubt_rad = 0j, 0.0
 
 
 @kernel
@@ -202,7 +202,9 @@ def _adopt(h: Heading, e: Ekf, s: Search, turn_rad: float, sigma_rad: float) -> 
 
 
 @kernel
-def _check(h: Heading, e: Ekf, error_rad: float, sigma_rad: float, contradicted: bool) -> bool:
+def _check(
+    h: Heading, e: Ekf, error_rad: float, sigma_rad: float, contradicted: bool, dt: float
+) -> bool:
     """Confirm or doubt a known heading, and say whether motion overrules it.
 
     Where no aid holds the heading and the receiver fits, the filter knows better than the search.
@@ -210,15 +212,16 @@ def _check(h: Heading, e: Ekf, error_rad: float, sigma_rad: float, contradicted:
     own_sigma_rad, aided = math.sqrt(e.P[YAW, YAW]), is_aided(h, e.t)
     differs = abs(error_rad) > 4 * math.hypot(sigma_rad, own_sigma_rad / 2) + _SLIGHT_RAD
     differs &= aided or contradicted or not h.confirmed
-    h.doubt_rad = abs(error_rad) * differs
-    h.differs_since_t = min(h.differs_since_t, e.t) if differs else math.inf
+    # A doubt ends when motion agrees, and not when the search has merely grown unsure.
+    h.doubt_rad = abs(error_rad) * (differs or 2 * abs(error_rad) > h.doubt_rad > 0)
+    h.differed_s = (h.differed_s + dt * differs) * (h.doubt_rad > 0)
     h.confirmed |= abs(error_rad) + 2 * sigma_rad < _WRONG_RAD
     wrong = abs(error_rad) > _WRONG_RAD and (contradicted or not h.confirmed)
-    return differs and (wrong or e.t - h.differs_since_t > _DISPUTE_S)
+    return differs and (wrong or h.differed_s > _DISPUTE_S)
 
 
 @kernel
-def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool) -> None:
+def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool, dt: float) -> None:
     """Set, check or give up the heading. `contradicted`: the aids fit badly."""
     if e.heading == OWN_FRAME:
         return
@@ -230,7 +233,6 @@ def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool) -> None:
     if e.heading == KNOWN and rough and not h.confirmed:
         # What the search gathers under a rough tilt must not overrule an aid.
         start_searches(h, e)
-    h.doubt_rad = 0.0
     if noise.gyro_suspect or e.t - h.receiver_t > _LASTS_S:
         return
     error, sigma = search.finding(h.search)
@@ -241,7 +243,7 @@ def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool) -> None:
         if by_track:
             error, sigma = track_error, max(track_sigma, _FOUND_SIGMA_RAD / 2)
     if sigma < _FOUND_SIGMA_RAD:
-        overruled = e.heading == KNOWN and _check(h, e, error, sigma, contradicted)
+        overruled = e.heading == KNOWN and _check(h, e, error, sigma, contradicted, dt)
         rougher = e.P[YAW, YAW] > (3 * _FOUND_SIGMA_RAD / 2) ** 2 + 1e-3
         if overruled or rougher or e.heading == UNKNOWN:
             if by_track:

@@ -89,6 +89,7 @@ def transform(e: Ekf, span: Interval, columns: Iterable[Any]) -> None:
     sure = vec(span.sure_change_ned_m_s)
     force_dt = sub(speeding, (0.0, 0.0, g * dt))
     arm, arm_change = vec(span.arm_ned_m), vec(span.arm_change_ned_m)
+    bow = _times(c, vec(span.rate_bow_frd_rad_s))
     for j in columns:
         dp, dv, phi = _of(P, POSITION, j), _of(P, VELOCITY, j), _of(P, ATTITUDE, j)
         m = GYRO_MATRIX
@@ -100,7 +101,8 @@ def transform(e: Ekf, span: Interval, columns: Iterable[Any]) -> None:
         yz, xz, xy = _of(P, ACCEL_MATRIX + 3, j)
         accel = _times(((xx, xy, xz), (xy, yy, yz), (xz, yz, zz)), (fx, fy, fz))
         accel = _times(c, add(accel, add(_of(P, ACCEL_BIAS, j), _of(P, ACCEL_SHORT, j))))
-        gain = add_scaled(cross(add_scaled(phi, turn, 0.5), force_dt), accel, -dt)
+        mean_phi = add_scaled(add_scaled(phi, turn, 0.5), bow, P[GYRO_LAG, j])
+        gain = add_scaled(cross(mean_phi, force_dt), accel, -dt)
         gain = add_scaled(gain, cross(earth_turn, dv), -2.0)
         gain = add_scaled(gain, (-dp[0], -dp[1], 2 * dp[2]), gradient)
         way = add(scale(add_scaled(dv, gain, 0.5), dt), _times(c_change, _of(P, LEVER_ARM, j)))

@@ -58,6 +58,7 @@ class Motion(Struct):
     rate_frd_rad_s: Array = floats(3)  # against the Earth, free of estimated errors
     acceleration_ned_m_s2: Array = floats(3)
     speeding_ned_m_s: Array = floats(3)  # the integral of that, which no correction moves
+    way_ned_m: Array = floats(3)  # and the integral of that
     x: Array = floats(STATES)  # position is the IMU's, and the places of the attitude are unused
 
 
@@ -76,6 +77,9 @@ class Held(Struct):
     c: Array = floats(3, 3)
     imu: Array = floats(6)  # the rate, then the force
     smooth: Array = floats(6)
+    energy: Array = floats(6)  # fading squares of the quick parts of rate and acceleration
+    lively: Array = floats(6)  # the shares by which those stand clear of the vibration
+    rate_frd_rad_s: Array = floats(3)  # at the end of the interval
 
 
 class Measurement(Struct):

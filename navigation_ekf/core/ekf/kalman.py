@@ -20,7 +20,6 @@ from navigation_ekf.core.ekf.estimate import (
     turn_attitude,
 )
 from navigation_ekf.core.ekf.layout import ATTITUDE, DELAY, MOVING_STATES, POSITION, VELOCITY
-from navigation_ekf.core.ekf.priors import CALIBRATION
 from navigation_ekf.core.geometry.algebra import add, put, rotate, sub, take, turned, vec
 from navigation_ekf.core.samples import Array, Vector
 
@@ -123,7 +122,7 @@ def update(e: Ekf) -> None:
     settled = is_settled(e)
     if not settled:
         for j in range(n):
-            learns = 1.0 * (e.tuning.role[e.slot_of[j]] != CALIBRATION)
+            learns = 1.0 - e.tuning.calibration[e.slot_of[j]]
             learned[0, j], learned[1, j] = learns * root[0, j], learns * root[1, j]
             learned[2, j] = learns * root[2, j]
             m.correction[j], m.removed[j] = learns * m.correction[j], learns * m.removed[j]

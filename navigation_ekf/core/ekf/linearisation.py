@@ -15,6 +15,7 @@ from navigation_ekf.core.ekf.estimate import (
     attitude,
     lever_arm_frd,
     means_since,
+    planar_variance,
     since_s,
     true_force,
     true_rate,
@@ -29,6 +30,8 @@ from navigation_ekf.core.ekf.layout import (
 )
 from navigation_ekf.core.geometry.algebra import (
     ZERO,
+    add,
+    add_scaled,
     column,
     cross,
     dot,
@@ -62,6 +65,7 @@ class Interval(Struct):
     force_ned_m_s2: Array = floats(3)
     acceleration_ned_m_s2: Array = floats(3)
     unclear_m2_s4: float  # the square of that, as far as F leaves it out
+    felt_ned_m_s2: Array = floats(3)  # and as far as it stands clear
     coasted: bool
     # As held: the mean attitude, and the changes.
     c: Array = floats(3, 3)
@@ -71,6 +75,7 @@ class Interval(Struct):
     velocity_change_ned_m_s: Array = floats(3)
     sure_change_ned_m_s: Array = floats(3)
     rate_change_frd_rad_s: Array = floats(3)
+    rate_bow_frd_rad_s: Array = floats(3)  # the mean rate, less that of the two ends
 
 
 @kernel
@@ -140,45 +145,87 @@ def _acceleration_variance(e: Ekf) -> float:
 
 
 @kernel
+def _follow_liveliness(e: Ekf, first: int, quick: Vector, white_psd: Array, dt: float) -> None:
+    """Motion as quick as a gait counts while its energy stands clear of the vibration's."""
+    held = e.held
+    for i in range(first, first + 3):
+        held.energy[i] += min(dt, 1.0) * (quick[i - first] ** 2 - held.energy[i])
+        floor = _CLEAR * sum(take(white_psd, first)) / dt
+        held.lively[i] = _clear_share(held.energy[i], floor)
+
+
+@kernel
+def _lively(e: Ekf, first: int, steady: Vector, instant: Vector) -> Vector:
+    """The value at this instant along the axes that are lively, and else the steady one."""
+    (x, y, z), (a, b, c) = sub(instant, steady), take(e.held.lively, first)
+    return add(steady, (a * x, b * y, c * z))
+
+
+@kernel
+def _follow_rate(e: Ekf, span: Interval) -> None:
+    """F and H must take the same rate for a lag, or they seem to tell one lag from another."""
+    held, mean, before = e.held, take(e.held.imu, 0), vec(e.held.rate_frd_rad_s)
+    rate = _lively(e, 0, mean, vec(e.rate_frd_rad_s))
+    put(held.rate_frd_rad_s, rate)
+    put(span.rate_change_frd_rad_s, sub(rate, before))
+    put(span.rate_bow_frd_rad_s, add_scaled(mean, add(before, rate), -0.5))
+
+
+@kernel
+def _follow_velocity(e: Ekf, change: Vector, noise_m2_s2: float, weight: float) -> None:
+    """Carry it on by a change that is clear, and draw it to the estimate by `weight`."""
+    # The doubt across the track is the heading's, and none on whether the vehicle moves.
+    velocity, doubt = take(e.x, VELOCITY), 0.0
+    for i in range(3):
+        doubt += _CLEAR * velocity[i] * dot(take(e.P[VELOCITY + i], VELOCITY), velocity)
+    clear = _clear_share(dot(velocity, velocity) ** 2, doubt)
+    carried = add(vec(e.held.velocity_ned_m_s), change)
+    apart = sub(scale(velocity, clear), carried)
+    floor = _CLEAR / 2 * (planar_variance(e, VELOCITY) + noise_m2_s2)
+    weight = max(weight, _clear_share(dot(apart, apart), floor)) if clear else 1.0
+    put(e.held.velocity_ned_m_s, add_scaled(carried, apart, weight))
+
+
+@kernel
 def close(span: Interval, e: Ekf, white_psd: Array, located: bool) -> None:
     """End the interval now. `white_psd` is the scatter of the IMU's samples, as densities."""
-    held, dt, rate_before = e.held, since_s(e, span.mark), take(e.held.imu, 0)
+    held, dt = e.held, since_s(e, span.mark)
     gyro, accel = means_since(e, span.mark)
-    speeding = sub(vec(e.speeding_ned_m_s), vec(span.speeding_ned_m_s))
+    rate, speeding = true_rate(e, gyro), sub(vec(e.speeding_ned_m_s), vec(span.speeding_ned_m_s))
+    psd, mean, weight = white_psd[3] + white_psd[4], scale(speeding, 1 / dt), min(dt / _SMOOTH_S, 1)
+    smooth = vec(span.acceleration_ned_m_s2)
+    smooth = add_scaled(smooth, sub(mean, smooth), weight)
     span.duration_s = dt
     put(span.speeding_ned_m_s, vec(e.speeding_ned_m_s))
-    put(span.rate_frd_rad_s, true_rate(e, gyro))
-    put(span.force_ned_m_s2, sub(scale(speeding, 1 / dt), (0.0, 0.0, e.anchor.gravity_m_s2)))
-    smooth, weight = span.acceleration_ned_m_s2, min(dt / _SMOOTH_S, 1.0)
-    for i in range(3):
-        smooth[i] += weight * (speeding[i] / dt - smooth[i])
-    psd, mean = white_psd[3] + white_psd[4], scale(speeding, 1 / dt)
-    square = dot(vec(smooth), vec(smooth))
-    floor = _LEAST_M_S2**2 + 8 * _acceleration_variance(e)
+    put(span.rate_frd_rad_s, rate)
+    put(span.force_ned_m_s2, sub(mean, (0.0, 0.0, e.anchor.gravity_m_s2)))
+    put(span.acceleration_ned_m_s2, smooth)
+    _follow_liveliness(e, 0, sub(rate, take(held.smooth, 0)), white_psd, dt)
+    _follow_liveliness(e, 3, sub(mean, smooth), white_psd, dt)
+
+    square, floor = dot(smooth, smooth), _LEAST_M_S2**2 + 8 * _acceleration_variance(e)
     share = _clear_share(square, floor + psd / _SMOOTH_S)
+    put(span.felt_ned_m_s2, scale(smooth, share))
     share = max(share, _clear_share(dot(mean, mean), floor + 8 * psd / dt))
     # Vibration moves the estimate as a delay would, so a delay needs a clearer sign.
     sure = _clear_share(square, 4 * floor + 6 * psd / _SMOOTH_S)
-    put(held.acceleration_ned_m_s2, scale(vec(smooth), sure))
-    put(span.sure_change_ned_m_s, scale(speeding, sure * (e.heading != UNKNOWN)))
-
-    _follow_imu(e, vec(span.rate_frd_rad_s), true_force(e, accel), white_psd, dt)
-    put(span.rate_change_frd_rad_s, sub(take(held.imu, 0), rate_before))
-    _follow_attitude(e, span)
-    change = sub(take(e.x, VELOCITY), vec(held.velocity_ned_m_s))
-    # The doubt across the track is the heading's, and none on whether the vehicle moves.
-    velocity = take(e.x, VELOCITY)
-    square, doubt = dot(velocity, velocity), 0.0
-    for i in range(3):
-        doubt += _CLEAR * velocity[i] * dot(take(e.P[VELOCITY + i], VELOCITY), velocity)
-    clear = _clear_share(square * square, doubt) if located else 1.0
-    put(held.velocity_ned_m_s, scale(velocity, clear))
+    steady = scale(smooth, sure)
+    put(held.acceleration_ned_m_s2, _lively(e, 3, steady, vec(e.acceleration_ned_m_s2)))
     # With no heading, neither the acceleration nor the antenna's swing has a direction.
-    pointed = e.heading != UNKNOWN
-    change = scale(speeding, share) if located or not span.coasted else change
-    put(span.velocity_change_ned_m_s, scale(change, 1.0 * pointed))
-    span.coasted = not located
-    span.unclear_m2_s4 = (1 - share) ** 2 * dot(vec(smooth), vec(smooth)) * located
-    lever = scale(lever_arm_frd(e), 1.0 * pointed)
+    pointed = 1.0 * (e.heading != UNKNOWN)
+    put(span.sure_change_ned_m_s, scale(_lively(e, 3, scale(speeding, sure), speeding), pointed))
+
+    _follow_imu(e, rate, true_force(e, accel), white_psd, dt)
+    _follow_rate(e, span)
+    _follow_attitude(e, span)
+    change = scale(speeding, share)
+    if located:
+        _follow_velocity(e, change, psd * dt, max(weight, share))
+    else:
+        change = sub(take(e.x, VELOCITY), vec(held.velocity_ned_m_s)) if span.coasted else change
+        put(held.velocity_ned_m_s, take(e.x, VELOCITY))
+    put(span.velocity_change_ned_m_s, scale(change, pointed))
+    span.coasted, span.unclear_m2_s4 = not located, (1 - share) ** 2 * square * located
+    lever = scale(lever_arm_frd(e), pointed)
     put(span.arm_ned_m, rotate(held.c, lever))
     put(span.arm_change_ned_m, rotate(span.c_change, lever))

@@ -15,10 +15,6 @@ from navigation_ekf.core.samples import Array
 from navigation_ekf.core.settings.parameters import Values
 from navigation_ekf.core.structs import Flags, Struct, floats, several
 
-BOUNDED, BIAS, CALIBRATION = range(3)
-"""The roles of a state. A bounded one keeps to its prior. A bias is reopened when the data
-contradict it. So is a calibration, which is only considered while the attitude is rough."""
-
 SOURCES = 9
 (FIXED, ACCEL_WHITE, VERTICAL_WHITE, GYRO_WHITE, ACCEL_ERROR, GYRO_ERROR, FIX_ERROR, HEIGHT_ERROR,
  VELOCITY_ERROR) = range(SOURCES)  # fmt: skip
@@ -26,10 +22,12 @@ SOURCES = 9
 
 SHORT_S = 4.0
 """The correlation time of the IMU's short-term errors."""
-_SHORT_ACCEL, _SHORT_GYRO = 6.0, 3.3  # their sigmas at the start, over the noise densities
+_SHORT_ACCEL, _SHORT_GYRO = 7.0, 3.3  # their sigmas at the start, over the noise densities
 # Scale errors change with temperature. Were they constant, hours of noise would seem to show them.
 _SCALE_MEMORY_S = 7200.0
-_ACCEL_SCALE_SHARE = 0.33  # makers trim accelerometers against gravity, so better than gyros
+# Of the gyros' scale error: how askew their axes are, and the accelerometers' scale error, since
+# makers trim those against gravity.
+_ASKEW_SHARE = 0.33
 _GYRO_LAG_SIGMA_S = 0.01
 _TAPE_SIGMA_M, _UNMEASURED_SIGMA_M = 0.05, 0.3  # of the lever arm
 _CLOCK_DRIFT_SHARE = 0.008  # of the delay's sigma, per s: an IMU may count on its own oscillator
@@ -50,7 +48,7 @@ class Tuning(Struct):
     walk_psd: Array = floats(STATES)
     decay_per_s: Array = floats(STATES)
     block_size: Flags = several(np.uint8, STATES)  # of the block that starts here
-    role: Flags = several(np.uint8, STATES)
+    calibration: Flags = several(np.uint8, STATES)  # only considered while the attitude is rough
     source: Flags = several(np.uint8, STATES)
     in_body: Flags = several(np.uint8, STATES)  # the first state of a vector fixed in the body
 
@@ -70,7 +68,7 @@ class Priors:
         *,
         walk: ArrayLike = 0.0,
         lasts_s: ArrayLike = math.inf,
-        role: ArrayLike = CALIBRATION,
+        calibration: ArrayLike = True,
         source: ArrayLike = FIXED,
         in_body: bool = False,
     ) -> int:
@@ -84,7 +82,7 @@ class Priors:
         t, variance, decay = self._tuning, np.square(sigma), np.divide(1, lasts_s)
         t.variance[block], t.decay_per_s[block] = variance, decay
         t.walk_psd[block] = np.square(walk) + 2 * variance * decay
-        t.role[block], t.source[block] = role, source
+        t.calibration[block], t.source[block] = calibration, source
         t.block_size[block.start], t.in_body[block.start] = np.size(sigma), in_body
         self.free = block.stop
         return int(block.start)
@@ -102,18 +100,22 @@ def configure(tuning: Tuning, s: Values) -> Priors:
     priors = Priors(tuning)
     for name in ("accel_bias", "gyro_bias"):
         walk = np.sqrt(shares @ np.square(s[f"imu.{name}_walk"]))
-        priors.declare(name, [s[f"imu.{name}_sigma"]] * 3, walk=walk, role=BIAS, in_body=True)
+        priors.declare(
+            name, [s[f"imu.{name}_sigma"]] * 3, walk=walk, calibration=False, in_body=True
+        )
         decay = [tau and 1 / tau for tau in s[f"imu.{name}_tau"]]
         tuning.decay_per_s[priors.blocks[name]] = shares @ decay
     for name, sigma, source in (
         ("accel_short", _SHORT_ACCEL * np.sqrt(accel), ACCEL_ERROR),
         ("gyro_short", _SHORT_GYRO * np.sqrt(gyro), GYRO_ERROR),
     ):
-        priors.declare(name, sigma * s["adaptive"], lasts_s=SHORT_S, role=BOUNDED, source=source)
+        priors.declare(
+            name, sigma * s["adaptive"], lasts_s=SHORT_S, calibration=False, source=source
+        )
     scale = s["imu.scale_sigma"]
-    # Axes are askew by about half of what they are off in scale.
-    priors.declare("gyro_matrix", scale * (1 + np.eye(3).ravel()) / 2, lasts_s=_SCALE_MEMORY_S)
-    sigma = scale * _ACCEL_SCALE_SHARE * np.repeat([1.0, 0.5], 3)
+    sigma = scale * np.where(np.eye(3).ravel(), 1, _ASKEW_SHARE)
+    priors.declare("gyro_matrix", sigma, lasts_s=_SCALE_MEMORY_S)
+    sigma = scale * _ASKEW_SHARE * np.repeat([1.0, 0.5], 3)
     priors.declare("accel_matrix", sigma, lasts_s=_SCALE_MEMORY_S)
     priors.declare("gyro_lag", _GYRO_LAG_SIGMA_S * (scale > 0))
     sigma_m = s["lever_arm_sigma"]
@@ -124,5 +126,5 @@ def configure(tuning: Tuning, s: Values) -> Priors:
     priors.declare("delay", s["gnss.delay_sigma"])
     drift = s["gnss.delay_sigma"] * _CLOCK_DRIFT_SHARE
     priors.declare("clock_drift", drift, lasts_s=_CLOCK_MEMORY_S)
-    priors.declare("wind", [_WIND_SIGMA_M_S] * 2, walk=_WIND_WALK_M_S, role=BIAS)
+    priors.declare("wind", [_WIND_SIGMA_M_S] * 2, walk=_WIND_WALK_M_S, calibration=False)
     return priors

@@ -66,6 +66,7 @@ def advance(e: Motion, t: float, gyro_frd_rad_s: Vector, accel_frd_m_s2: Vector)
     for i in range(3):
         e.x[POSITION + i] += (velocity[i] + 0.5 * acceleration[i] * dt) * dt
         e.x[VELOCITY + i] += acceleration[i] * dt
+        e.way_ned_m[i] += (e.speeding_ned_m_s[i] + 0.5 * acceleration[i] * dt) * dt
         e.speeding_ned_m_s[i] += acceleration[i] * dt
         e.acceleration_ned_m_s2[i] += weight * (acceleration[i] - e.acceleration_ned_m_s2[i])
         e.imu_integral[i] += (e.imu[i] + gyro_frd_rad_s[i]) * dt / 2

@@ -90,7 +90,7 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, screen: Screen, disp
     misfit = max(scale[ACCEL_ERROR], scale[GYRO_ERROR]) > _NOTABLE_SCALE or runaway.is_absurd(e)
     for i in range(ACCEL_BIAS, THESIS_STATES):
         biased |= e.x[i] ** 2 > _BIAS_SIGMAS**2 * e.tuning.variance[i] > 0
-    biased |= _lately(t, on.noise.stepping_until_t + _SILENCE_S)
+    biased |= _lately(t, on.noise.step.until_t + _SILENCE_S)
     explained = disputed or watch.gyro_suspect or _lately(t, max(screen.clipped_t, screen.frozen_t))
     refused = heard.clocks.ahead_s or heard.without_gravity
     expects_fixes = on.enabled & 1 and heard.received[_POSITION_KIND] > 0

@@ -22,7 +22,8 @@ from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import KNOWN, Ekf, attitude
 from navigation_ekf.core.ekf.layout import MOVING_STATES, POSITION, VELOCITY, YAW
 from navigation_ekf.core.geometry import earth
-from navigation_ekf.core.geometry.algebra import conjugate, product, rotation_of, sub, take
+from navigation_ekf.core.geometry.algebra import conjugate, norm, product, rotation_of, sub, take
+from navigation_ekf.core.noise import bias_step
 from navigation_ekf.core.noise.process import is_calm
 from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD
 from navigation_ekf.core.samples import Array
@@ -30,16 +31,22 @@ from navigation_ekf.core.structs import Flags, Struct, floats, several
 
 LANES = 4
 """At most three live; a fork is tried in the fourth."""
-RECEIVER = 15
+_OF_FIXES, _OF_VELOCITIES = 0b0011, 0b1100
+RECEIVER = _OF_FIXES | _OF_VELOCITIES
 """All its signals, as bits."""
 
 STEPPED_PRICE = 0.7 * PRICE
 """Of the story that leaves out nothing, but in which a bias of the IMU has stepped."""
-MARGIN = 8.0
+MARGIN = PRICE
 _FIRST_SUSPICION = 2.0  # of cost, since the onset
 _RETRY_S = 5.0
-_LEAD_S, _LONGEST_REPLAY_S = 1.0, 20.0
+_LEAD_S, _LONGEST_REPLAY_S = 1.0, 12.0
 _TENURE_PRICE, _TENURE_S = 4.5, 7.0
+_FAULT_LASTS_S = (
+    10.0  # the longer a sensor fits, the less likely is a fault, and in the end by this
+)
+_USUAL_M_S2 = 4.0  # a story in which the vehicle keeps accelerating is a tilt that is wrong
+_TROUBLE_S = 60.0
 
 AidStates = type("AidStates", (Struct,), {"__annotations__": {aid.name: aid.state for aid in AIDS}})
 """A field for each aid, by its name."""
@@ -59,10 +66,12 @@ class Book(Struct):
 
     primary: int
     live: Flags = several(np.uint8, LANES)
-    burden: Array = floats(LANES)  # the cost of another lane's fitting what this one leaves out
-    tenure_s: Array = floats(LANES)  # for how long that has been so
+    burden: Array = floats(LANES)  # the cost of acceleration, and of leaving out what others fit
+    tenure_s: Array = floats(LANES)  # for how long they have
     probation_t: Array = floats(LANES, first=-math.inf)  # when the lane was opened for that
     t: float
+    cost: float  # of the published lane
+    trouble: float  # the fading sum of its increments
     forked_t: float = -math.inf
     forked_cost: float
     convicted: int  # signals that no lane has a use for, as bits
@@ -117,8 +126,8 @@ def candidate(book: Book, lanes: Sequence[Lane], index: int) -> tuple[int, float
     signals, price, traced = h.together, h.price, _left_a_trace(on, signal)
     if whole:
         signals, price, traced = RECEIVER, 1.2 * PRICE, traced or _left_a_trace(on, VELOCITIES)
-    heard_t = min(h.t, on.health[VELOCITIES].t) if whole else h.t
-    if heard_t <= on.onset_t - FRESH_S or not h.measures & on.suspected:
+    both = on.suspects & _OF_FIXES and on.suspects & _OF_VELOCITIES
+    if h.t <= on.onset_t - FRESH_S or not h.measures & on.suspected or (whole and not both):
         return 0, 0.0
     for k in range(LANES):
         theirs = lanes[k].on.excluded
@@ -137,7 +146,11 @@ def exclude(
 ) -> None:
     """Begin a story. One that leaves out a compass may also give up the heading that it gave."""
     if not signals:
-        on.noise.stepping_until_t = suspected_t
+        bias_step.suppose(on.noise.step, on.ekf, suspected_t)
+    elif on.noise.step.open:
+        # This story is told in place of that one, and not on top of it.
+        on.noise.step.open, on.noise.step.until_t = False, -math.inf
+        price -= STEPPED_PRICE
     for signal in range(len(on.health)):
         if (signals & ~on.excluded) >> signal & 1:
             h = on.health[signal]
@@ -159,7 +172,7 @@ def on_probation(book: Book, lanes: Sequence[Lane]) -> int:
     if book.convicted and on.ekf.t - book.forked_t > _RETRY_S:
         for signal in range(len(on.health)):
             h = on.health[signal]
-            waited = on.ekf.t - book.forked_t > _LONGEST_REPLAY_S
+            waited = on.ekf.t - book.forked_t > 4 * _RETRY_S
             steady = h.stepped_t < on.ekf.t - FRESH_S
             if on.ekf.t - h.t < FRESH_S and not h.stale and (steady or waited):
                 signals |= book.convicted & 1 << signal
@@ -216,13 +229,13 @@ def _is_borne_out(lanes: Sequence[Lane], book: Book, k: int) -> bool:
 
 @kernel
 def prune(book: Book, lanes: Sequence[Lane]) -> None:
-    """Keep a slot free."""
-    dearest, count = book.primary, 0
+    """Keep a slot free. A story that still misfits will grow dearer, so that counts again."""
+    dearest, most, count = book.primary, -math.inf, 0
     for k in range(LANES):
         count += book.live[k]
-        dearer = dearest == book.primary or total(book, lanes, k) > total(book, lanes, dearest)
-        if book.live[k] and k != book.primary and dearer:
-            dearest = k
+        outlook = total(book, lanes, k) + lanes[k].on.cost - lanes[k].on.onset_cost
+        if book.live[k] and k != book.primary and outlook > most:
+            dearest, most = k, outlook
     if count == LANES:
         book.live[dearest] = False
 
@@ -235,13 +248,18 @@ def settle(book: Book, lanes: Sequence[Lane]) -> None:
     for k in range(LANES):
         if book.live[k] and lanes[k].on.excluded and _is_borne_out(lanes, book, k):
             book.tenure_s[k] += dt
-            book.burden[k] += _TENURE_PRICE * dt / (_TENURE_S + book.tenure_s[k])
+            per_s = _TENURE_PRICE / (_TENURE_S + book.tenure_s[k])
+            book.burden[k] += dt * max(per_s, 1 / _FAULT_LASTS_S)
+        acceleration = take(lanes[k].on.span.acceleration_ned_m_s2, 0)
+        book.burden[k] += dt * (norm(acceleration) / _USUAL_M_S2) ** 2 / 2
     for k in range(LANES):
         # A switch makes the pose jump, so it takes a clear lead.
         tried = t - book.probation_t[k] > _RETRY_S
         leads = total(book, lanes, k) < total(book, lanes, book.primary) - 0.5
         if book.live[k] and tried and leads:
             book.primary = k
+    cost = lanes[book.primary].on.cost
+    book.trouble, book.cost = book.trouble * (1 - dt / _TROUBLE_S) + cost - book.cost, cost
     ours, unused, book.disputed = lanes[book.primary].on, -1, 0
     for i in range(MOVING_STATES):
         book.cover[i] = 0.0

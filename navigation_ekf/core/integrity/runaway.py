@@ -22,7 +22,7 @@ BY_REQUEST, BY_CLOCK, BY_DIVERGENCE = range(3)
 _SUSPICION_S = 20.0
 _TUMBLING_RAD_S = 12.0
 _NOISIEST_GYRO_PSD = 5e-3**2  # some thirty times the density of a MEMS gyro
-_MOST_RECOVERIES = 12
+_MOST_TROUBLE = 35.0  # of the lanes' cost in a minute: more than any one fault explains
 _ABSURD_SIGMAS = 12.0
 
 
@@ -45,18 +45,22 @@ def is_absurd(e: Ekf) -> bool:
 
 
 @kernel
-def must_restart(watch: Watch, on: Fusion, heard: Heard, screen: Screen, stamp: float) -> bool:
+def must_restart(
+    watch: Watch, on: Fusion, trouble: float, heard: Heard, screen: Screen, stamp: float
+) -> bool:
     """Whether the estimate has run away, or the gyros have just been cleared of suspicion."""
     e, psd = on.ekf, screen.vibration_psd
     total = e.q[0] + e.x[0] + e.x[1] + e.x[2] + e.P[0, 0] + e.P[VELOCITY, VELOCITY] + e.P[YAW, YAW]
     lost = not math.isfinite(total) or abs(e.anchor.height_m) > 1e6
-    lost |= on.recoveries > _MOST_RECOVERIES
+    lost |= trouble > _MOST_TROUBLE
     # The filter started in free fall, and took 1 m/s² for 1 g.
     lost |= heard.accel_in_g and (heard.mean_accel > 7.0 or heard.without_gravity)
     lost |= heard.clocks.ahead_s != 0
     too_fast = heard.mean_gyro > (1.5 if lost else _TUMBLING_RAD_S)
     # A body in free fall may well spin.
-    too_fast &= heard.accel_in_g or heard.mean_accel > LEAST_FORCE_G * e.anchor.gravity_m_s2
+    too_fast &= (
+        heard.accel_in_g or norm(take(screen.last, 3)) > LEAST_FORCE_G * e.anchor.gravity_m_s2
+    )
     # No vibration turns all three gyros by more rad/s than it shakes by m/s².
     quiet = max(_NOISIEST_GYRO_PSD, 25 * max(vec(e.tuning.bench_psd)), 4 * max(take(psd, 3)))
     # With such gyros, gravity soon points sideways.

@@ -13,10 +13,16 @@ import math
 
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.estimate import Ekf
-from navigation_ekf.core.ekf.layout import ATTITUDE, LEVER_ARM, MOVING_STATES, STATES, VELOCITY
+from navigation_ekf.core.ekf.layout import (
+    ATTITUDE,
+    LEVER_ARM,
+    MOVING_STATES,
+    STATES,
+    THESIS_STATES,
+    VELOCITY,
+)
 from navigation_ekf.core.ekf.priors import (
     ACCEL_WHITE,
-    BOUNDED,
     FIX_ERROR,
     FIXED,
     GYRO_WHITE,
@@ -113,10 +119,9 @@ def step(monitor: Monitor, e: Ekf, dt: float, may_rise: bool, may_fall: bool) ->
         monitor.squares[source] += square
         monitor.variances[source] += removed[j]
         monitor.seen_sum[source] += monitor.seen[j]
-        if e.tuning.role[e.slot_of[j]] != BOUNDED:
+        if e.tuning.calibration[e.slot_of[j]] or MOVING_STATES <= j < THESIS_STATES:
             chance = _CHANCE_RATIO * max(monitor.strain, 1.0) * max(removed[j], monitor.seen[j])
-            excess = (square - chance) * may_rise
-            monitor.reopening_psd[j] = max(excess, 0.0) * 0.25
+            monitor.reopening_psd[j] = max(square - chance, 0.0) * may_rise / 4
         if ATTITUDE <= j < LEVER_ARM and removed[j] > 1e-9 * e.P[j, j]:
             strain, count = strain + min(square / removed[j], 25.0), count + 1
         corrections[j] *= monitor.fade[source]

@@ -13,7 +13,7 @@ from navigation_ekf.core.geometry.algebra import clamp
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
-_MEMORY_SAMPLES = 60
+_MEMORY_SAMPLES = 60.0
 _LARGEST_SQUARE = 12.0
 _NOISIEST = 1e4
 _DRIFT_SHARE = 0.03  # of S, by which a residual that is not fused may move from sample to sample
@@ -55,7 +55,7 @@ def step_squared(white: WhiteNoise, e: Ekf, first: int, stop: int) -> tuple[floa
 def learn(white: WhiteNoise, mean_square: float, share: float) -> None:
     """`share` is that of R in S: where the filter's drift hides the noise, a step says little."""
     white.samples += 1
-    weight = share / min(white.samples + 4, _MEMORY_SAMPLES)
+    weight = share / min(white.samples + 4.0, _MEMORY_SAMPLES)
     seen = min(mean_square, _LARGEST_SQUARE)
     white.ratio = clamp(white.ratio * (1 + weight * (seen - 1)), white.least_ratio, _NOISIEST)
 

@@ -19,7 +19,6 @@ from navigation_ekf.core.ekf.estimate import (
     planar_variance,
 )
 from navigation_ekf.core.ekf.layout import (
-    ACCEL_BIAS,
     ACCEL_SHORT,
     ATTITUDE,
     MOVING_STATES,
@@ -46,7 +45,8 @@ from navigation_ekf.core.geometry.algebra import (
     take,
     vec,
 )
-from navigation_ekf.core.noise import consistency
+from navigation_ekf.core.noise import bias_step, consistency
+from navigation_ekf.core.noise.bias_step import BiasStep
 from navigation_ekf.core.noise.consistency import Monitor
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
@@ -54,7 +54,7 @@ from navigation_ekf.core.structs import Struct, floats
 _GYRO_SHARE, _ACCEL_SHARE = 0.02, 0.1  # of the vibration's density, until more is known
 _MANOEUVRE_S = 6.0  # for which an acceleration keeps its direction
 _FADING_S = 2.0
-_STEPPING_PSD = 0.03, 1e-4  # of the accelerometers' and the gyros' bias
+_TIMING_S = 1e-6, 1e-5  # times the square of the rate, and of the acceleration
 _CALM_M_S2 = 0.3
 _EARTH_RATE_S = 100.0  # its unknown direction is an error that lasts
 _UNSEEN_M_S2 = 2.5  # at the start, a vehicle on the move is taken to be manoeuvring
@@ -69,9 +69,9 @@ class Noise(Struct):
     unseen_variance: Array = floats(6)  # of angle and velocity, from samples missing or spoilt
     gyro_suspect: bool
     at_rest: bool
-    stepping_until_t: float = -math.inf  # in this lane's story, a bias stepped before then
+    step: BiasStep
     floor_psd: float  # of the position, which keeps the fixes from being averaged without end
-    creep_psd: float  # likewise, for a vehicle that only seems to stand
+    coasted_t: float = -math.inf
     quick_velocity: complex
     slow_velocity: complex
     usual_acceleration: complex
@@ -91,7 +91,10 @@ def _follow_manoeuvres(noise: Noise, e: Ekf, span: Interval) -> None:
     fading = min(dt / _FADING_S, 1.0)
     # The IMU shows the onset at once; what it goes on showing may be no more than tilt.
     own = planar(vec(span.acceleration_ned_m_s2))
-    young = e.t - e.start_t < 1.0 or planar_variance(e, VELOCITY) > _UNSEEN_M_S2**2
+    noise.coasted_t = e.t if span.coasted else max(noise.coasted_t, e.start_t)
+    # Only at first, since the noise that this adds would keep the velocity unknown.
+    unknown = e.t - noise.coasted_t < _FADING_S and planar_variance(e, VELOCITY) > _UNSEEN_M_S2**2
+    young = e.t - e.start_t < 1.0 or unknown
     noise.usual_acceleration += (1.0 if young else fading) * (own - noise.usual_acceleration)
     seen = abs(own - noise.usual_acceleration * (e.heading == UNKNOWN))
     if young:
@@ -124,20 +127,21 @@ def _allow_for_rough_attitude(noise: Noise, e: Ekf, span: Interval) -> None:
         psd[ATTITUDE + i] += (
             e.anchor.earth_rate_ned_rad_s[0] ** 2 * _EARTH_RATE_S * (e.heading != KNOWN)
         )
-    psd[VELOCITY + 2] += g * g * noise.gyro_suspect
+    # Whichever way the tilt is off, less of gravity is cancelled.
+    psd[VELOCITY + 2] += g * g * (noise.gyro_suspect + planar_variance(e, ATTITUDE) ** 2)
 
 
 @kernel
 def _fill_white(noise: Noise, e: Ekf, span: Interval) -> None:
     monitor, vibration, dt = noise.monitor, noise.vibration_psd, span.duration_s
-    acceleration = vec(span.acceleration_ned_m_s2)
     for i in range(6):
         bench, first = e.tuning.bench_psd[i], 3 * (i // 3)
         mean = (vibration[first] + vibration[first + 1] + vibration[first + 2]) / 3
         shaken = (vibration[i] + mean) / 2
         source = GYRO_WHITE if i < 3 else VERTICAL_WHITE if i == 5 else ACCEL_WHITE
-        added = (_GYRO_SHARE if i < 3 else _ACCEL_SHARE) * shaken + 0.1 * bench
-        added += dot(acceleration, acceleration) * (i >= 3) * 1e-5
+        added = (_GYRO_SHARE if i < 3 else _ACCEL_SHARE) * shaken + _ACCEL_SHARE * bench
+        motion = vec(span.rate_frd_rad_s) if i < 3 else vec(span.acceleration_ned_m_s2)
+        added += _TIMING_S[i // 3] * dot(motion, motion)
         added *= monitor.scale[source] * e.tuning.adaptive
         monitor.share[source] = added / (added + bench)
         noise.q.white_psd[i] = bench + added + noise.unseen_variance[i] / dt
@@ -156,7 +160,7 @@ def fill_densities(noise: Noise, e: Ekf, span: Interval) -> None:
     consistency.step(monitor, e, dt, learns, not (noise.at_rest or hidden or rough))
     _fill_white(noise, e, span)
     for j in range(MOVING_STATES):
-        q.state_psd[j], q.keep[j] = (noise.floor_psd + noise.creep_psd) * (j < VELOCITY), 1.0
+        q.state_psd[j], q.keep[j] = noise.floor_psd * (j < VELOCITY), 1.0
     for j in range(MOVING_STATES, e.states):
         slot = e.slot_of[j]
         source, decay = tuning.source[slot], tuning.decay_per_s[slot]
@@ -168,6 +172,5 @@ def fill_densities(noise: Noise, e: Ekf, span: Interval) -> None:
             scale *= 0.1
         q.state_psd[j] = tuning.walk_psd[slot] * scale + monitor.reopening_psd[j]
         q.keep[j] = 1 / (1 + decay * dt)
-    for i in range(6 * (e.t < noise.stepping_until_t)):
-        q.state_psd[ACCEL_BIAS + i] += _STEPPING_PSD[i // 3]
+    bias_step.add_noise(noise.step, e.t, q.state_psd)
     _allow_for_rough_attitude(noise, e, span)

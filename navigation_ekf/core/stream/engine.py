@@ -68,6 +68,7 @@ def _restart(f: Filter, words: Array, cause: int, t: float) -> None:
     for k in range(LANES):
         book.live[k], book.burden[k], line.snapshot_count[k] = k == book.primary, 0.0, 0
     book.convicted, book.forked_t, f.lanes[book.primary].next_imu = 0, -math.inf, line.imu_count
+    book.cost = book.trouble = 0.0
     line.first_entry, line.rewind_to_t, line.lag_s = line.entry_count, math.inf, 0.0
     line.lane_t = line.logged_t = f.output.stamp = -math.inf
     f.output.running, f.output.placed, f.output.mode, f.output.resets = False, False, 0, 0
@@ -117,7 +118,9 @@ def _take_row(
         forking.advance(f, words, snapshots, horizon_t)
         lane = f.lanes[book.primary]
         on, source, target = lane.on, words[book.primary, _MOTION_WORD:], all_words[_NOW_WORD:]
-        if on.ekf.running and runaway.must_restart(f.watch, on, f.intake.heard, f.screen, stamp):
+        if on.ekf.running and runaway.must_restart(
+            f.watch, on, book.trouble, f.intake.heard, f.screen, stamp
+        ):
             _restart(f, words, BY_DIVERGENCE, stamp)
         output.refresh(out, on, book.cover, line.in_order)
         if out.running:

@@ -27,7 +27,7 @@ def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[i
     book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
     signals, price = lanes.candidate(book, f.lanes, index)
     saving = on.cost - on.onset_cost + on.noise_cost * (not signals)
-    worth = saving > 1 and 0 < price < saving + lanes.MARGIN - 1
+    worth = saving > 1.5 and 0 < price < saving + lanes.MARGIN - 1
     count = timeline.snapshot_before(line, book.primary, lanes.onset_t(on), True) if worth else -1
     if count < 0:
         return -1, 0.0

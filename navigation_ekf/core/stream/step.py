@@ -10,7 +10,7 @@ from navigation_ekf.core.ekf.estimate import UNKNOWN, is_settled
 from navigation_ekf.core.ekf.layout import POSITION, VELOCITY
 from navigation_ekf.core.geometry.algebra import dot, norm, planar, put, take, vec
 from navigation_ekf.core.integrity.screening import READINGS, SUSPECT, UNSEEN, VIBRATION
-from navigation_ekf.core.noise import process
+from navigation_ekf.core.noise import bias_step, process
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.stream import dispatch, records, starting, timeline
 from navigation_ekf.core.stream.memory import Filter
@@ -44,10 +44,11 @@ def _step_covariance(on: Fusion, sample: Array, tape: Tape) -> None:
 @kernel
 def _review(on: Fusion) -> None:
     e = on.ekf
+    bias_step.narrow_down(on.noise.step, e)
     gate.charge(on, on.span.duration_s)
     on.since_pose_m += planar(take(e.x, VELOCITY)) * on.span.duration_s
     overruled = on.heading.overruled
-    heading.review(on.heading, e, on.noise, on.cost - on.onset_cost > 1)
+    heading.review(on.heading, e, on.noise, on.cost - on.onset_cost > 1, on.span.duration_s)
     if on.heading.overruled > overruled:
         on.cost += gate.RECOVERY_PRICE
     if norm(take(e.x, POSITION)) > e.anchor.reach_m:

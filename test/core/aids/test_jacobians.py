@@ -47,6 +47,12 @@ class Case(NamedTuple):
     """A mounting is linearised at the velocity of the IMU, without the swing about it."""
 
 
+def wheel_model(own, e):
+    """The scale's Jacobian is the measured speed, so the wheels must read the true one."""
+    swing = np.cross(e.held.rate_frd_rad_s, -e.tuning.imu_position_frd_m)
+    wheel.model(own["wheel"], e, *(e.held.velocity_ned_m_s @ e.held.c + swing)[:2], 0.0)
+
+
 def twist_model(own, e):
     mounting = own["twist"].mounting
     predicted = body.velocity_frd(e, tuple(mounting.position_frd_m), tuple(e.rate_frd_rad_s), 0.0)
@@ -70,7 +76,7 @@ CASES = {
     ),
     "euler": Case(lambda _, e: euler.model(e, (0.4, -0.5, -1.0))),
     "standstill": Case(lambda _, e: standstill.rate_model(e, GYRO), ("gyro_matrix",)),
-    "wheel": Case(lambda own, e: wheel.model(own["wheel"], e, 3.0, 1.0, 0.0), ("gyro_matrix",)),
+    "wheel": Case(wheel_model, ("gyro_matrix",)),
     "baro": Case(lambda own, e: baro.model(own["baro"], e, 650.0, 0.0)),
     "airspeed": Case(lambda own, e: airspeed.model(own["airspeed"], e, 18.0, 0.0)),
     "twist": Case(twist_model, ("gyro_matrix",), limit=0.1),

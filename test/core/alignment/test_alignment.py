@@ -39,11 +39,9 @@ def test_the_mounting_is_applied(seed):
 @pytest.mark.parametrize(
     "path", [scenarios.fixed_wing(), scenarios.car(rest_s=-20)], ids=str.split("plane car")
 )
-def test_it_starts_under_way(path, sensors, velocity, seed, request):
+def test_it_starts_under_way(path, sensors, velocity, seed):
     outcome = navigate(simulate(path, 70, gnss=Gnss(velocity=velocity), seed=seed, **sensors))
     outcome.assert_honest()
-    if "plane-no mag-False" in request.node.name:
-        request.applymarker(pytest.mark.xfail(reason="on fixes alone a plane settles in a minute"))
     outcome.assert_on_track(35)
 
 

@@ -27,6 +27,8 @@ def coast(e, duration_s, samples):
 def after_an_interval(duration_s, samples=10):
     """The filter before it, and the lane after it."""
     on = moving_lane({"lever_arm": [-0.7, 0.4, 1.1]}).on
+    on.ekf.rate_frd_rad_s[:] -= on.ekf.anchor.earth_rate_ned_rad_s @ on.ekf.c
+    on.ekf.held.rate_frd_rad_s[:] = on.ekf.rate_frd_rad_s  # as the strapdown gives it
     before = on.ekf.copy()
     on.span.acceleration_ned_m_s2[:] = 5.0  # as if it had long stood clear of the noise
     linearisation.close(on.span, coast(on.ekf, duration_s, samples), np.zeros(6), True)

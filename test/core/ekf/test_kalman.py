@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 from navigation_ekf.core.ekf import kalman, resets
 from navigation_ekf.core.ekf.estimate import UNKNOWN
 from navigation_ekf.core.ekf.layout import DELAY, STATES, VELOCITY
-from navigation_ekf.core.ekf.priors import CALIBRATION
 
 VARIANCE = np.array([2e-4, 5e-4, 1e-3])
 RESIDUAL = np.array([0.03, -0.02, 0.05])
@@ -55,7 +54,7 @@ def test_rows_that_are_left_out_count_for_nothing(first, stop, kept):
 def test_with_no_heading_the_calibrations_are_only_considered():
     e, h = measured(5)
     e.heading, gain = UNKNOWN, optimal_gain(e.P, h, VARIANCE)
-    gain[e.tuning.role == CALIBRATION] = 0.0
+    gain[e.tuning.calibration > 0] = 0.0
     assert not gain[BLOCKS["lever_arm"]].any()
     assert_update_has(e, gain, h, slice(3))
 
