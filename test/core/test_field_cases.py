@@ -17,6 +17,7 @@ def field(shared):
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(shared / "field")
         modules = [importlib.import_module(name) for name in ("cases", "judge", "vehicles")]
+        importlib.import_module("more_cases")
     return SimpleNamespace(**{k: v for module in modules for k, v in vars(module).items()})
 
 
@@ -31,6 +32,14 @@ BEYOND_THEIR_LIMITS = {
     "velocity_up_down_reversed",
     "carried_on_trailer",
     "rotor_aliasing",
+    "wind_shifts_without_fixes",
+    "static_hold_walking_pace",
+    "motors_shift_the_bias",
+    "yaw_gyro_reversed",
+    "gyros_zeroed_in_a_turn",
+    "antennas_crooked",
+    "gyro_glitch_with_antennas",
+    "gyros_filtered",
 }
 """The cases that do not pass yet."""
 
@@ -39,6 +48,10 @@ def test_every_other_case_passes(field):
     results = {name: field.judge(make()) for name, make in field.CASES.items()}
     failed = {name: result for name, result in results.items() if result[0]}
     assert {name: failed[name] for name in failed.keys() - BEYOND_THEIR_LIMITS} == {}
+
+
+def test_crooked_antennas_stay_in_doubt_until_motion_overrules_them(field):
+    assert_passes(field, field.CASES["antennas_crooked"]().recording, 70, yaw=3, honest_from=16)
 
 
 def town_car(field):

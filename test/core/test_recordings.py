@@ -29,6 +29,14 @@ def test_untuned_it_drifts_less_than_tuned_peers(scores, mean, worst):
     assert max(ratios) <= worst
 
 
+def test_float_fixes_among_buildings_do_not_lock_out_the_fixed_ones(scores):
+    assert scores["car_tokyo"]["drift_rms"] < BEST_PEER_M["car_tokyo"]
+
+
+def test_wheels_help_a_robot_whose_imu_is_noisy(shared):
+    assert score("rover_husky", ["wheel"])["drift_rms"] < 0.9 * score("rover_husky")["drift_rms"]
+
+
 def test_it_knows_how_far_it_has_drifted(scores):
     assert min(figures["inside"] for figures in scores.values()) >= 0.95
     for name in ("car_rtk", "plane_thor", "plane_x8", "quad_hover", "quad_3dr"):

@@ -86,3 +86,11 @@ def test_fixes_that_come_back_far_off_after_a_crash_are_within_the_sigma(shared)
         e = estimates[np.searchsorted(estimates.t, t)]
         miss_m = pymap3d.geodetic2ned(*place, e.lat_rad, e.lon_rad, e.height_m, deg=False)
         assert np.hypot(*miss_m[:2]) < 3 * np.hypot(*e.sigma_position_ned_m[:2])
+
+
+def test_a_body_that_spins_in_free_fall_has_no_gyros_in_degrees(shared, caplog):
+    log = read_recording(shared / "data/misread/fast_spin")
+    navigator = Navigator(log.settings)
+    navigator.run(log.samples)
+    assert "gyro_unit" not in navigator.status().warnings
+    assert "degrees" not in caplog.text

@@ -86,7 +86,8 @@ def test_a_lasting_shift_of_15_m_is_followed(velocity, seed):
 def test_ten_minutes_without_gnss(velocity, seed):
     gnss = Gnss(velocity=velocity, outages_s=((60, 660),))
     run = simulate("car", 700, imu=Imu(rate_hz=50), gnss=gnss, seed=seed)
-    outcome = navigate(run, vehicle="any")
+    # The doubt about a delay is worth half a metre at this speed, and would hide the recovery.
+    outcome = navigate(run, vehicle="any", gnss__delay_sigma=0)
     lost = outcome.between(63, 660)
     assert (lost.mode == Mode.DEAD_RECKONING).all()
     assert (np.diff(lost.sigma_position_ned_m[::500, 0]) > 0).all()
@@ -94,5 +95,5 @@ def test_ten_minutes_without_gnss(velocity, seed):
     assert outcome.status.aids["position"].rejected == 0
     assert (outcome.between(660.2).mode != Mode.DEAD_RECKONING).all()
     assert (outcome.between(670).mode == Mode.NAVIGATING).all()
-    assert outcome.worst(661)[0] < 0.3
+    assert outcome.worst(661)[0] < 0.2
     outcome.assert_on_track(670)
