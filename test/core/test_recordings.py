@@ -74,7 +74,7 @@ def test_the_smoother_cuts_the_error_in_mid_outage_to_a_third(recordings):
 
 @pytest.mark.parametrize("name", ["plane_thor", "plane_x8", "quad_hover"])
 def test_the_smoother_beats_the_filter_on_wandering_fixes_too(recordings, name):
-    forward_m, smoothed_m = mid_outage_rms_m(recordings[name].samples, recordings[name].settings, 2)
+    forward_m, smoothed_m = mid_outage_rms_m(recordings[name].samples, recordings[name].settings, 6)
     assert smoothed_m < forward_m
 
 

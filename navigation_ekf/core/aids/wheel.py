@@ -21,7 +21,7 @@ from navigation_ekf.core.aids.declaration import (
 from navigation_ekf.core.aids.fusion import DIRECTION, MOTION, Fusion
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import kalman, resets
-from navigation_ekf.core.ekf.estimate import Ekf, Mark, means_since, since_s, true_rate
+from navigation_ekf.core.ekf.estimate import OWN_FRAME, Ekf, Mark, means_since, since_s, true_rate
 from navigation_ekf.core.ekf.layout import GYRO_BIAS, GYRO_SHORT, VELOCITY
 from navigation_ekf.core.ekf.priors import Priors
 from navigation_ekf.core.geometry.algebra import ZERO, scale, unit, vec
@@ -69,7 +69,9 @@ def model(own: Wheel, e: Ekf, ahead_m_s: float, right_m_s: float, age_s: float) 
         body.velocity_jacobian(e, i, scale(unit(i), gain), ZERO)
         if abs(measured - own.held_m_s[i]) > _CLEAR_M_S or measured == 0:
             own.held_m_s[i] = measured
-        m.H[i, state + _SCALE] = own.held_m_s[i] / gain
+        # Where no fix has shown it, only the estimate itself keeps the scale unobservable.
+        speed_m_s = u[i] * (measured != 0) if e.heading == OWN_FRAME else own.held_m_s[i] / gain
+        m.H[i, state + _SCALE] = speed_m_s
         m.H[i, state + _DELAY] = -gain * speeding_up[i]
 
 
