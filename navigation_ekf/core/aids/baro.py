@@ -1,8 +1,8 @@
 """A barometer: y = h + b + s (h - h0) + k q, with y the height of the standard atmosphere.
 
-The offset b drifts with the weather; the scale s is that of the air's temperature; k is the share
-of the dynamic pressure q that reaches the port. A step in pressure, as from a door or a rotor's
-wash, reopens b.
+The offset b drifts with the weather, and faster in fast flight; the scale s is that of the air's
+temperature; k is the share of the dynamic pressure q that reaches the port. A step in pressure, as
+from a door or a rotor's wash, reopens b.
 """
 
 import math
@@ -73,6 +73,8 @@ def fuse(own: Baro, on: Fusion, values: Array) -> None:
     model(own, e, _LAPSE_M * (1 - (values[0] / _SEA_LEVEL_PA) ** _EXPONENT), on.age_s)
     state = int(e.state_of[own.slot])
     by_wind = (_DYNAMIC_SHARE * m.H[0, state + _PORT]) ** 2
+    # The port's error changes with the angle of attack, and so lasts through a manoeuvre.
+    e.tuning.walk_psd[own.slot] = _OFFSET_WALK_M**2 + 4 * by_wind
     m.variance[0] = own.variance_m2 * gate.noise_ratio(on, 0) + by_wind
     gate.fuse(on, 0, 3, (state + _OFFSET, 1))
 
