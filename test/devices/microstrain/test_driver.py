@@ -74,12 +74,16 @@ def test_bursts_and_the_wrap_of_the_counter_do_not_show(make_rig, connect, devic
 
 
 @pytest.mark.parametrize("protocol", ["gx1", "mip"])
-def test_a_loss_of_power_behind_the_adapter_is_mended_and_counted(make_rig, connect, protocol):
+def test_a_loss_of_power_behind_the_adapter_is_mended_and_counted(
+    make_rig, connect, protocol, caplog
+):
     rig = make_rig(protocol=protocol)
     driver, out = connect(rig)
     wait_for(lambda: out.imu)
     rig.power_cycle("imu")
-    assert says(driver, "nothing arrives").level == "error"
+    # The driver can be back before a poll of its report has seen the error.
+    wait_for(lambda: "nothing arrives" in caplog.text)
+    assert {r.levelname for r in caplog.records if "nothing arrives" in r.message} == {"ERROR"}
     count = len(out.imu)
     wait_for(lambda: len(out.imu) > count + 50)
     driver.stop()
