@@ -124,11 +124,19 @@ def test_a_robots_day(graph, neighbours, tmp_path):
     filtered, trees = bench.listen(Odometry, "odometry/filtered"), bench.listen(TFMessage, "/tf")
     statuses = bench.listen(FilterStatus, "filter/status")
 
+    def begin(start_s):
+        """The first second goes alone, since of a longer burst only the end may be answered."""
+
+        def map_links():
+            links = (link for tree in trees for link in tree.transforms)
+            return since([link for link in links if link.header.frame_id == "map"], start_s)
+
+        bench.send(between(timed, start_s, start_s + 1))
+        graph.wait_for(map_links, "map→odom within the first second")
+        bench.send(between(timed, start_s + 1, start_s + 3))
+
     def check(start_s, end_s, with_a_source_from_s):
         graph.wait_for(lambda: since(filtered[-1:], end_s - 0.05), "odom")
-        links = (link for tree in trees for link in tree.transforms)
-        first = since([link for link in links if link.header.frame_id == "map"], start_s)[0]
-        assert seconds(first) < START_S + start_s + 1
         step_m, step_rad = largest_false_steps(run, since(filtered, start_s))
         assert (step_m < 0.02, step_rad < 0.005) == (True, True), (step_m, step_rad)
         t = np.array([seconds(m) for m in bench.odometry])
@@ -149,7 +157,7 @@ def test_a_robots_day(graph, neighbours, tmp_path):
     clicked = planar_pose(run, START_S, (0.3, -0.2, 0.15), 0.5, 0.26)
     bench.publisher(PoseWithCovarianceStamped, "initialpose", 10).publish(clicked)
     graph.wait_for(lambda: "the pose is set" in bench.process.output(), "the pose")
-    bench.send(between(timed, 0, 3))
+    begin(0)
     assert mode_at(3) == FilterStatus.DEAD_RECKONING
     bench.send(between(timed, 3, 30))
     assert mode_at(30) == FilterStatus.NAVIGATING
@@ -168,7 +176,7 @@ def test_a_robots_day(graph, neighbours, tmp_path):
     origin = values(bench.health("frames"))["origin"]
 
     bench.restart(signal.SIGKILL)
-    bench.send(between(timed, 156, 159))
+    begin(156)
     assert mode_at(159) == FilterStatus.DEAD_RECKONING
     bench.send(between(timed, 159, 178))
     assert mode_at(178) == FilterStatus.NAVIGATING
