@@ -16,7 +16,6 @@ from navigation_ekf.recordings.autopilots.common import Topics
 from navigation_ekf.recordings.recording import Found, Request
 
 _FILE_HEADER_BYTES = 16
-_MOST_STEPS_BACK = 1000
 
 
 def read_ulog(request: Request) -> Found:
@@ -28,22 +27,20 @@ def read_ulog(request: Request) -> Found:
     return px4.sensors_of(request, [_topics(log) for log in logs], logs[0].initial_parameters)
 
 
-class _EndingFile(io.BufferedReader):
-    """At a damaged header, pyulog can step back from the end of the file for ever."""
+class _File(io.BufferedReader):
+    """pyulog steps back by the size that it asked for, and so loops for ever after a short read."""
 
-    steps_back = 0
-
-    def seek(self, offset: int, whence: int = 0, /) -> int:
-        self.steps_back += whence == io.SEEK_CUR and offset < 0 and not self.peek(1)
-        if self.steps_back > _MOST_STEPS_BACK:
-            raise EOFError("a message reaches beyond the end")
-        return super().seek(offset, whence)
+    def read(self, size: int | None = -1, /) -> bytes:
+        data = super().read(size)
+        if size and len(data) < size:
+            self.seek(size - len(data), io.SEEK_CUR)
+        return data
 
 
 def _parse(path: Path) -> ULog:
     try:
         # pyulog prints about damage, and meets it with exceptions of many kinds.
-        with contextlib.redirect_stdout(io.StringIO()), _EndingFile(io.FileIO(path)) as file:
+        with contextlib.redirect_stdout(io.StringIO()), _File(io.FileIO(path)) as file:
             return ULog(file, [*px4.WANTED, *px4.ESTIMATE])
     except Exception as error:
         raise InputError(f"{path}: a damaged ULog, or cut off before its data: {error}") from None
