@@ -187,6 +187,8 @@ def _of_receiver(parameters: Mapping[str, float], topic: str, name: str) -> floa
 def _places(sources: Mapping[str, str], parameters: Mapping[str, float]) -> dict[str, Any]:
     imu, gps = _number(sources.get("imu", "")), sources.get("fix", "")
     values = common.place("lever_arm", [_of_receiver(parameters, gps, f"POS_{a}") for a in "XYZ"])
+    # The board's roll and pitch on the vehicle. ATT has them taken out, and IMU has not.
+    values |= common.place("imu.rotation", [parameters.get(f"AHRS_TRIM_{a}", 0) for a in "XYZ"])
     for name, start in (("imu", f"INS_POS{imu}"), ("odometry", "VISO_POS")):
         offset = [parameters.get(f"{start}_{axis}", 0) for axis in "XYZ"]
         values |= common.place(f"{name}.position", offset) if name in sources else {}

@@ -86,9 +86,9 @@ def from_sea_level(request: Request, found: Found, geoid_m: float | None = None)
         found.datum = f"above sea level; --set gnss.geoid_height={value} puts them on the ellipsoid"
 
 
-def place(name: str, frd_m: Sequence[float]) -> dict[str, Any]:
-    """A setting in ROS axes, unless the place is the origin."""
-    forward, right, down = map(float, frd_m)
+def place(name: str, frd: Sequence[float]) -> dict[str, Any]:
+    """A setting in ROS axes, from a place or its angles about those axes, unless all are zero."""
+    forward, right, down = map(float, frd)
     return {name: (forward, 0.0 - right, 0.0 - down)} if forward or right or down else {}
 
 

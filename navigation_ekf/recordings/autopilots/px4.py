@@ -45,8 +45,7 @@ def sensors_of(request: Request, files: Sequence[Topics], parameters: Mapping[st
         common.from_sea_level(request, found)
     there = ", ".join(dict.fromkeys(name for topics in files for name in topics)) or "none"
     found.way_on = f"of the topics {', '.join(WANTED)}, the log has {there}"
-    fixes = found.streams.get("fix", np.empty((0, 4)))
-    position = functools.partial(_position, request.settings["gnss.geoid_height"] or 0.0, fixes)
+    position = functools.partial(_position, fix, request.settings["gnss.geoid_height"] or 0.0)
     readers: dict[str, common.Reader] = {ESTIMATE[0]: position, ESTIMATE[1]: _attitude}
     found.own_estimate = common.own_estimate("PX4's estimate", files, readers)
     return found
@@ -80,12 +79,14 @@ def _ellipsoidal_m(columns: Columns) -> Array:
     return columns.get("altitude_ellipsoid_m", old_m)
 
 
-def _fix(columns: Columns) -> Array:
+def _place(columns: Columns) -> list[Array]:
     if "latitude_deg" in columns:
-        place = [columns[name] for name in ("latitude_deg", "longitude_deg", "altitude_msl_m")]
-    else:
-        place = [columns["lat"] / 1e7, columns["lon"] / 1e7, columns["alt"] / 1e3]
-    lat_deg, lon_deg, sea_level_m = place
+        return [columns[name] for name in ("latitude_deg", "longitude_deg", "altitude_msl_m")]
+    return [columns["lat"] / 1e7, columns["lon"] / 1e7, columns["alt"] / 1e3]
+
+
+def _fix(columns: Columns) -> Array:
+    lat_deg, lon_deg, sea_level_m = _place(columns)
     height_m = _ellipsoidal_m(columns) if _ellipsoidal_m(columns).any() else sea_level_m
     lat_deg = np.where(columns["fix_type"] >= FIX_3D, lat_deg, np.nan)
     sigmas = columns["eph"], columns["eph"], columns["epv"]
@@ -140,20 +141,15 @@ def _fresh(columns: Columns, sensor: str, values: Array) -> Array:
     return np.column_stack([t, values])[fresh]
 
 
-def _position(geoid_m: float, fixes: Array, c: Columns) -> Array:
-    """Of the estimate's two heights, the one in the datum of the fixes."""
-    heights_m = c["alt"] + geoid_m, c.get("alt_ellipsoid", c["alt"])
-    height_m = min(heights_m, key=lambda own_m: abs(_median(own_m) - _median(fixes[:, 3])))
-    return np.column_stack([_stamps(c), *np.radians([c["lat"], c["lon"]]), height_m])
+def _position(fix: Columns, geoid_m: float, c: Columns) -> Array:
+    """The estimate is above sea level, and is brought into the datum of the fixes."""
+    if (has_both := (_ellipsoidal_m(fix) != 0) & (fix.get("fix_type", 0) >= FIX_3D)).any():
+        geoid_m = np.median((_ellipsoidal_m(fix) - _place(fix)[2])[has_both])
+    return np.column_stack([_stamps(c), *np.radians([c["lat"], c["lon"]]), c["alt"] + geoid_m])
 
 
 def _attitude(columns: Columns) -> Array:
     return np.column_stack([_stamps(columns), *rpy_rad(*(columns[f"q[{n}]"] for n in range(4)))])
-
-
-def _median(values: Array) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if len(known) else 1e9
 
 
 ESTIMATE = ("vehicle_global_position", "vehicle_attitude")

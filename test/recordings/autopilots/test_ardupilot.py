@@ -5,6 +5,7 @@ import pytest
 from recordings.dataflash_maker import NEW, OLD, binary, new_records, old_records, text
 from scipy.signal import butter, lfilter
 
+from navigation_ekf.core.geometry.frames import c_frd_from_urdf
 from navigation_ekf.core.geometry.magnetic import earth_field_ned_t
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
@@ -149,3 +150,15 @@ def test_a_real_log(shared):
     assert np.linalg.norm(mag[0, 1:]) == pytest.approx(np.linalg.norm(field_t), rel=0.15)
     assert recording.warnings == ()
     assert "gnss.geoid_height=-38." in recording.notes[-1]  # its first AEl is -23.68 m
+
+
+def test_the_boards_trim_brings_gravity_to_the_attitude_that_the_autopilot_logged(shared):
+    recording = read_recording(shared / "data/logs/ardupilot.bin")
+    imu, attitudes = recording.samples.of(Kind.IMU), recording.own_estimate.attitudes
+    # The board is pitched by 7°. The vehicle is moved about gently for the first 20 s.
+    end_t = imu[0, 0] + 20
+    force = imu[imu[:, 0] < end_t, 4:].mean(axis=0)
+    forward, right, down = c_frd_from_urdf(recording.settings["imu.rotation"]) @ force
+    tilt_rad = np.arctan2(-right, -down), np.arctan2(forward, np.hypot(right, down))
+    logged_rad = attitudes[attitudes[:, 0] < end_t, 1:3].mean(axis=0)
+    np.testing.assert_allclose(tilt_rad, logged_rad, atol=np.radians(1))

@@ -208,3 +208,21 @@ def test_an_airspeed_that_the_logger_has_thinned_out_gives_way(shared):
 def test_an_airspeed_that_the_autopilot_made_up_is_no_measurement(tmp_path):
     made_up = STAMPS | {"indicated_airspeed_m_s": 20, "selected_airspeed_index": 0}
     assert not read_recording(log_of(tmp_path / "a.ulg", {"airspeed_validated": made_up})).sources
+
+
+def test_a_definition_that_reaches_beyond_the_end_is_damage_and_no_endless_loop(tmp_path):
+    path = tmp_path / "endless.ulg"
+    path.write_bytes(b"ULog\1\x125\0\0\0\0\0FMT, \0\x00129, 0, PARM, Nf,  Status,\0\0\xd4\0\x9c")
+    recording = read_recording(path)
+    assert not len(recording.samples)
+    assert "has damaged parts" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(("ellipsoid_m", "expected_m"), [(50, 52), (0, 7)])
+def test_the_autopilots_own_height_is_in_the_datum_of_the_fixes(tmp_path, ellipsoid_m, expected_m):
+    topics = {
+        "vehicle_gps_position": STAMPS | RECEIVER | QUALITY | {"altitude_ellipsoid_m": ellipsoid_m},
+        "vehicle_global_position": STAMPS | {"lat": 45, "lon": 90, "alt": 7},
+    }
+    estimate = read_recording(log_of(tmp_path / "a.ulg", topics)).own_estimate
+    assert estimate.positions[:, 3].tolist() == [expected_m] * 2
