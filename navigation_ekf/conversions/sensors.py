@@ -239,7 +239,10 @@ _POSES = ("geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/Pose
 COMPASS_NUMBERS = ("std_msgs/msg/Float64", "std_msgs/msg/Float32")
 _NED, _FRD = ("north", "east", "down"), ("forward", "right", "down")
 _GYROS = "gyro gyr gyroscope omega angular_velocity ang_vel angular_rate rotation_rate"
-_ACCELEROMETERS = "accel acc accelerometer acceleration linear_acceleration total_acceleration"
+_ACCELEROMETERS = (
+    "accel acc accelerometer acceleration total_acceleration "
+    "linear_acceleration linear_accelerometer user_acceleration"
+)
 _MAGNETOMETERS = "mag magn magnetometer magnetic_field compass"
 _PITOT = "airspeed|pitot|diff"
 _LEVEL_SIGMA = ("eph", "h_acc", "horizontal_accuracy", "accuracy")

@@ -39,6 +39,7 @@ _ENDINGS = {
     _ULOG: (".ulg",),
     _ARDUPILOT: (".bin", ".log"),
 }
+_TEXTS = (".txt", ".txt.gz")
 _DEFINITION = re.compile(r"^FMT\s*[,;\t]\s*\d+\s*[,;\t]", re.MULTILINE | re.IGNORECASE)
 
 
@@ -122,7 +123,7 @@ def _input(path: Path) -> tuple[str, Path]:
         return _BAG, path
     if not start:
         raise InputError(f"{path}: the file is empty")
-    if is_packed(path) and path.name.lower().endswith((*_ENDINGS[_TABLES], ".txt.gz")):
+    if is_packed(path) and path.name.lower().endswith((*_ENDINGS[_TABLES], *_TEXTS)):
         return _TABLES, path
     if start.startswith(b"\x1f\x8b") or is_packed(path):
         raise InputError(f"{path}: an archive that is no .csv.gz; unpack it")
@@ -139,7 +140,7 @@ def _folder(folder: Path) -> tuple[str, Path]:
     logs = files[_ULOG] + files[_ARDUPILOT]
     if len(logs) == 1 and not files[_TABLES]:
         return _input(logs[0])
-    if files[_TABLES] or (not logs and any(path.suffix.lower() == ".txt" for path in entries)):
+    if files[_TABLES] or (not logs and any(p.name.lower().endswith(_TEXTS) for p in entries)):
         return _TABLES, folder
     names = ", ".join(path.name + "/" * path.is_dir() for path in sorted(folder.glob("[!.]*")))
     if names == "metadata.yaml":

@@ -8,6 +8,9 @@ from navigation_ekf.conversions.fixes import track_m, usable_fixes
 from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.samples import Array, Kind, Samples
 
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+
+_LATEST_S = 1e11
 _UNUSED_S = 10.0
 """Recorders do not start and stop their sensors together."""
 _NULL_ISLAND_DEG = 0.05
@@ -19,6 +22,31 @@ def some_finite(rows: Array) -> Array:
     """Up to 10,000 of the rows, spread over all, that have only values fit for arithmetic."""
     some = rows[:: len(rows) // 10_000 + 1]
     return some[(np.abs(some) < 1e30).all(axis=1)]
+
+
+def time_unit(t: Array, imu_t: Array | None, *, is_imu: bool) -> str:
+    """The unit in which the stamps lie within the IMU's time, or else have a sensor's pace."""
+    if not len(t := t[np.abs(t) < 1e30]):
+        return "s"
+    middle, steps = t[len(t) // 2], np.abs(np.diff(t[:1000]))
+    step = np.median(steps[steps > 0]) if np.count_nonzero(steps) >= 10 else 0.0
+    if step == 1 and steps.mean() < 0.2:  # whole seconds, each on many rows
+        step = 0.0
+    longest_s = (1.0, 0.25) if is_imu else (20.0, 20.0)
+    likely = [unit for unit, factor in TIME_UNITS.items() if _within(t, factor, imu_t)] + [
+        unit
+        for unit, factor in TIME_UNITS.items()
+        if step * factor < longest_s[unit != "s"] and abs(middle) * factor < _LATEST_S
+    ]
+    return likely[0] if likely else "s"
+
+
+def _within(t: Array, factor: float, imu_t: Array | None) -> bool:
+    """It must fill some of that time: any count fits an IMU that starts at zero in a tiny unit."""
+    if imu_t is None or not len(imu_t := imu_t[np.abs(imu_t) < 1e30]):
+        return False
+    fills = factor == 1 or np.ptp(t) * factor > 0.01 * np.ptp(imu_t)
+    return bool(fills and imu_t.min() <= t[len(t) // 2] * factor <= imu_t.max())
 
 
 def in_radians(lat_lon: Array) -> bool:

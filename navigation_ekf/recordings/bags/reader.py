@@ -15,12 +15,12 @@ from navigation_ekf.conversions.sensors import MOUNTS, SENSORS
 from navigation_ekf.conversions.siblings import correct_siblings
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
+from navigation_ekf.recordings import plausibility
 from navigation_ekf.recordings.bags.choice import choose
 from navigation_ekf.recordings.bags.container import DamageError
 from navigation_ekf.recordings.bags.parts import METADATA, find_parts, scan_part
 from navigation_ekf.recordings.bags.topics import Collector, Topic
 from navigation_ekf.recordings.joining import in_sequence, not_one_log
-from navigation_ekf.recordings.plausibility import feels_gravity, in_radians, is_in_body_axes
 from navigation_ekf.recordings.recording import LEFT_OUT, Found, Request
 
 _Streams = dict[str, Array]
@@ -74,13 +74,12 @@ def sensors_of(request: Request, collector: Collector) -> Found:
 
 def _on_one_clock(request: Request, chosen: Mapping[str, Topic]) -> _Streams:
     """The times of recording are on one clock, and so tell whether the stamps are."""
-    streams, clocks, warn = _Streams(), None, request.warnings.append
+    streams, clocks = _Streams(), None
     for sensor, topic in chosen.items():
         rows = topic.imu.rows() if sensor == "imu" else topic.rows(sensor)
         recorded_t = topic.recorded_t()
-        if recorded_t.any() and not rows[:, 0].any():
-            warn(f"{topic.name}: its stamps are all zero; the times of recording stand in")
-            rows[:, 0] = recorded_t
+        if fault := _mend_stamps(rows[:, 0], recorded_t, sensor, streams):
+            request.warnings.append(f"{topic.name}: its stamps {fault}")
         if len(parts := [t for t in np.split(rows[:, 0], topic.input_starts) if len(t)]) > 1:
             if (order := in_sequence(parts)) is None:
                 raise not_one_log(request.paths, topic.name)
@@ -100,14 +99,34 @@ def _on_one_clock(request: Request, chosen: Mapping[str, Topic]) -> _Streams:
     return streams
 
 
+def _mend_stamps(t: Array, recorded_t: Array, sensor: str, streams: _Streams) -> str:
+    """In place, and says what was wrong. Drivers and exports put other units into the seconds."""
+    if not len(known := t[np.abs(t) < 1e30]):
+        return ""
+    imu_t = streams["imu"][:, 0] if "imu" in streams else None
+    unit = plausibility.time_unit(known, imu_t, is_imu=sensor == "imu")
+    span_s, recorded_s = np.ptp(known) * plausibility.TIME_UNITS[unit], np.ptp(recorded_t)
+    keeps_pace = abs(span_s - recorded_s) < 1 + recorded_s / 10
+    if unit != "s" and (keeps_pace or not recorded_s):
+        t *= plausibility.TIME_UNITS[unit]
+        return f"are taken to be in {unit}, by their values"
+    # Milliseconds in the place of the nanoseconds leave as little as none.
+    is_coarse = keeps_pace and 2 < span_s < len(known) / 1.5 and np.max(known % 1) < 2e-3
+    if recorded_t.any() and (is_coarse or not t.any()):
+        t[:] = recorded_t
+        fault = "have only whole seconds" if is_coarse else "are all zero"
+        return f"{fault}; the times of recording stand in"
+    return ""
+
+
 def _doubt_the_receiver(request: Request, chosen: Mapping[str, Topic], streams: _Streams) -> None:
-    if in_radians(np.degrees(streams["fix"][:, 1:3])):
+    if plausibility.in_radians(np.degrees(streams["fix"][:, 1:3])):
         request.warnings.append(
             f"{chosen['fix'].name}: the fixes lie in the Gulf of Guinea; if the driver publishes "
             "radians for degrees, the solution is wrong"
         )
     is_open = "velocity" in streams and "gnss.velocity_axes" not in request.settings.given
-    if is_open and is_in_body_axes(streams["velocity"], streams["fix"]):
+    if is_open and plausibility.is_in_body_axes(streams["velocity"], streams["fix"]):
         del streams["velocity"]
         request.warnings.append(
             f"{chosen['velocity'].name} is left out: against the fixes it is in body axes, not "
@@ -126,7 +145,7 @@ def _way_on(topics: list[Topic], imu: Topic | None) -> str:
     if not imu or imu.first.linear_acceleration_covariance[0] != -1:
         return listed
     force = imu.first.linear_acceleration
-    weightless = not feels_gravity(np.array([[force.x, force.y, force.z]]))
+    weightless = not plausibility.feels_gravity(np.array([[force.x, force.y, force.z]]))
     return (
         f"{imu.name} marks its acceleration as absent, by a covariance of -1"
         f"{', and has no gravity in it' * weightless}: record the driver's raw topic, such as "

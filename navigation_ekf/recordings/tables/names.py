@@ -24,7 +24,9 @@ TIME = Column(
 
 _DEVICE = re.compile(r"^(?:imu|gps|gnss|location|position|sensor|raw)\d?_?|^.*(?:::|[./])(?=\w)")
 """What may stand before a name, as in `GPS Lat` or `RX1::Pos::latitude`."""
-_OWN_NAME, _OF_DEVICE, _ALIAS = range(3)
+_TAG = re.compile(r"(?<=lat|lon|lng|alt|ude|ght)_?(?:\d|gps|gnss|a?msl|wgs84|ellipsoid)$")
+"""What may follow a coordinate's name, as in `lat2` or `Altitude MSL`."""
+_OWN_NAME, _OF_DEVICE, _ALIAS, _TAGGED = range(4)
 
 
 class Match(NamedTuple):
@@ -41,14 +43,15 @@ def matches(column: Column, header: Header, stem: str = "") -> list[Match]:
     found = {}
     for place, heading in enumerate(header.headings):
         name, unit = _name_and_unit(heading)
+        name, is_tagged = _TAG.subn("", name)
         name = f"{stem}_{name}" if name in ("x", "y", "z") and name != column.name else name
         for n, spelling in enumerate(_spellings(name)[: 1 if column.name == TIME.name else 2]):
             # A unit of one letter must be set off, or `timestamps` would be in seconds.
             forms = _forms(column, bool(re.search(r"[\W_]\w$", name)))
             if spelling in forms:
                 rank = _OF_DEVICE if n else _OWN_NAME if name == column.name else _ALIAS
-                # Phones call the acceleration without gravity linear.
-                rank += "linear" in name
+                # Phones call the acceleration without gravity linear, or the user's.
+                rank += ("linear" in name or "user" in name) + _TAGGED * is_tagged
                 found[_match(place, unit or forms[spelling] or header.units[place])] = rank
                 break
     return [match for match, rank in found.items() if rank == min(found.values())]
@@ -88,7 +91,8 @@ def _match(place: int, unit: str, sign: float = 1.0) -> Match:
 @functools.lru_cache(maxsize=1 << 14)
 def _name_and_unit(heading: str) -> tuple[str, str]:
     """Turn a heading such as `Sigma N [m]` into ("sigma_n", "m")."""
-    name, _, unit = cells.plain(heading).lstrip("#%\ufeff ").replace("[", "(").partition("(")
+    text = re.sub(r"\[(\d)\](?=\.)", r"\1", cells.plain(heading))  # the instance in `GPS[0].Lat`
+    name, _, unit = text.lstrip("#%\ufeff ").replace("[", "(").partition("(")
     return re.sub(r"(?<=\w)[-\s]+(?=\w)", "_", name.strip("' ")), unit.strip(")]:' ")
 
 

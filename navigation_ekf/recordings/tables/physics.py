@@ -9,12 +9,10 @@ from navigation_ekf.conversions.fixes import track_m, usable_fixes
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.plausibility import in_radians, some_finite
+from navigation_ekf.recordings.plausibility import TIME_UNITS, in_radians, some_finite, time_unit
 from navigation_ekf.recordings.tables import names, units
 from navigation_ekf.recordings.tables.plan import DAY_S, GYRO, Offer, Part
 
-_TIME_UNITS = {"s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
-_LATEST_S = 1e11
 _SPREADSHEET_EPOCH_DAYS = 25569
 _FASTEST_TURN_RAD_S = 8.0
 """Hardly a vehicle turns faster for a twentieth of its time."""
@@ -35,25 +33,9 @@ def settle_time(part: Part, offer: Offer, imu_t: Array | None) -> Iterator[str]:
         t -= _SPREADSHEET_EPOCH_DAYS
         units.scale(t, DAY_S)
         yield _told(part, offer, "t", "a spreadsheet's days")
-        return
-    step = np.median(steps[steps > 0]) if np.count_nonzero(steps) >= 10 else 0.0
-    longest_s = (1.0, 0.25) if part.sensor == "imu" else (20.0, 20.0)
-    likely = [unit for unit, factor in _TIME_UNITS.items() if _within(known, factor, imu_t)] + [
-        unit
-        for unit, factor in _TIME_UNITS.items()
-        if step * factor < longest_s[unit != "s"] and abs(middle) * factor < _LATEST_S
-    ]
-    if likely and likely[0] != "s":
-        units.scale(t, _TIME_UNITS[likely[0]])
-        yield _told(part, offer, "t", likely[0])
-
-
-def _within(t: Array, factor: float, imu_t: Array | None) -> bool:
-    """It must fill some of that time: any count fits an IMU that starts at zero in a tiny unit."""
-    if imu_t is None or not len(imu_t := imu_t[np.abs(imu_t) < 1e30]):
-        return False
-    fills = factor == 1 or np.ptp(t) * factor > 0.01 * np.ptp(imu_t)
-    return bool(fills and imu_t.min() <= t[len(t) // 2] * factor <= imu_t.max())
+    elif (unit := time_unit(t, imu_t, is_imu=part.sensor == "imu")) != "s":
+        units.scale(t, TIME_UNITS[unit])
+        yield _told(part, offer, "t", unit)
 
 
 def settle_values(part: Part, offer: Offer, given: Mapping[str, Any]) -> Iterator[str]:

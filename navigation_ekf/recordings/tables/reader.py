@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from navigation_ekf.errors import InputError
-from navigation_ekf.recordings.recording import Found, Progress, Request, files_in
+from navigation_ekf.recordings.recording import LEFT_OUT, Found, Progress, Request, files_in
 from navigation_ekf.recordings.tables import names, px4_export
 from navigation_ekf.recordings.tables.about import ABOUT, read_about
 from navigation_ekf.recordings.tables.columns import COLUMNS
@@ -49,7 +50,7 @@ def _is_ours(path: Path) -> bool:
 def _of_folder(folder: Path, request: Request) -> list[Path]:
     """Beside a whole recording under our names, other files are read only if they are asked for."""
     files = {file: table_name(file) for file in files_in(folder)}
-    asked = {name.lower() for name in request.topics.values()}
+    asked = {"gravity", *(name.lower() for name in request.topics.values())}
     whole = {"imu.csv", "gnss.csv"} <= set(map(str, files.values())) and not request.columns
     taken, left = list[Path](), list[Path]()
     for file, name in files.items():
@@ -76,19 +77,44 @@ def _header(request: Request, path: Path, share: Progress) -> Header | None:
 
 
 def _read(request: Request, headers: Sequence[Header]) -> Found:
-    """With `--column`, the tables are taken as the user describes them."""
-    if not request.columns:
-        if of_px4 := [header for header in headers if px4_export.topics_in(header)]:
-            return px4_export.read_px4_export(request, of_px4)
-        if any(re.search(r"[./]|__time", h) for header in headers for h in header.headings):
-            # Only now, since it loads the definitions of the messages.
-            from navigation_ekf.recordings.tables import ros_export
+    """A table that `--column` speaks of is taken as the user describes it, and not as an export."""
+    # All tables of one tool have the same heading for their time.
+    wishes = [text for text in request.columns if not text.startswith("t=")] or request.columns
+    free = [
+        header
+        for header in headers
+        if not any(names.asked(text.partition("=")[2], names.TIME, header) for text in wishes)
+    ]
+    if wishes and len(free) == len(headers):
+        return read_own_tables(request, headers)
+    if not wishes and (of_px4 := [header for header in headers if px4_export.topics_in(header)]):
+        return px4_export.read_px4_export(request, of_px4)
+    if any(re.search(r"[./]|__time", h) for header in free for h in header.headings):
+        # Only now, since it loads the definitions of the messages.
+        from navigation_ekf.recordings.tables import ros_export
 
-            if of_ros := [header for header in headers if ros_export.topics_in(header)]:
-                if others := [header.path for header in headers if header not in of_ros]:
-                    request.notes.append(f"no ROS messages of a sensor: {_names(others):.200}")
-                return ros_export.read_ros_export(request, of_ros)
+        if of_ros := [header for header in free if ros_export.topics_in(header)]:
+            others = [header for header in headers if header not in of_ros]
+            files = {header.path.name for header in others}
+            topics = {s: LEFT_OUT if name in files else name for s, name in request.topics.items()}
+            found = ros_export.read_ros_export(replace(request, topics=topics), of_ros)
+            return _completed(request, found, others) if others else found
     return read_own_tables(request, headers)
+
+
+def _completed(request: Request, found: Found, others: Sequence[Header]) -> Found:
+    """What the exports lack may be in a plain table, or in that of a driver's own message."""
+    wanted = {"imu", "fix", *(s for s, name in request.topics.items() if name != LEFT_OUT)}
+    if not request.columns and wanted <= found.streams.keys():
+        files = _names([header.path for header in others])
+        request.notes.append(f"no ROS messages of a sensor: {files:.200}")
+        return found
+    topics = {**request.topics, **dict.fromkeys(found.streams, LEFT_OUT)}
+    own = read_own_tables(replace(request, topics=topics), others)
+    found.datum = own.datum if "fix" in own.streams else found.datum
+    found.streams, found.sources = found.streams | own.streams, found.sources | own.sources
+    found.way_on, found.in_ros_axes = own.way_on or found.way_on, "imu" not in own.streams
+    return found
 
 
 def _names(files: Sequence[Path]) -> str:

@@ -103,7 +103,8 @@ def _field(header: Header, path: _Path, place: int) -> Field:
         return Field(place)
     first = next((cell for cell in header.cells(place) if cell != "0"), "")
     of_rostopic = any(heading.lower().startswith("field.") for heading in header.headings)
-    is_count = of_rostopic or re.fullmatch(r"\d{11,}|.*[eE]\+?1[1-9]", first)
+    # Unix time in ms or µs has 13 or 16 digits, and is told by its pace once it is read.
+    is_count = of_rostopic or re.fullmatch(r"(?!1\d{12}(\d{3})?$)\d{11,}|.*[eE]\+?1[1-9]", first)
     return Field(place, parse=header.moments(place) or (_nanoseconds if is_count else None))
 
 

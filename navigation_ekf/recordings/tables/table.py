@@ -36,7 +36,9 @@ def to_fields(
     """Refuses what is ambiguous. An optional column in an unknown unit adds a warning."""
 
     def advice(column: Column, match: names.Match, unit: str = "") -> str:
-        return names.advice(sensor, column.name, header.label(match.place) + unit)
+        # The sensors of a table share its time.
+        owner = "" if column == names.TIME else sensor
+        return names.advice(owner, column.name, header.label(match.place) + unit)
 
     if several := {column: some[:3] for column, some in found.items() if len(some) > 1}:
         ways = (" ".join(map(advice, several, way)) for way in zip(*several.values(), strict=False))
@@ -44,17 +46,21 @@ def to_fields(
         fault = f"{len(found[first])} columns could be {first.name}"
         raise InputError(f"{header.place}: {fault}; give {' or '.join(ways)}")
     fields: dict[Column, Field | None] = dict.fromkeys(found)
+    wrong = {}
     for column, (place, unit, sign) in ((c, some[0]) for c, some in found.items() if some):
         if factor := units.factor(column.unit, unit) if unit and column.unit else 1.0:
             fields[column] = Field(place, sign * factor, needed=column.required)
-            continue
-        choices = units.choices(column.unit)
-        wish = advice(column, found[column][0], f":{choices.split(',')[0]}")
+        else:
+            wrong[column] = found[column][0]
+    if wrong:
+        column, (place, unit, _) = next(iter(wrong.items()))
+        # One piece of advice for all of them, so that following it once is enough.
+        wishes = (advice(c, m, f":{units.choices(c.unit)[0]}") for c, m in wrong.items())
         fault = (
-            f"{header.place}: the column {header.headings[place]!r:.40} is in {unit!r:.20}, "
-            f"which is none of {choices}; give its true unit, as in {wish}"
-        )
-        if column.required:
+            f"{header.place}: the column {header.headings[place]!r:.40} is in {unit!r:.20}, which "
+            f"is none of {', '.join(units.choices(column.unit))}; give its true unit, as in "
+        ) + " ".join(wishes)
+        if any(own.required for own in wrong):
             raise InputError(fault)
         warnings.append(f"{fault}; until then it is left out")
     return list(fields.values())

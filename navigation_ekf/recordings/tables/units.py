@@ -13,9 +13,9 @@ _DEG = math.pi / 180
 _FACTORS = {
     "s": {
         "s sec secs second seconds": 1,
-        "ms msec millis millisecond milliseconds": 1e-3,
-        "us usec micros microsecond microseconds": 1e-6,
-        "ns nsec nanos nanosecond nanoseconds": 1e-9,
+        "ms msec millis millisec millisecs millisecond milliseconds": 1e-3,
+        "us usec micros microsec microsecs microsecond microseconds": 1e-6,
+        "ns nsec nanos nanosec nanosecs nanosecond nanoseconds": 1e-9,
     },
     "m": {"m metres meters metre meter": 1, "cm": 1e-2, "mm": 1e-3, "km": 1e3, "ft feet": 0.3048},
     "m/s": {
@@ -70,12 +70,12 @@ def factor(own: str, text: str) -> float | None:
 
 def _spelling(text: str) -> str:
     """`[m/s^2]` and `m/s²` are both `m/s2`."""
-    unit = re.sub(r"[\s^*()\[\]]", "", cells.plain(text))
-    return unit.replace("/sec", "/s").replace("s-1", "/s").replace("s-2", "/s2")
+    unit = re.sub(r"^in |[\s^*()\[\]]", "", cells.plain(text))
+    return re.sub("/sec(ond)?|s-1", "/s", unit).replace("s-2", "/s2").replace("radians/", "rad/")
 
 
-def choices(own: str) -> str:
-    return ", ".join(words.split()[0] for words in _FACTORS.get(own, [own]))
+def choices(own: str) -> list[str]:
+    return [words.split()[0] for words in _FACTORS.get(own, [own])]
 
 
 def scale(values: Array, by: float) -> None:

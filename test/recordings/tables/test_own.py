@@ -142,7 +142,8 @@ def test_of_a_phones_two_accelerations_in_one_table_the_whole_one_is_taken(read)
 
 
 @pytest.mark.parametrize(
-    "header", ["gps1_lat,gps1_lon,gps2_lat,gps2_lon", "a/lat,a/lon,b/lat,b/lon"]
+    "header",
+    ["gps1_lat,gps1_lon,gps2_lat,gps2_lon", "a/lat,a/lon,b/lat,b/lon", "lat1,lon1,lat2,lon2"],
 )
 def test_two_receivers_in_one_table_are_both_listed(read, header):
     ways = "--column lat={} --column lon={} or --column lat={} --column lon={}"
@@ -292,3 +293,113 @@ def test_a_packed_table_that_is_cut_off_is_read_as_far_as_it_goes(tmp_path):
     assert len(imu) > 100
     np.testing.assert_allclose(imu[:, 1:4], GYRO[: len(imu)])
     assert "cut off" in recording.warnings[0]
+
+
+IMU_TABLE = table("t,gx,gy,gz,ax,ay,az", T, GYRO, ACCEL)
+FIX_TABLE = table("t,lat,lon,height", FIX_T, PLACE)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "t,gx (m),gy (m),gz (m),ax,ay,az,lat,lon,alt",
+        "t,gx,gy,gz,ax,ay,az,lat (m),lon (m),alt (°)",
+        "Time (ticks),gx,gy,gz,ax,ay,az,lat,lon,alt",
+    ],
+)
+def test_following_the_advice_on_wrong_units_once_is_enough(read, header):
+    with pytest.raises(InputError, match="give its true unit") as error:
+        read({"a.csv": table(header, T, GYRO, ACCEL, HELD)})
+    assert_whole(read({}, columns=shlex.split(str(error.value).partition("as in ")[2])[1::2]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time (in ms),gx (radians/second),gy,gz,ax,ay,az,lat_gps,lon_gps,Altitude MSL (m)",
+        "time (millisec),gx,gy,gz,ax,ay,az,GPS[0].Lat,GPS[0].Lng,GPS[0].Alt",
+    ],
+)
+def test_further_spellings_of_names_and_units(read, header):
+    recording = read({"a.csv": table(header, T * 1e3, GYRO, ACCEL, HELD)})
+    assert_whole(recording)
+    assert recording.warnings == ()
+
+
+def test_a_plain_altitude_wins_over_one_with_a_datum(read):
+    text = table("t,latitude,longitude,altitude,alt_msl", FIX_T, PLACE, FIX_T)
+    assert_whole(read({"imu.csv": IMU_TABLE, "gnss.csv": text}))
+
+
+@pytest.mark.parametrize("name", ["imu.csv", "LinearAccelerometer.csv", "user_acceleration.csv"])
+def test_gravity_in_a_file_of_its_own_is_added(read, name):
+    gravity = np.tile((0, 0, -9.8), (len(T), 1))
+    files = {"gnss.csv": FIX_TABLE, "Gravity.csv": table("t,x,y,z", T, gravity)}
+    if name == "imu.csv":
+        files[name] = table("t,gx,gy,gz,ax,ay,az", T, GYRO, ACCEL - gravity)
+    else:
+        files |= {name: table("t,x,y,z", T, ACCEL - gravity), "gyro.csv": table("t,x,y,z", T, GYRO)}
+    assert_whole(read(files))
+
+
+def test_a_folder_of_packed_text_files(tmp_path):
+    for name, text in ("imu.txt.gz", IMU_TABLE), ("gps.txt.gz", FIX_TABLE):
+        (tmp_path / name).write_bytes(gzip.compress(text.encode()))
+    assert_whole(read_recording(tmp_path))
+
+
+def imu_export(stamp_header, *stamps):
+    """As bagpy writes it, in ROS's axes."""
+    values = (f"{name}.{a}" for name in ("angular_velocity", "linear_acceleration") for a in "xyz")
+    header = ",".join(["Time", stamp_header, *values])
+    return table(header, START_S + T, *stamps, GYRO * (1, -1, -1), ACCEL * (1, -1, -1))
+
+
+SECS = "header.stamp.secs,header.stamp.nsecs"
+MS = START_S * 1000 + np.arange(200) * 20
+IMU_EXPORT = imu_export(SECS, MS // 1000, MS % 1000 * 10**6)
+
+
+@pytest.mark.parametrize(
+    ("header", "stamps", "words"),
+    [
+        (SECS, np.c_[MS, 0 * MS], "are taken to be in ms"),
+        ("header.stamp", MS[:, None], "are taken to be in ms"),
+        ("header.stamp", MS[:, None] * 1000, "are taken to be in µs"),
+        (SECS, np.c_[MS // 1000, MS % 1000], "have only whole seconds"),
+        (SECS, np.c_[MS // 1000, 0 * MS], "have only whole seconds"),
+    ],
+)
+def test_an_export_whose_stamps_are_in_another_unit(read, header, stamps, words):
+    fixes = table(
+        f"Time,{header},latitude,longitude,altitude", START_S + FIX_T, stamps[::10], PLACE
+    )
+    recording = read({"imu.csv": imu_export(header, stamps), "fix.csv": fixes})
+    assert_whole(recording, START_S)
+    assert [words in warning for warning in recording.warnings] == [True, True]
+
+
+def test_a_slow_receivers_stamps_on_another_clock_are_still_seconds(read):
+    t = np.arange(20) * 30
+    fixes = table(f"Time,{SECS},latitude,longitude,altitude", START_S + t, t + 1, 0 * t, PLACE)
+    recording = read({"imu.csv": IMU_EXPORT, "fix.csv": fixes})
+    np.testing.assert_allclose(np.diff(recording.samples.of(Kind.POSITION)[1:, 0]), 30)
+
+
+@pytest.mark.parametrize(
+    ("header", "options"),
+    [
+        ("time,lat,lon,alt", {}),
+        ("time,lat,lon,alt", {"topics": {"fix": "gps.csv"}}),
+        ("Time,a,b,c", {"columns": ["t=Time", "lat=a", "lon=b", "height=c"]}),
+    ],
+)
+def test_an_export_keeps_its_axes_beside_a_plain_table(read, header, options):
+    files = {"imu.csv": IMU_EXPORT, "gps.csv": table(header, START_S + FIX_T, PLACE)}
+    assert_whole(read(files, **options), START_S)
+
+
+def test_whole_seconds_on_many_rows_are_not_taken_for_milliseconds(read):
+    t = START_S + np.arange(200) // 10
+    recording = read({"imu.csv": table("t,gx,gy,gz,ax,ay,az", t, GYRO, ACCEL)})
+    np.testing.assert_array_equal(recording.samples.of(Kind.IMU)[:, 0], t)
