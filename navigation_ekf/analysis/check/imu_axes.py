@@ -52,11 +52,7 @@ _READINGS = [_Reading(gyro, sign) for sign, gyro in itertools.product((1, -1), _
 def check_accel_unit(log: Log) -> Iterator[Finding]:
     """Unless the vehicle falls or is boosted, its accelerometer mostly feels about 1 g."""
     lengths = np.linalg.norm(log.supported_blocks()[:, 4:7], axis=1)
-    if not len(lengths):
-        evidence = "The vehicle falls freely or accelerates hard throughout the log."
-        yield Finding("imu.accel_unit", Level.UNDECIDED, "The accelerometer's unit", evidence)
-        return
-    low, length, high = np.percentile(lengths, [25, 50, 75])
+    low, length, high = np.percentile(lengths, [25, 50, 75]) if len(lengths) else np.zeros(3)
     configured = log.settings["imu.accel_unit"]
     in_g = {unit: length * size / STANDARD_GRAVITY_M_S2 for unit, size in ACCEL_UNITS.items()}
     fitting = [unit for unit, g in in_g.items() if 0.8 < g < 2 and high - low < 0.6 * length]
@@ -64,6 +60,10 @@ def check_accel_unit(log: Log) -> Iterator[Finding]:
     level, settings = Level.FAULT, {}
     if configured in fitting:
         level, title = Level.PASSED, f"The accelerometer is in {configured}"
+    elif len(lengths) < len(log.blocks) / 2:  # what is left may be the fall's edges, or noise
+        evidence = "The vehicle falls freely or accelerates hard for most of the log."
+        yield Finding("imu.accel_unit", Level.UNDECIDED, "The accelerometer's unit", evidence)
+        return
     elif fitting:
         title = f"The accelerometer is in {fitting[0]}, not {configured}"
         settings = {"imu.accel_unit": fitting[0]}

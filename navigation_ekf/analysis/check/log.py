@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
 
 from navigation_ekf.calibration.units import ACCEL_UNITS, GYRO_UNITS, MAG_UNITS
 from navigation_ekf.conversions.fixes import track_m, usable_fixes
@@ -97,7 +97,8 @@ class Log:
         """The rows of `blocks` without those in which GNSS shows a free fall or a boost."""
         before, now, after = (self.track_ned_m(self.blocks[:, 0] + step_s) for step_s in (-1, 0, 1))
         accel_g = (before - 2 * now + after) / STANDARD_GRAVITY_M_S2
-        force_g = np.linalg.norm(accel_g - (0, 0, 1), axis=1)
+        # A mean over some blocks, or the fixes' noise would pass for support.
+        force_g = np.linalg.norm(convolve1d(accel_g, np.ones(3) / 3, axis=0) - (0, 0, 1), axis=1)
         # Where the fixes do not tell, as at the log's ends, the nearest that do stand in.
         known = np.flatnonzero(np.isfinite(force_g))
         force_g = np.interp(np.arange(len(now)), known, force_g[known]) if len(known) else force_g

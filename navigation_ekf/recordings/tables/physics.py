@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from navigation_ekf.conversions.fixes import track_m, usable_fixes
+from navigation_ekf.conversions.sensors import SENSORS
 from navigation_ekf.core.geometry.earth import STANDARD_GRAVITY_M_S2
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings.plausibility import TIME_UNITS, in_radians, some_finite, time_unit
 from navigation_ekf.recordings.tables import names, units
+from navigation_ekf.recordings.tables.header import table_name
 from navigation_ekf.recordings.tables.plan import DAY_S, GYRO, Offer, Part
 
 _SPREADSHEET_EPOCH_DAYS = 25569
@@ -50,8 +52,10 @@ def settle_values(part: Part, offer: Offer, given: Mapping[str, Any]) -> Iterato
     some = some_finite(values[:, : len(part.needed)])
     if first in offer.stated or not len(some) or setting in given:
         return
-    if part == GYRO and _is_open(offer, first):
-        if np.percentile(np.abs(some).max(axis=1), 95) > _FASTEST_TURN_RAD_S:
+    if part == GYRO and offer.headings[first].lower() != first:
+        # A rocket spins one way about its nose, which nothing does at a few degrees a second.
+        spins = abs(some[:, 0].sum()) > 0.8 * np.abs(some).sum()
+        if np.percentile(np.abs(some).max(axis=1), 95) > _FASTEST_TURN_RAD_S * (5 if spins else 1):
             values *= np.pi / 180
             yield _told(part, offer, first, "deg/s")
     elif part.sensor == "fix" and in_radians(some):
@@ -72,7 +76,7 @@ def settle_by_motion(streams: dict[str, Array], offers: Mapping[Part, Offer]) ->
     track = np.interp(t, fixes[:, 0], track_m(fixes))
     for part, offer in offers.items():
         name = part.columns[2 if part.sensor == "fix" else 0].name
-        if not _is_open(offer, name):
+        if not _is_open(part, offer, name):
             continue
         if part.sensor == "fix" and "imu" in streams:
             if _in_feet(t, track, np.interp(t, fixes[:, 0], fixes[:, 3]), streams["imu"]):
@@ -101,13 +105,21 @@ def _in_feet(t: Array, track: Array, height: Array, imu: Array) -> bool:
     path = np.interp(t, imu[:, 0], np.cumsum(np.cumsum(force * steps_s) * steps_s))
     upward = np.diff(path, 2) ** 2 - np.abs(np.diff(track, 2)) ** 2
     felt = np.sqrt(upward.clip(0)) - STANDARD_GRAVITY_M_S2
-    (felt_var, both), (_, seen_var) = np.cov(felt, np.diff(height, 2))
-    return bool(both**2 > 0.8 * felt_var * seen_var and 0.7 < both * _FOOT_M / felt_var < 1.3)
+    # A gentle climb shows above the fixes' noise only in a mean over some seconds.
+    for window in np.ones(1), np.hanning(9):
+        means = (np.convolve(values, window, "valid") for values in (felt, np.diff(height, 2)))
+        if len(felt) > 3 * len(window):
+            (felt_var, both), (_, seen_var) = np.cov(*means)
+            if both**2 > 0.8 * felt_var * seen_var and 0.7 < both * _FOOT_M / felt_var < 1.3:
+                return True
+    return False
 
 
-def _is_open(offer: Offer, name: str) -> bool:
-    """Under our own name a column has our unit, and the filter says so if it has not."""
-    return name not in offer.stated and offer.headings.get(name, name).lower() != name
+def _is_open(part: Part, offer: Offer, name: str) -> bool:
+    """Under our names for it and its file a column has our unit, and the filter says if not."""
+    is_ours = table_name(offer.path).name == SENSORS[part.sensor].table.file
+    heading = offer.headings.get(name, "").lower()
+    return bool(heading) and name not in offer.stated and not (is_ours and heading == name)
 
 
 def _wish(part: Part, offer: Offer, name: str, unit: str) -> str:

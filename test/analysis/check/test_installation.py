@@ -338,3 +338,14 @@ def test_no_odd_log_breaks_the_check(seed):
     findings = check_installation(Samples(table))
     assert findings
     assert Settings(cures(findings)).given.keys() == cures(findings).keys()
+
+
+@pytest.mark.parametrize("sigma_m", [0.03, 0.5, 1.5])
+def test_a_rocket_that_mostly_coasts_has_no_fault_of_its_accelerometer(sigma_m):
+    def path(t):
+        since_lift_off, since_burn_out = (np.clip(t - start_s, 0, None) for start_s in (2, 4))
+        return 0, 0, -(30 * (since_lift_off**2 - since_burn_out**2) - 4.9 * since_lift_off**2)
+
+    rocket = Trajectory(path, lambda t: (0, 1.3, 0))
+    samples = simulate(rocket, 20, gnss=Gnss(rate_hz=5, position_sigma_m=sigma_m)).samples
+    assert "imu.accel_unit" not in problems(samples)

@@ -9,6 +9,7 @@ import pytest
 from navigation_ekf.core.samples import Kind
 from navigation_ekf.errors import InputError
 from navigation_ekf.recordings import read_recording
+from navigation_ekf.sim import Gnss, simulate
 
 
 def advice_in(text):
@@ -106,3 +107,23 @@ def test_real_heights_in_metres_are_not_taken_for_feet(shared, tmp_path, name):
     folder = shared / "data" / name
     (tmp_path / "gnss.csv").write_text((folder / "gnss.csv").read_text().replace("height", "alt"))
     assert read_recording([folder / "imu.csv", tmp_path / "gnss.csv"]).warnings == ()
+
+
+@pytest.mark.parametrize("heading", ["Altitude", "Height"])
+@pytest.mark.parametrize("metres_per_unit", [1, 0.3048])
+def test_a_gentle_climb_tells_feet_from_metres(tmp_path, heading, metres_per_unit):
+    samples = simulate("fixed-wing", 60, gnss=Gnss(rate_hz=1, position_sigma_m=0.1)).samples
+    fixes = samples.of(Kind.POSITION)[:, :4]
+    written = np.c_[fixes[:, 0], np.degrees(fixes[:, 1:3]), fixes[:, 3] / metres_per_unit]
+    np.savetxt(tmp_path / "track.csv", written, delimiter=",", header=f"t,lat,lon,{heading}")
+    imu = samples.of(Kind.IMU)
+    np.savetxt(tmp_path / "imu.csv", imu, delimiter=",", header="t,gx,gy,gz,ax,ay,az")
+    np.testing.assert_allclose(read_recording(tmp_path).samples.of(Kind.POSITION)[:, :4], fixes)
+
+
+def test_a_rockets_spin_is_not_taken_for_degrees(tmp_path):
+    rows = "".join(f"{step / 50},15,0.2,-0.1,0,0,0\n" for step in range(100))
+    (tmp_path / "a.csv").write_text(f"t,roll_rate,pitch_rate,yaw_rate,ax,ay,az\n{rows}")
+    recording = read_recording(tmp_path)
+    assert (recording.samples.of(Kind.IMU)[:, 1] == 15).all()
+    assert recording.warnings == ()
