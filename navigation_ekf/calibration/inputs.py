@@ -45,7 +45,11 @@ def read_mag_file(path: Path, *, bare_is_frd: bool = False) -> Recording | None:
     header = read_header(path, functools.partial(names_any, (*COLUMNS["mag.csv"], *_AXIS_COLUMNS)))
     if all(matches(column, header) for column in COLUMNS["mag.csv"]):
         return None
-    rows = _read_three_columns(header, warnings := list[str]())
+    has_axes = all(matches(column, header) for column in _AXIS_COLUMNS)
+    if not has_axes and 2 * len(header.cells(4)) > len(header.rows):  # an autopilot's, say
+        return None
+    warnings: list[str] = []
+    rows = read_table(path, _AXIS_COLUMNS, warnings) if has_axes else _unnamed(header, warnings)
     field = rows if bare_is_frd else flip(rows)
     axes = "forward, right, down" if bare_is_frd else "forward, left, up, as on a ROS topic"
     return Recording(
@@ -58,12 +62,9 @@ def read_mag_file(path: Path, *, bare_is_frd: bool = False) -> Recording | None:
     )
 
 
-def _read_three_columns(header: Header, warnings: list[str]) -> Array:
-    """By their headings if those name the axes, else in their order, after a column of time."""
-    path = header.path
-    if all(matches(column, header) for column in _AXIS_COLUMNS):
-        return read_table(path, _AXIS_COLUMNS, warnings)
-    timed = 2 * len(header.cells(3)) > len(header.rows)
+def _unnamed(header: Header, warnings: list[str]) -> Array:
+    """Three columns in their order, perhaps after one of time."""
+    path, timed = header.path, 2 * len(header.cells(3)) > len(header.rows)
     rows = read_bare_table(path, 3 + timed, warnings)
     steps = np.diff(rows[:, 0])
     rises = np.count_nonzero(steps >= 0) >= 0.99 * len(steps)

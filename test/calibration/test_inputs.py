@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from recordings import dataflash_maker as dataflash
 
 from navigation_ekf.calibration.inputs import read_imu_file, read_mag_file
 from navigation_ekf.core.samples import Kind
@@ -82,3 +83,11 @@ def test_a_bad_npz_is_refused(tmp_path, arrays, message):
     np.savez(tmp_path / "a.npz", **arrays)
     with pytest.raises(InputError, match=message):
         read_imu_file(tmp_path / "a.npz")
+
+
+def test_an_autopilots_log_in_text_is_no_table_of_bare_columns(tmp_path):
+    (tmp_path / "flight.log").write_text(
+        dataflash.text(dataflash.OLD, list(dataflash.old_records()))
+    )
+    assert read_mag_file(tmp_path / "flight.log") is None
+    assert read_recording(tmp_path / "flight.log").count(Kind.MAG)
