@@ -94,11 +94,6 @@ class MotionMatch:
             rate, up = usual[1:4] * (radians(1) if in_degrees else 1.0), usual[4:] / force
             self._biases[1] = rate - (rate @ up) * up
 
-    @property
-    def span_t(self) -> Array:
-        """The IMU's first and last stamp."""
-        return self._t[[0, -1]] if len(self._t) else np.full(2, np.nan)
-
     def scores(self, windows: list[Window], offsets_s: Array) -> Array:
         """A row for each window, a column for each offset; NaN where the IMU has no data."""
         rows = [self._scores(window, offsets_s - self._delay_s) for window in windows]

@@ -5,23 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pymap3d
 
-from navigation_ekf.core.results import Records
+from navigation_ekf.core.results import ESTIMATE, Records
 from navigation_ekf.core.samples import Array
 from navigation_ekf.errors import InputError
 from navigation_ekf.sim.trajectory import Motion, rotation_of, wrap
 
-TRUTH = np.dtype(
-    [
-        ("t", "f8"),
-        ("lat_rad", "f8"),
-        ("lon_rad", "f8"),
-        ("height_m", "f8"),
-        ("velocity_ned_m_s", "f8", (3,)),
-        ("rpy_rad", "f8", (3,)),
-        ("accel_bias_frd_m_s2", "f8", (3,)),
-        ("gyro_bias_frd_rad_s", "f8", (3,)),
-    ]
-)
+TRUTH = np.dtype([field for field in ESTIMATE.descr if not field[0].startswith(("sigma", "mode"))])
 """The fields mean what they mean in the filter's `ESTIMATE`."""
 
 

@@ -2,9 +2,6 @@
 
 import contextlib
 import io
-import mmap
-import struct
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +12,12 @@ from navigation_ekf.recordings.autopilots import px4
 from navigation_ekf.recordings.autopilots.common import Topics
 from navigation_ekf.recordings.recording import Found, Request
 
-_FILE_HEADER_BYTES = 16
+_MESSAGE_HEADER_BYTES = 3
 
 
 def read_ulog(request: Request) -> Found:
     """Of several files, the first gives the parameters."""
-    logs = [_parse(path) for path in request.paths]
-    for path, log in zip(request.paths, logs, strict=True):
-        request.warnings.extend(_damage(path, log))
+    logs = [_parse(path, request.warnings) for path in request.paths]
     request.progress(1.0)
     return px4.sensors_of(request, [_topics(log) for log in logs], logs[0].initial_parameters)
 
@@ -30,20 +25,30 @@ def read_ulog(request: Request) -> Found:
 class _File(io.BufferedReader):
     """pyulog steps back by the size that it asked for, and so loops for ever after a short read."""
 
+    is_cut_off = False
+
     def read(self, size: int | None = -1, /) -> bytes:
         data = super().read(size)
         if size and len(data) < size:
+            self.is_cut_off |= bool(data) or size != _MESSAGE_HEADER_BYTES
             self.seek(size - len(data), io.SEEK_CUR)
         return data
 
 
-def _parse(path: Path) -> ULog:
+def _parse(path: Path, warnings: list[str]) -> ULog:
     try:
         # pyulog prints about damage, and meets it with exceptions of many kinds.
         with contextlib.redirect_stdout(io.StringIO()), _File(io.FileIO(path)) as file:
-            return ULog(file, [*px4.WANTED, *px4.ESTIMATE])
+            log = ULog(file, [*px4.WANTED, *px4.ESTIMATE])
     except Exception as error:
         raise InputError(f"{path}: a damaged ULog, or cut off before its data: {error}") from None
+    if log.file_corruption:
+        warnings.append(f"{path} has damaged parts, which were left out")
+    elif file.is_cut_off and not log.has_data_appended:
+        warnings.append(f"{path} is cut off; it was read as far as it goes")
+    if lost_ms := sum(dropout.duration for dropout in log.dropouts):
+        warnings.append(f"{path}: the logger fell behind and lost {lost_ms} ms in all")
+    return log
 
 
 def _topics(log: ULog) -> Topics:
@@ -54,20 +59,3 @@ def _topics(log: ULog) -> Topics:
             }
             for topic in log.data_list
         }
-
-
-def _damage(path: Path, log: ULog) -> Iterator[str]:
-    if log.file_corruption:
-        yield f"{path} has damaged parts, which were left out"
-    elif not log.has_data_appended and _ends_inside_a_message(path):
-        yield f"{path} is cut off; it was read as far as it goes"
-    if lost_ms := sum(dropout.duration for dropout in log.dropouts):
-        yield f"{path}: the logger fell behind and lost {lost_ms} ms in all"
-
-
-def _ends_inside_a_message(path: Path) -> bool:
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        end, size, length_at = _FILE_HEADER_BYTES, len(data), struct.Struct("<H").unpack_from
-        while end + 3 <= size:
-            end += 3 + length_at(data, end)[0]
-        return end != size

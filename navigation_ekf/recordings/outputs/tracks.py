@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 from xml.sax.saxutils import escape
 
 import numpy as np
@@ -16,17 +16,10 @@ STEP_S = 0.2
 
 _GAP_S = 2.0
 _COLOURS = {
-    Mode.HEADING_UNKNOWN: "999999",
-    Mode.NAVIGATING: "1f77b4",
-    Mode.DEAD_RECKONING: "d62728",
+    Mode.HEADING_UNKNOWN: "#999999",
+    Mode.NAVIGATING: "#1f77b4",
+    Mode.DEAD_RECKONING: "#d62728",
 }
-
-
-class _Line(NamedTuple):
-    mode: Mode
-    start_t: float
-    end_t: float
-    points: list[list[float]]  # longitude, latitude, ellipsoidal height
 
 
 class ThinnedTrack:
@@ -47,7 +40,8 @@ class ThinnedTrack:
         self._parts.append(rows[:-1][changes])
         self._newest = rows[-1:]
 
-    def _lines(self) -> Iterator[_Line]:
+    def _lines(self) -> Iterator[tuple[dict[str, Any], list[list[float]]]]:
+        """The properties of each, and its points as longitude, latitude and height."""
         rows = np.concatenate([*self._parts, self._newest])
         step_s, step_mode, step_lon = np.diff(rows[:, :3], axis=0).T
         # No line is drawn across a gap in the data, nor the long way round at the date line.
@@ -56,23 +50,19 @@ class ThinnedTrack:
         for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
             part = rows[start - bool(start and not broken[start - 1]) : end]
             if len(part) > 1:
-                first_t, last_t = part[[0, -1], 0].tolist()
-                yield _Line(Mode(int(part[-1, 1])), first_t, last_t, part[:, 2:].tolist())
+                mode = Mode(int(part[-1, 1]))
+                about = {"mode": mode.name.lower(), "start_t": part[0, 0], "end_t": part[-1, 0]}
+                yield about | {"stroke": _COLOURS[mode]}, part[:, 2:].tolist()
 
     def geojson(self) -> str:
         """A collection of LineStrings (RFC 7946)."""
         features = [
             {
                 "type": "Feature",
-                "properties": {
-                    "mode": line.mode.name.lower(),
-                    "start_t": line.start_t,
-                    "end_t": line.end_t,
-                    "stroke": f"#{_COLOURS[line.mode]}",
-                },
-                "geometry": {"type": "LineString", "coordinates": line.points},
+                "properties": about,
+                "geometry": {"type": "LineString", "coordinates": points},
             }
-            for line in self._lines()
+            for about, points in self._lines()
         ]
         collection = {"type": "FeatureCollection", "name": self._title, "features": features}
         return json.dumps(collection, separators=(",", ":")) + "\n"
@@ -84,12 +74,12 @@ class ThinnedTrack:
             '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>',
             f"<name>{escape(printable(self._title))}</name>",
         ]
-        for line in self._lines():
-            blue_green_red = bytes.fromhex(_COLOURS[line.mode])[::-1].hex()
-            points = " ".join(f"{lon:.9f},{lat:.9f},{h:.3f}" for lon, lat, h in line.points)
+        for about, line in self._lines():
+            blue_green_red = bytes.fromhex(about["stroke"][1:])[::-1].hex()
+            points = " ".join(f"{lon:.9f},{lat:.9f},{h:.3f}" for lon, lat, h in line)
             parts += [
-                f"<Placemark><name>{line.mode.name.lower().replace('_', ' ')}</name>",
-                f"<description>t = {line.start_t:.2f} to {line.end_t:.2f} s</description>",
+                f"<Placemark><name>{about['mode'].replace('_', ' ')}</name>",
+                f"<description>t = {about['start_t']:.2f} to {about['end_t']:.2f} s</description>",
                 f"<Style><LineStyle><color>ff{blue_green_red}</color><width>3</width>",
                 "</LineStyle></Style><LineString><tessellate>1</tessellate>",
                 f"<coordinates>{points}</coordinates></LineString></Placemark>",

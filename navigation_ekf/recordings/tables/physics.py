@@ -107,9 +107,9 @@ def _in_feet(t: Array, track: Array, height: Array, imu: Array) -> bool:
     felt = np.sqrt(upward.clip(0)) - STANDARD_GRAVITY_M_S2
     # A gentle climb shows above the fixes' noise only in a mean over some seconds.
     for window in np.ones(1), np.hanning(9):
-        means = (np.convolve(values, window, "valid") for values in (felt, np.diff(height, 2)))
+        means = [np.convolve(values, window, "valid") for values in (felt, np.diff(height, 2))]
         if len(felt) > 3 * len(window):
-            (felt_var, both), (_, seen_var) = np.cov(*means)
+            (felt_var, both), (_, seen_var) = np.cov(means)
             if both**2 > 0.8 * felt_var * seen_var and 0.7 < both * _FOOT_M / felt_var < 1.3:
                 return True
     return False
