@@ -65,7 +65,8 @@ class Navigator:
         self._field_wanted = memory.array["field_wanted"]
         self._logged = memory.array["log"]["count"]
         self._innovations = memory.array["log"]["entries"][0]
-        self._conditions = memory.array["alerts"]["conditions"]
+        self._screen, self._heard = self._f.screen, self._f.intake.heard
+        self._conditions = self._f.alerts.conditions
         self._take_origin()
         if (yaw_enu := self._settings["initial_yaw"]) is not None:
             self.set_heading(math.pi / 2 - yaw_enu, self._settings["initial_yaw_sigma"])
@@ -303,7 +304,7 @@ class Navigator:
         conditions = self._conditions.tobytes(), self._field_warning
         if conditions == self._reported:
             return
-        warnings, t, self._reported = self._warnings(), float(self._f.screen.t), conditions
+        warnings, t, self._reported = self._warnings(), float(self._screen.t), conditions
         for key in [key for key in warnings if key not in self._standing]:
             if key not in self._warned_t or abs(t - self._warned_t[key]) >= _REPEAT_WARNING_S:
                 self._warned_t[key] = t
@@ -312,7 +313,7 @@ class Navigator:
 
     def _warnings(self) -> dict[str, str]:
         field = {"mag_model": self._field_warning} if self._field_warning else {}
-        return alerts.warnings(self._f.alerts, self._memory.primary, self._f.intake.heard) | field
+        return alerts.warnings(self._conditions.tolist(), self._memory.primary, self._heard) | field
 
     def _look_up_field(self) -> None:
         anchor, t = self._f.output.now.anchor, float(self._f.screen.t)

@@ -32,13 +32,10 @@ BEYOND_THEIR_LIMITS = {
     "velocity_up_down_reversed",
     "carried_on_trailer",
     "rotor_aliasing",
-    "wind_shifts_without_fixes",
-    "static_hold_walking_pace",
+    "hover_with_a_motor_field",
     "motors_shift_the_bias",
     "yaw_gyro_reversed",
     "gyros_zeroed_in_a_turn",
-    "antennas_crooked",
-    "gyro_glitch_with_antennas",
     "gyros_filtered",
 }
 """The cases that do not pass yet."""

@@ -83,7 +83,7 @@ _SIGMA = P("baro.sigma", "number", 0.3, "m", "Noise of one barometer sample, as 
 AID = Aid(
     "baro",
     Baro,
-    (Signal(VERTICAL, lasts_s=0.4, patience_s=0.3, repeats=True, price=5.0),),
+    (Signal(VERTICAL, lasts_s=0.4, patience_s=0.3, price=5.0),),
     _configure,
     (_SIGMA,),
     sensor=Sensor(Kind.BARO, _check, batch_s=0.19),

@@ -128,14 +128,16 @@ def wind_ned(e: Ekf) -> Vector:
 
 
 @kernel
-def report(on: Fusion, velocity_frd_m_s: Vector, position_frd_m: Vector) -> bool:
+def report(on: Fusion, velocity_frd_m_s: Vector, position_frd_m: Vector, sideways: bool) -> bool:
     """Pass on the velocity of a point of the body, and say whether the filter can fuse it.
 
     With no heading it cannot, beside fixes. Without those it goes on in the axes of its own yaw.
     """
     e = on.ekf
     doubted = on.health[on.first_signal].rejected and e.heading != UNKNOWN
-    if not (doubted or fusion.is_excluded(on, 0)):
+    outranked = not sideways and e.t - on.heading.sideways_t < 1.0
+    if not (doubted or outranked or fusion.is_excluded(on, 0)):
+        on.heading.sideways_t = e.t if sideways else on.heading.sideways_t
         swing = cross(vec(e.rate_frd_rad_s), sub(vec(e.tuning.imu_position_frd_m), position_frd_m))
         heading.take_velocity(on.heading, e, on.span, add(velocity_frd_m_s, swing))
     return e.heading != UNKNOWN

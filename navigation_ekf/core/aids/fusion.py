@@ -63,6 +63,8 @@ class Health(Struct):
     readmitted_t: float = math.nan
     miss: float  # the size of the fault, until it is seen to end
     miss_variance: float
+    miss_speed_m_s: float  # of the vehicle, at that fault
+    too_slow: bool  # for a fault of its scale or sign to show
     agreed_s: float
 
 
@@ -95,7 +97,6 @@ class Fusion(Struct):
     onset_cost: float
     noise_cost: float  # since then, of raising the process noise
     recovered_t: float = -math.inf
-    recoveries: int  # since then
     origin: Array = floats(3, first=math.nan)  # of `map`
     origin_sigma_m: float = math.inf  # zero once it is final; infinite while it is made up
     map_yaw_rad: float
@@ -110,6 +111,7 @@ class Fusion(Struct):
     flying_t: float = -math.inf  # or that it flies
     wheels_stand: bool
     cannot_strafe: bool
+    may_creep: bool  # it seems to stand, but shakes
     steady_s: float  # for how long the IMU's readings have been
     still_s: float  # for how long a standstill has lasted
     sideways_t: float = -math.inf  # and when one last measured its motion across the nose

@@ -10,9 +10,12 @@ import math
 
 from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE, PRICE
 from navigation_ekf.core.aids.fusion import (
+    CLIMBS,
     DIRECTION,
     FIXES,
     FRESH_S,
+    HEIGHTS,
+    MOTION,
     VELOCITIES,
     Fusion,
     Health,
@@ -38,6 +41,7 @@ _USUAL_S = 30.0
 _MOST_OUTLIERS = 8  # in that time
 _BOUND_SIGMAS = 3.0  # of the windowed innovations
 _AGREEMENT_S = 2.0
+_SLOW_SHARE = 0.25
 _CALM_S = 3.0
 _NOTABLE_RISE_PER_S = 0.2
 RECOVERY_PRICE = 5.0
@@ -113,7 +117,6 @@ def note_recovery(on: Fusion, part: int, size: float, price: float) -> None:
     h = on.health[on.first_signal + part]
     share = min((on.ekf.t - on.recovered_t) / _CALM_S, 1.0)
     on.cost += price * RECOVERY_PRICE * share
-    on.recoveries += price >= 1 and share > 0
     _suspect(on, on.first_signal + part)
     if price < 1 and size and on.first_signal != FIXES:
         h.blamed_t = on.ekf.t
@@ -161,7 +164,9 @@ def _follow_repeats(on: Fusion, h: Health, first: int, stop: int, outside: bool)
         slow = speed_m_s(on.ekf) ** 2 < 4 * planar_variance(on.ekf, VELOCITY)
         h.stood = slow and h.measures != DIRECTION
     unmoved = h.stood and not h.stale and on.steady_s > min(on.held_s - 2, 10.0)
-    stands = not (outside or h.frozen) if on.noise.at_rest else unmoved
+    # A receiver's static hold hides a creep, and only the shaking tells that from rest.
+    creeps = on.may_creep and h.measures == MOTION
+    stands = not (outside or h.frozen or creeps) if on.noise.at_rest else unmoved
     if not on.held_s or h.repeats or stands:
         h.stale = h.frozen = False
         put(h.held_move, ZERO)
@@ -171,7 +176,7 @@ def _follow_repeats(on: Fusion, h: Health, first: int, stop: int, outside: bool)
         if m.used[i] and not math.isnan(h.white.left[i]):
             h.held_move[i] += m.residual[i] - h.white.left[i]
             moved += h.held_move[i] ** 2 / m.variance[i]
-    h.stale |= outside or moved > _SOFT_SIGMAS**2
+    h.stale |= creeps or outside or moved > _SOFT_SIGMAS**2
     h.frozen |= outside
 
 
@@ -192,21 +197,29 @@ def _follow_misfit(on: Fusion, h: Health, first: int, stop: int, sigmas: float, 
 
 
 @kernel
-def _is_readmitted(on: Fusion, h: Health, first: int, stop: int, sigmas: float, new: bool) -> bool:
+def _is_readmitted(
+    on: Fusion, signal: int, first: int, stop: int, sigmas: float, new: bool
+) -> bool:
     """Agreement counts only while the test could have seen the fault, or once that has ended."""
-    m, size, variance = on.ekf.m, 0.0, 0.0
+    m, h, size, variance = on.ekf.m, on.health[signal], 0.0, 0.0
     for i in range(first, stop):
         if m.used[i]:
             size, variance = size + m.residual[i] ** 2, variance + m.S[i, i]
     agrees = sigmas < _SOFT_SIGMAS and not h.stale
+    of_speed = signal == CLIMBS or (
+        signal > HEIGHTS and h.measures & MOTION and h.price > ASSUMPTION_PRICE
+    )
+    speed = abs(on.ekf.x[VELOCITY + 2]) if signal == CLIMBS else speed_m_s(on.ekf)
+    # The fixes can do without it meanwhile.
+    h.too_slow = bool(of_speed and is_located(on) and speed < h.miss_speed_m_s * _SLOW_SHARE)
     if on.ekf.t <= h.suspected_t:
-        h.miss, h.miss_variance = size, variance
+        h.miss, h.miss_variance, h.miss_speed_m_s = size, variance, speed
         return False
     if new or h.stepped:
         h.miss = 0.0 if sigmas < GATE_SIGMAS else size
     wide = variance > max(2 * h.miss_variance, h.miss / _BOUND_SIGMAS**2)
     blind = h.miss > 0 and wide and (h.price > ASSUMPTION_PRICE or not is_located(on))
-    if agrees and not (blind or h.stepped):
+    if agrees and not (blind or h.too_slow or h.stepped):
         h.agreed_s += h.interval_s
     else:
         h.agreed_s = 0.0 if h.stepped else max(h.agreed_s - 3 * h.interval_s, 0.0)
@@ -235,7 +248,9 @@ def _judge(on: Fusion, part: int, first: int, stop: int) -> bool:
     if h.stepped:
         h.stepped_t = e.t
     _follow_repeats(on, h, first, stop, outside)
-    if on.excluded >> signal & 1 and _is_readmitted(on, h, first, stop, sigmas - allowance, new):
+    if on.excluded >> signal & 1 and _is_readmitted(
+        on, signal, first, stop, sigmas - allowance, new
+    ):
         readmit(on, signal)
     believed = not on.excluded >> signal & 1
     # A lone outlier does no harm, and says nothing of the others.
@@ -325,4 +340,4 @@ def charge(on: Fusion, dt: float) -> None:
     on.cost += math.log(level) * dt
     if t - on.misfit_t > _CALM_S:
         on.onset_t, on.onset_cost, on.noise_cost = t, on.cost, 0.0
-        on.recoveries = on.suspects = on.suspected = 0
+        on.suspects = on.suspected = 0

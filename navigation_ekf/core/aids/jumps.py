@@ -4,12 +4,15 @@ Nothing tells whether the old place or the new one is true. The estimate stays f
 follows only the fixes' motion; then it is reset to them. The output's variance covers the other
 story until the fixes jump back, a new solution comes, or the new one has long outlasted the old.
 A fix of a much better kind outranks a place that rests on coarse ones, in every lane.
+
+Fixes with no noise have no multipath. If those jump at a standstill, the vehicle may have been set
+down elsewhere, as in a simulator. The heading is then in doubt, and a new one settles the matter.
 """
 
 import math
 
 from navigation_ekf.core.aids import gate
-from navigation_ekf.core.aids.fusion import Fusion, is_excluded
+from navigation_ekf.core.aids.fusion import FRESH_S, Fusion, is_excluded
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf import resets
@@ -35,6 +38,8 @@ class Jump(Struct):
     old_s: float
     outranks: bool  # the fix in hand is of a much better kind than those before
     size_m: float
+    repeated_t: float = -math.inf  # when a fix last was the same as the one before
+    overruled: int = -1  # the heading's count, while the vehicle may have been set down here
     reset_t: float = -math.inf
 
 
@@ -81,6 +86,8 @@ def follow(jump: Jump, on: Fusion, part: int, miss_m: Vector, wander_m: float) -
     wide_m2 = norm(whole) ** 2 + wander_m**2 + speed_m_s(e) ** 2
     believed = not (is_excluded(on, part) or on.held_s)
     jump.new_s += h.interval_s * (h.rejected == 0)
+    if on.held_s:
+        jump.repeated_t = e.t
     outranks, jump.outranks = jump.outranks, False
     if outranks and h.rejected and e.P[POSITION + 2 * part, POSITION + 2 * part] > 9 * wander_m**2:
         _go(jump, on, part, whole, wide_m2)
@@ -99,6 +106,9 @@ def follow(jump: Jump, on: Fusion, part: int, miss_m: Vector, wander_m: float) -
             if not within_sigma:
                 if held_back == ZERO:
                     jump.old_s, jump.new_s = min(jump.new_s, _LONGEST_STORY_S), 0.0
+                    if on.noise.at_rest and e.t - jump.repeated_t < FRESH_S and not part:
+                        jump.overruled = on.heading.overruled
+                        heading.doubt(on.heading, e)
                 put(jump.held_back_m, whole)
             gate.note_recovery(on, part, 0.0, 0.1)
             on.conclusions[on.aid].outcome = gate.REJECTED
@@ -109,7 +119,8 @@ def follow(jump: Jump, on: Fusion, part: int, miss_m: Vector, wander_m: float) -
             put(jump.doubt_m, sub(vec(jump.doubt_m), held_back))
             _go(jump, on, part, held_back, 0.0)
     weight = 1 - jump.new_s / (_OUTLASTS * (jump.old_s + 1))
-    if weight <= 0:
+    if weight <= 0 or on.heading.overruled > jump.overruled >= 0:
+        jump.overruled = -1
         put(jump.doubt_m, ZERO)
     other = add(scale(vec(jump.doubt_m), math.sqrt(max(weight, 0.0))), vec(jump.held_back_m))
     for i in range(2 * part, 2 + part):

@@ -40,6 +40,7 @@ from navigation_ekf.core.geometry.algebra import (
     cross,
     horizontal,
     norm,
+    planar,
     put,
     rotate,
     scale,
@@ -61,6 +62,7 @@ _LEAST_WHITE = 0.005  # of the stated variance
 _NEW_KIND = 1.5  # of fix: the ratio of its sigma to the last
 _NEW_SOLUTION = 3.0  # a sigma so much smaller owes nothing to the fixes before it
 _STAMP_JITTER_S = 0.01
+_TRAILING_S2 = 0.45  # a receiver's own filter falls behind by this times the acceleration
 _HIGHEST_M = 1e5
 _UNKNOWN_HEIGHT_M = 1000.0
 _NOTICE_S = 30.0
@@ -73,6 +75,9 @@ class Position(Struct):
     lasting_m: Array = floats(3, 3)  # turns b into metres
     height_m: float = math.nan  # the last that a fix had
     height_t: float = -math.inf
+    last_m: complex  # the last fix, and the step to it
+    step_m: complex
+    fixes: int  # in a row that were no repeats
     jumps: list[Jump] = several(Jump, 2)
 
 
@@ -147,6 +152,15 @@ def _follow_sigmas(
 
 
 @kernel
+def _bound_noise(own: Position, on: Fusion, fix_m: complex, sigma_m: Vector) -> None:
+    step_m, own.last_m = fix_m - own.last_m, fix_m
+    bend_m, own.step_m = step_m - own.step_m, step_m
+    own.fixes = (own.fixes + 1) * (not on.held_s)
+    if own.fixes > 2 and on.ekf.tuning.adaptive:
+        measurement.bound(on.health[FIXES].white, (abs(bend_m) / horizontal(sigma_m)) ** 2)
+
+
+@kernel
 def _go_to(e: Ekf, geodetic: Vector, age_s: float, variance_m2: float, reason: int) -> None:
     # Twice, since far from the anchor metres are no longer in proportion to degrees.
     for _ in range(2):
@@ -199,13 +213,17 @@ def fuse(own: Position, on: Fusion, values: Array) -> None:
 
     held_back = add(vec(own.jumps[0].held_back_m), vec(own.jumps[1].held_back_m))
     antenna = sub(earth.to_ned(e.anchor, geodetic), held_back)
+    _bound_noise(own, on, planar(antenna), sigma_m)
     model(e, antenna, age_s)
     put(m.residual, sub(vec(m.residual), rotate(own.lasting_m, take(e.x, state))))
+    trailing_m = _TRAILING_S2 * norm(vec(on.span.acceleration_ned_m_s2))
     for i in range(3):
         stated = sigma_m[i] * sigma_m[i]
         kalman.set_jacobian(m, i, state, take(own.lasting_m[i], 0))
-        jitter = (_STAMP_JITTER_S * e.x[VELOCITY + i]) ** 2 * min(stated, 1.0) * e.tuning.adaptive
-        m.variance[i] = stated * gate.noise_ratio(on, i // 2) + jitter
+        # A precise receiver needs no smoothing, and its stamps are exact.
+        by_motion = trailing_m**2 * (i < 2) + (_STAMP_JITTER_S * e.x[VELOCITY + i]) ** 2
+        m.variance[i] = stated * gate.noise_ratio(on, i // 2)
+        m.variance[i] += by_motion * min(stated, 1.0) * e.tuning.adaptive
         # An error that has just grown is not in b yet.
         m.variance[i] += max(sigma_m[i] - own.sigma_m[i], 0.0) ** 2
     if flat:

@@ -169,6 +169,8 @@ def _tick(own: Standstill, on: Fusion) -> None:
     still = still and (noise.at_rest or _begins(on, gyro, witnessed))
     still = still and _fuse_rest(own, on, witnessed, quiet)
     noise.at_rest, on.still_s = still, (on.still_s + span_s) * still
+    shakes = not quiet and shaking_psd > sum(take(e.tuning.bench_psd, 3))
+    on.may_creep = still and shakes and not witnessed
     # A compass gives the gyro bias too, and does not take a very slow turn for it.
     own.turn_rad_s *= abs(true_rate(e, gyro)[2]) > own.turn_rad_s / 3
     if still and not (own.turn_rad_s or heading.is_aided(on.heading, e.t)):

@@ -105,7 +105,7 @@ def fuse(own: Wheel, on: Fusion, values: Array) -> None:
     velocity = ahead_m_s / gain, 0.0 if math.isnan(right_m_s) else right_m_s / gain, 0.0
     if not math.isnan(values[2]):
         _fuse_turn(own, on, ahead_m_s, values[2])
-    if body.report(on, velocity, ZERO):
+    if body.report(on, velocity, ZERO, own.strafes):
         model(own, e, ahead_m_s, right_m_s, on.age_s)
         m.variance[0] = m.variance[1] = values[1] ** 2 * gate.noise_ratio(on, 0)
         if not gate.fuse(on, 0, 3, (VELOCITY, 3)):

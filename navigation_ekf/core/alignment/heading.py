@@ -60,6 +60,7 @@ class Heading(Struct):
     receiver_t: float = -math.inf  # of its last sample
     velocity_frd_m_s: Array = floats(3)  # of the IMU, by a sensor of the vehicle's own velocity
     velocity_t: float = -math.inf
+    sideways_t: float = -math.inf
     aided_t: float = -math.inf  # a sensor of direction was last fused
     blind_way_m: complex  # travelled in the filter's own frame
     confirmed: bool  # by motion, since it was last set
@@ -189,6 +190,14 @@ def give_up(h: Heading, e: Ekf) -> None:
 
 
 @kernel
+def doubt(h: Heading, e: Ekf) -> None:
+    """The vehicle may have been set down elsewhere, and so face any way, until motion shows."""
+    if e.heading == KNOWN and not is_aided(h, e.t):
+        h.confirmed, h.doubt_rad = False, math.pi
+        start_searches(h, e)
+
+
+@kernel
 def _adopt(h: Heading, e: Ekf, s: Search, turn_rad: float, sigma_rad: float) -> None:
     """Take over what a search has found: heading, tilt and velocity."""
     if is_settled(e):
@@ -237,7 +246,11 @@ def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool, dt: float) -> N
         return
     error, sigma = search.finding(h.search)
     by_track = False
-    if h.tracking and sigma > _FOUND_SIGMA_RAD and (e.heading == UNKNOWN or h.given):
+    if (
+        h.tracking
+        and sigma > _FOUND_SIGMA_RAD
+        and (e.heading == UNKNOWN or h.given or h.doubt_rad == math.pi)
+    ):
         track_error, track_sigma = search.finding(h.track)
         by_track = track_sigma < _FOUND_SIGMA_RAD and search.allows(h.search, h.track)
         if by_track:

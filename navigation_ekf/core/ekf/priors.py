@@ -32,7 +32,7 @@ _GYRO_LAG_SIGMA_S = 0.01
 _TAPE_SIGMA_M, _UNMEASURED_SIGMA_M = 0.05, 0.3  # of the lever arm
 _CLOCK_DRIFT_SHARE = 0.008  # of the delay's sigma, per s: an IMU may count on its own oscillator
 _CLOCK_MEMORY_S = 1000.0
-_WIND_SIGMA_M_S, _WIND_WALK_M_S = 5.0, 0.1  # the walk per √s
+_WIND_SIGMA_M_S, _WIND_WALK_M_S = 5.0, 0.2  # the walk per √s
 WIND_SLOT = FIXED_STATES
 
 

@@ -51,7 +51,8 @@ _WORDS = {
     f"arrive within {HORIZON_S:g} s",
     "imu_paused": "the IMU's samples paused for seconds, so the estimate was carried across",
     "imu_clips": "the IMU clips: the motion or the vibration is beyond its range",
-    "imu_frozen": "the IMU is frozen: it repeats the same values, so the attitude is unsure",
+    "imu_frozen": "the IMU is frozen: one or all of its axes repeat the same value, so the "
+    "attitude is unsure",
     "imu_invalid": "the IMU's samples have NaN, no acceleration at all or an absurd stamp, so "
     "there is no output",
     "gyro_dead_band": "a gyro reads exactly zero while the vehicle moves, so it hides slow turns; "
@@ -63,7 +64,7 @@ _WORDS = {
     "set gnss.position_delay as `check` finds it or, if it grows, put both on one clock",
     "heading_disputed": "the heading is {turn:.0f}° from that shown by the motion, and its sigma "
     "covers both; check the mounting of the IMU, the magnetometer and the antennas",
-    "imu_bias": "a bias of the gyros or accelerometers has stepped or is far beyond "
+    "imu_bias": "the gyros or accelerometers have erred, or a bias has stepped or is far beyond "
     "imu.*_bias_sigma, and is being followed; let the IMU warm up, and run `calibrate static`",
     "imu_spikes": "single samples of the IMU leap far out, and are replaced; check its cable",
     "moved": "the vehicle is not where it was said or saved to be, so the sensors were followed",
@@ -87,10 +88,10 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, screen: Screen, disp
     for kind in range(len(heard.mistimed)):
         mistimed |= heard.mistimed[kind] >= MISTIMED_SAMPLES
     scale = on.noise.monitor.scale
-    misfit = max(scale[ACCEL_ERROR], scale[GYRO_ERROR]) > _NOTABLE_SCALE or runaway.is_absurd(e)
+    misfit = max(scale[ACCEL_ERROR], scale[GYRO_ERROR]) > _NOTABLE_SCALE or runaway.is_absurd(on)
     for i in range(ACCEL_BIAS, THESIS_STATES):
         biased |= e.x[i] ** 2 > _BIAS_SIGMAS**2 * e.tuning.variance[i] > 0
-    biased |= _lately(t, on.noise.step.until_t + _SILENCE_S)
+    biased |= _lately(t, on.noise.fault.until_t + _SILENCE_S)
     explained = disputed or watch.gyro_suspect or _lately(t, max(screen.clipped_t, screen.frozen_t))
     refused = heard.clocks.ahead_s or heard.without_gravity
     expects_fixes = on.enabled & 1 and heard.received[_POSITION_KIND] > 0
@@ -102,7 +103,7 @@ def _own_conditions(on: Fusion, heard: Heard, watch: Watch, screen: Screen, disp
         bool(mistimed),
         _lately(t, heard.paused_t),
         _lately(t, screen.clipped_t),
-        _lately(t, screen.frozen_t),
+        _lately(t, max(screen.frozen_t, screen.stuck_t)),
         bool(on.placed and heard.invalid_imu >= INVALID_SAMPLES),
         _lately(t, screen.dead_band_t),
         bool(heard.clocks.ahead_s),
@@ -167,21 +168,25 @@ def concern_the_motion(alerts: Alerts) -> bool:
     return bool(bits[0] | bits[1] | bits[len(_KINDS)])
 
 
-def warnings(alerts: Alerts, lane: Lane, heard: Heard) -> dict[str, str]:
-    *of_aids, of_filter = alerts.conditions.tolist()
+def _with_figures(words: str, lane: Lane, heard: Heard) -> str:
+    return words.format(
+        mistimed=mistimed_words(heard),
+        clocks=clocks.words(heard.clocks),
+        delay=lane.on.ekf.x[DELAY],
+        turn=math.degrees(lane.on.heading.doubt_rad),
+    )
+
+
+def warnings(conditions: list[int], lane: Lane, heard: Heard) -> dict[str, str]:
+    *of_aids, of_filter = conditions
     found = {
-        key: words.format(
-            mistimed=mistimed_words(heard),
-            clocks=clocks.words(heard.clocks),
-            delay=lane.on.ekf.x[DELAY],
-            turn=math.degrees(lane.on.heading.doubt_rad),
-        )
+        key: _with_figures(words, lane, heard) if "{" in words else words
         for bit, (key, words) in enumerate(_WORDS.items())
         if of_filter >> bit & 1
     }
     for aid, bits in zip(AIDS, of_aids, strict=True):
-        for key, conditions, text, unless in aid.alerts:
-            if bits & (conditions | unless) == conditions:
+        for key, needed, text, unless in aid.alerts:
+            if bits & (needed | unless) == needed:
                 found[key] = text if isinstance(text, str) else text(lane.own[aid.name])
         if bits & FROZEN:
             found[f"{aid.name}_frozen"] = (

@@ -1,4 +1,4 @@
-"""What an IMU's raw values give away: a range that is too small, a dead band, a frozen driver.
+"""What an IMU's raw values give away: a range that is too small, a dead band, a frozen axis.
 
 A sensor's noise makes its steps change direction all the time. Where that stops while other
 channels or earlier samples had it, the value is no measurement. A simulator without noise never
@@ -14,15 +14,16 @@ from navigation_ekf.core.geometry.algebra import ZERO, take, vec
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Flags, Struct, floats, several
 
-GYROS_CLIP, ACCELEROMETERS_CLIP, FROZEN, DEAD_BAND = 1, 2, 4, 8
-"""The defects of a sample, as bits. That of a dead band is shifted by the gyro's body axis."""
+GYROS_CLIP, ACCELEROMETERS_CLIP, FROZEN, DEAD_BAND, STUCK = 1, 2, 4, 8, 64
+"""The defects of a sample, as bits. The last two are shifted by the channel in body axes."""
 
 _LEAST_RANGES = (2.0, 18.0)  # of any gyro in rad/s, and accelerometer in m/s²
 _RAIL_SHARE, _STEEP_SHARE = 1e-4, 0.01
 _LIVELY = 0.4  # white noise turns at two samples of three
 _LIVELY_SAMPLES = 50
 _FINEST_STEP = 1e-6  # in SI units; less is a simulator's rounding, and no sensor's noise
-_STUCK_S = 0.3
+_STUCK_S, _STUCK_SAMPLES = 0.3, 12
+_RESTLESS = 0.85  # a coarse channel repeats its value often, and so by chance for long
 _NARROWEST_DEAD_BAND_RAD_S = 0.005  # less is a gyro's resolution
 
 
@@ -32,6 +33,7 @@ class ImuHealth(Struct):
     rails: Array = floats(6)  # the largest reading of each channel
     steep: Flags = several(np.uint8, 6)  # it was reached in a step, as no true peak is
     turning_share: Array = floats(6)
+    stepping_share: Array = floats(6)  # of the samples that differ from the one before
     stuck_s: Array = floats(6)
     least_rad_s: Array = floats(3, first=math.inf)  # of the readings that are not zero
 
@@ -48,6 +50,15 @@ def _is_clipped(health: ImuHealth, i: int, value: float, step: float) -> bool:
 
 
 @kernel
+def _body_axes(c_body_imu: Array, channel: int) -> int:
+    """Those that a channel lies along, as bits."""
+    bits = 0
+    for axis in range(3):
+        bits |= int(abs(c_body_imu[axis, channel]) > 0.5) << axis
+    return bits
+
+
+@kernel
 def defects(
     health: ImuHealth, c_body_imu: Array, gyro_rad_s: Vector, accel_m_s2: Vector, period_s: float
 ) -> int:
@@ -59,8 +70,25 @@ def defects(
         for i in range(first, first + 3):
             value = values[i - first]
             step = value - health.last[i]
-            bits |= _is_clipped(health, i, value, step) << first // 3
+            clipped = _is_clipped(health, i, value, step)
+            bits |= clipped << first // 3
             health.stuck_s[i] = (health.stuck_s[i] + period_s) * (step == 0)
+            stuck = (
+                health.stuck_s[i] > max(_STUCK_S, _STUCK_SAMPLES * period_s)
+                and value
+                and not clipped
+            )
+            if (
+                stuck
+                and changed
+                and max(take(health.turning_share, first)) > _LIVELY
+                and min(take(health.stepping_share, first)) > _RESTLESS
+            ):
+                bits |= _body_axes(c_body_imu, i - first) * STUCK << first
+            # One long silence does not make a channel dull.
+            if changed and health.stuck_s[i] < _STUCK_SAMPLES / 3 * period_s:
+                stepped = abs(step) > _FINEST_STEP
+                health.stepping_share[i] += (stepped - health.stepping_share[i]) / _LIVELY_SAMPLES
             if changed:
                 turned = step * health.last_step[i] < -(_FINEST_STEP**2)
                 health.turning_share[i] += (turned - health.turning_share[i]) * (
@@ -76,8 +104,6 @@ def defects(
             health.least_rad_s[i] > _NARROWEST_DEAD_BAND_RAD_S
             or (gyro_rad_s == ZERO and max(vec(health.turning_share)) > _LIVELY)
         ):
-            for axis in range(3):
-                along = abs(c_body_imu[axis, i]) > 0.5
-                lively = max(max(vec(health.turning_share)), health.turning_share[5]) > _LIVELY
-                bits |= (along and lively) * DEAD_BAND << axis
+            lively = max(max(vec(health.turning_share)), health.turning_share[5]) > _LIVELY
+            bits |= lively * _body_axes(c_body_imu, i) * DEAD_BAND
     return bits

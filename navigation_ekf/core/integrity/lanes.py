@@ -12,39 +12,46 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from navigation_ekf.core.aids import gate
+from navigation_ekf.core.aids import fusion, gate
 from navigation_ekf.core.aids.declaration import ASSUMPTION_PRICE, PRICE
-from navigation_ekf.core.aids.fusion import CLIMBS, DIRECTION, FRESH_S, VELOCITIES, Fusion
+from navigation_ekf.core.aids.fusion import (
+    DIRECTION,
+    FRESH_S,
+    MOST_SIGNALS,
+    VELOCITIES,
+    Fusion,
+)
 from navigation_ekf.core.aids.table import AIDS
 from navigation_ekf.core.alignment import heading
 from navigation_ekf.core.alignment.start import Start
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.estimate import KNOWN, Ekf, attitude
+from navigation_ekf.core.ekf.estimate import KNOWN, attitude
 from navigation_ekf.core.ekf.layout import MOVING_STATES, POSITION, VELOCITY, YAW
 from navigation_ekf.core.geometry import earth
 from navigation_ekf.core.geometry.algebra import conjugate, norm, product, rotation_of, sub, take
-from navigation_ekf.core.noise import bias_step
+from navigation_ekf.core.noise import imu_fault
 from navigation_ekf.core.noise.process import is_calm
 from navigation_ekf.core.results import UNKNOWN_YAW_SIGMA_RAD
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Flags, Struct, floats, several
 
-LANES = 4
-"""At most three live; a fork is tried in the fourth."""
+LANES = 5
+"""At most four live; a fork is tried in the fifth."""
 _OF_FIXES, _OF_VELOCITIES = 0b0011, 0b1100
 RECEIVER = _OF_FIXES | _OF_VELOCITIES
 """All its signals, as bits."""
 
-STEPPED_PRICE = 0.7 * PRICE
-"""Of the story that leaves out nothing, but in which a bias of the IMU has stepped."""
+_IMU_PRICES = 7.0, 14.0  # of the stories in `imu_fault`
+STORIES = MOST_SIGNALS + 1 + len(_IMU_PRICES)
+"""One for each signal, one for the whole receiver, and those of the IMU."""
 MARGIN = PRICE
 _FIRST_SUSPICION = 2.0  # of cost, since the onset
 _RETRY_S = 5.0
 _LEAD_S, _LONGEST_REPLAY_S = 1.0, 12.0
 _TENURE_PRICE, _TENURE_S = 4.5, 7.0
-_FAULT_LASTS_S = (
-    10.0  # the longer a sensor fits, the less likely is a fault, and in the end by this
-)
+_FAULT_LASTS_S = 10.0  # the longer a sensor fits, the less likely is a fault; in the end by this
+_RUNAWAY_M_S = 10.0  # a faulty sensor is seldom so far off while it fits the IMU
+_RIVAL_LASTS_S = 3.0  # of a lane with the same sensors, while the published one predicts the fixes
 _USUAL_M_S2 = 4.0  # a story in which the vehicle keeps accelerating is a tilt that is wrong
 _TROUBLE_S = 60.0
 
@@ -74,6 +81,7 @@ class Book(Struct):
     trouble: float  # the fading sum of its increments
     forked_t: float = -math.inf
     forked_cost: float
+    futile: int  # stories that have explained nothing since the onset, as bits
     convicted: int  # signals that no lane has a use for, as bits
     disputed: int
     apart: Array = floats(MOVING_STATES)
@@ -90,7 +98,7 @@ def wants_forks(book: Book, on: Fusion) -> bool:
     """Each time that the evidence has doubled; and now and then while the misfit lasts."""
     cost, t = on.cost - on.onset_cost + on.noise_cost, on.ekf.t
     if book.forked_t < on.onset_t:
-        book.forked_cost = 0.0
+        book.forked_cost, book.futile = 0.0, 0
     due = cost > max(_FIRST_SUSPICION, 2 * book.forked_cost) and t - book.forked_t > 1.0
     due |= on.recovered_t > book.forked_t + 0.5
     if due or (cost > book.forked_cost + MARGIN and t - book.forked_t > _RETRY_S):
@@ -108,19 +116,23 @@ def onset_t(on: Fusion) -> float:
 def _left_a_trace(on: Fusion, signal: int) -> bool:
     """Whether the signal has erred before, or leapt or stuck as no error of ours makes it."""
     h = on.health[signal]
-    return h.stale or h.stepped_t > on.onset_t - _LEAD_S or math.isfinite(h.excluded_t)
+    return (
+        h.stale or h.held_s > 1 or h.stepped_t > on.onset_t - _LEAD_S or math.isfinite(h.excluded_t)
+    )
 
 
 @kernel
-def candidate(book: Book, lanes: Sequence[Lane], index: int) -> tuple[int, float]:
+def candidate(book: Book, lanes: Sequence[Lane], index: int, leapt_t: float) -> tuple[int, float]:
     """The signals of one story, as bits, and its price; a price of zero for no story.
 
-    After the single signals come the whole receiver and the IMU.
+    `leapt_t` is when the IMU's readings last leapt.
     """
     on = lanes[book.primary].on
     if index > len(on.health):
-        suspect = on.ekf.tuning.adaptive and (on.suspects & on.sensors > 0 or on.noise_cost > 0)
-        return 0, STEPPED_PRICE * suspect
+        suspect = on.suspects & on.sensors > 0 or on.noise_cost > 0
+        story = index - len(on.health) - 1
+        traced = story == imu_fault.GARBLED and leapt_t > on.onset_t - FRESH_S - _LEAD_S
+        return 0, _IMU_PRICES[story] / (1 + traced) * suspect
     signal = index % len(on.health)
     h, whole = on.health[signal], index == len(on.health)
     signals, price, traced = h.together, h.price, _left_a_trace(on, signal)
@@ -141,16 +153,14 @@ def candidate(book: Book, lanes: Sequence[Lane], index: int) -> tuple[int, float
 
 
 @kernel
-def exclude(
-    on: Fusion, signals: int, price: float, suspected_t: float, blames_heading: bool
+def begin_story(
+    on: Fusion, index: int, signals: int, price: float, suspected_t: float, blames_heading: bool
 ) -> None:
-    """Begin a story. One that leaves out a compass may also give up the heading that it gave."""
+    """A story that leaves out a compass may also give up the heading that it gave."""
+    # This story is told in place of an open one, and not on top of it.
+    refund = imu_fault.retract(on.noise.fault)
     if not signals:
-        bias_step.suppose(on.noise.step, on.ekf, suspected_t)
-    elif on.noise.step.open:
-        # This story is told in place of that one, and not on top of it.
-        on.noise.step.open, on.noise.step.until_t = False, -math.inf
-        price -= STEPPED_PRICE
+        imu_fault.suppose(on.noise.fault, on.ekf, index - len(on.health) - 1, price, suspected_t)
     for signal in range(len(on.health)):
         if (signals & ~on.excluded) >> signal & 1:
             h = on.health[signal]
@@ -162,7 +172,7 @@ def exclude(
             for i in range(3):
                 h.windowed[i] = 0.0
     on.excluded |= signals
-    on.cost, on.onset_cost = on.cost + price, on.onset_cost + price
+    on.cost, on.onset_cost = on.cost + price - refund, on.onset_cost + price - refund
 
 
 @kernel
@@ -174,7 +184,7 @@ def on_probation(book: Book, lanes: Sequence[Lane]) -> int:
             h = on.health[signal]
             waited = on.ekf.t - book.forked_t > 4 * _RETRY_S
             steady = h.stepped_t < on.ekf.t - FRESH_S
-            if on.ekf.t - h.t < FRESH_S and not h.stale and (steady or waited):
+            if on.ekf.t - h.t < FRESH_S and not (h.stale or h.too_slow) and (steady or waited):
                 signals |= book.convicted & 1 << signal
         for k in range(LANES):
             signals &= lanes[k].on.excluded if book.live[k] else -1
@@ -191,8 +201,9 @@ def pardon(on: Fusion, signals: int) -> None:
 
 
 @kernel
-def _separate(book: Book, ours: Ekf, theirs: Ekf) -> float:
+def _separate(book: Book, first: Fusion, other: Fusion) -> float:
     """Write how far another lane is from the primary, and give the largest square in sigmas."""
+    ours, theirs = first.ekf, other.ekf
     place = earth.to_ned(ours.anchor, earth.to_geodetic(theirs.anchor, take(theirs.x, POSITION)))
     position = sub(place, take(ours.x, POSITION))
     velocity = sub(take(theirs.x, VELOCITY), take(ours.x, VELOCITY))
@@ -203,7 +214,10 @@ def _separate(book: Book, ours: Ekf, theirs: Ekf) -> float:
     if ours.heading != KNOWN:
         book.apart[YAW] = 0.0
     elif theirs.heading != KNOWN:
-        book.apart[YAW] = UNKNOWN_YAW_SIGMA_RAD
+        # If it blames a sensor for our heading, it has none; else it has only just lost its own.
+        blames = other.excluded & ~first.excluded & first.sensors
+        lost_rad = UNKNOWN_YAW_SIGMA_RAD if blames else heading.ROUGH_SIGMA_RAD
+        book.apart[YAW] = math.hypot(book.apart[YAW], lost_rad)
     for i in range(MOVING_STATES):
         variance = ours.P[i, i] + min(theirs.P[i, i], 2 * ours.P[i, i]) + 1e-12
         largest = max(largest, book.apart[i] ** 2 / variance)
@@ -211,33 +225,61 @@ def _separate(book: Book, ours: Ekf, theirs: Ekf) -> float:
 
 
 @kernel
-def _is_borne_out(lanes: Sequence[Lane], book: Book, k: int) -> bool:
-    """Whether another lane fits, with the IMU's help, a sensor that this one leaves out."""
-    excluded = lanes[k].on.excluded
+def _witness(lanes: Sequence[Lane], book: Book, k: int) -> int:
+    """Another lane that fits, with the IMU's help, a sensor that this one leaves out; or -1."""
     for other in range(LANES):
-        on = lanes[other].on
-        if book.live[other] and excluded & ~on.excluded and on.ekf.t - on.misfit_t > 1.0:
+        on, fitted = lanes[other].on, 0
+        theirs_alone = lanes[k].on.excluded & ~on.excluded & on.sensors
+        if book.live[other] and theirs_alone and on.ekf.t - on.misfit_t > 1.0:
+            measures = 0
             for signal in range(len(on.health)):
                 h = on.health[signal]
-                theirs_alone = (excluded & ~on.excluded & on.sensors) >> signal & 1
-                # A sensor that is stuck fits too, for as long as the IMU feels nothing.
-                tested = signal <= CLIMBS or not is_calm(on.noise)
-                if theirs_alone and tested and on.ekf.t - h.fused_t < FRESH_S:
-                    return True
-    return False
+                if theirs_alone >> signal & 1 and on.ekf.t - h.fused_t < FRESH_S:
+                    fitted, measures = fitted | 1 << signal, measures | h.measures
+            # A sensor of motion that has stalled fits too, for as long as the IMU feels nothing.
+            if fitted & RECEIVER or measures == DIRECTION or (fitted and not is_calm(on.noise)):
+                return other
+    return -1
+
+
+@kernel
+def _outlook(book: Book, lanes: Sequence[Lane], k: int) -> float:
+    """A story that still misfits will grow dearer, so that counts again."""
+    return total(book, lanes, k) + float(lanes[k].on.cost - lanes[k].on.onset_cost)
 
 
 @kernel
 def prune(book: Book, lanes: Sequence[Lane]) -> None:
-    """Keep a slot free. A story that still misfits will grow dearer, so that counts again."""
-    dearest, most, count = book.primary, -math.inf, 0
+    """Keep a slot free. A lane adds less if a cheaper one accuses the same signal."""
+    dearest, most, count, ours = book.primary, -math.inf, 0, lanes[book.primary].on
     for k in range(LANES):
         count += book.live[k]
-        outlook = total(book, lanes, k) + lanes[k].on.cost - lanes[k].on.onset_cost
+        outlook, accused = _outlook(book, lanes, k), lanes[k].on.excluded & ~ours.excluded
+        echoes = False
+        for other in range(LANES):
+            shared = book.live[other] and accused & lanes[other].on.excluded
+            echoes |= bool(shared and _outlook(book, lanes, other) < outlook)
+        outlook += MARGIN * echoes
         if book.live[k] and k != book.primary and outlook > most:
             dearest, most = k, outlook
     if count == LANES:
         book.live[dearest] = False
+
+
+@kernel
+def _burden_per_s(book: Book, lanes: Sequence[Lane], k: int, dt: float) -> float:
+    """What speaks against a story beyond its own misfit."""
+    on, first, witness = lanes[k].on, lanes[book.primary].on, _witness(lanes, book, k)
+    per_s = (norm(take(on.span.acceleration_ned_m_s2, 0)) / _USUAL_M_S2) ** 2 / 2
+    if witness >= 0:
+        book.tenure_s[k] += dt
+        apart_m_s = norm(sub(take(on.ekf.x, VELOCITY), take(lanes[witness].on.ekf.x, VELOCITY)))
+        per_s += max(_TENURE_PRICE / (_TENURE_S + book.tenure_s[k]), 1 / _FAULT_LASTS_S)
+        per_s += min(apart_m_s / _RUNAWAY_M_S, 1.0) ** 2 / 2
+    if k != book.primary and not (on.excluded ^ first.excluded) & first.sensors:
+        predicts = fusion.is_located(first) and first.ekf.t - first.misfit_t > 1.0
+        per_s += predicts / _RIVAL_LASTS_S
+    return per_s
 
 
 @kernel
@@ -246,12 +288,8 @@ def settle(book: Book, lanes: Sequence[Lane]) -> None:
     t = lanes[book.primary].on.ekf.t
     dt, book.t = min(max(t - book.t, 0.0), 1.0), t
     for k in range(LANES):
-        if book.live[k] and lanes[k].on.excluded and _is_borne_out(lanes, book, k):
-            book.tenure_s[k] += dt
-            per_s = _TENURE_PRICE / (_TENURE_S + book.tenure_s[k])
-            book.burden[k] += dt * max(per_s, 1 / _FAULT_LASTS_S)
-        acceleration = take(lanes[k].on.span.acceleration_ned_m_s2, 0)
-        book.burden[k] += dt * (norm(acceleration) / _USUAL_M_S2) ** 2 / 2
+        if book.live[k]:
+            book.burden[k] += dt * _burden_per_s(book, lanes, k, dt)
     for k in range(LANES):
         # A switch makes the pose jump, so it takes a clear lead.
         tried = t - book.probation_t[k] > _RETRY_S
@@ -266,7 +304,7 @@ def settle(book: Book, lanes: Sequence[Lane]) -> None:
     for k in range(LANES):
         if book.live[k] and k != book.primary:
             theirs, behind = lanes[k].on, total(book, lanes, k) - total(book, lanes, book.primary)
-            square = _separate(book, ours.ekf, theirs.ekf)
+            square = _separate(book, ours, theirs)
             calm = t - ours.misfit_t > _RETRY_S * (ours.excluded != theirs.excluded)
             calm &= not ours.excluded & ~theirs.excluded & ours.sensors
             book.live[k] = behind < MARGIN and not (calm and square < 2)

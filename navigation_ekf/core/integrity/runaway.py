@@ -9,8 +9,8 @@ import math
 from navigation_ekf.core.aids.fusion import Fusion
 from navigation_ekf.core.alignment.start import LEAST_FORCE_G
 from navigation_ekf.core.compiled import kernel
-from navigation_ekf.core.ekf.estimate import Ekf
 from navigation_ekf.core.ekf.layout import DELAY, GYRO_LAG, GYRO_MATRIX, LEVER_ARM, VELOCITY, YAW
+from navigation_ekf.core.ekf.priors import GYRO_ERROR
 from navigation_ekf.core.geometry.algebra import norm, take, vec
 from navigation_ekf.core.integrity.heard import Heard
 from navigation_ekf.core.integrity.screening import Screen
@@ -24,6 +24,7 @@ _TUMBLING_RAD_S = 12.0
 _NOISIEST_GYRO_PSD = 5e-3**2  # some thirty times the density of a MEMS gyro
 _MOST_TROUBLE = 35.0  # of the lanes' cost in a minute: more than any one fault explains
 _ABSURD_SIGMAS = 12.0
+_ABSURD_SCALE = 250.0  # of the variance of the gyros' short-term errors
 
 
 class Watch(Struct):
@@ -34,14 +35,14 @@ class Watch(Struct):
 
 
 @kernel
-def is_absurd(e: Ekf) -> bool:
+def is_absurd(on: Fusion) -> bool:
     """Whether it has learned an IMU or a lever arm that cannot be."""
-    absurd = False
+    e, absurd = on.ekf, on.noise.monitor.scale[GYRO_ERROR] > _ABSURD_SCALE
     for i in range(GYRO_MATRIX, DELAY):
         least = 1.0 if i >= LEVER_ARM else 0.1
         bound = _ABSURD_SIGMAS**2 * e.tuning.variance[i] + least**2
         absurd |= i != GYRO_LAG and e.x[i] ** 2 > bound
-    return absurd
+    return bool(absurd)
 
 
 @kernel

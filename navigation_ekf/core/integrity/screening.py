@@ -9,7 +9,7 @@ import math
 
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.geometry.algebra import add_scaled, dot, norm, scale, take
-from navigation_ekf.core.integrity.imu_health import DEAD_BAND, FROZEN
+from navigation_ekf.core.integrity.imu_health import DEAD_BAND, FROZEN, STUCK
 from navigation_ekf.core.samples import Array, Vector
 from navigation_ekf.core.structs import Struct, floats
 
@@ -23,6 +23,7 @@ _SPIKE_SQUARE = 150.0  # over the variance of the samples
 _LEAST_SPIKES = (0.5, 8.0)  # rad/s and m/s²
 _SPIKE_SHARES = (0.02, 0.25)  # of its size, that may have been a true shock
 _DEAD_BAND_PSD = 0.02**2 * 5  # a degree a second, for five seconds
+_STUCK_PSD = (0.1, 4.0)  # of a turn, and of an acceleration, that one channel may miss
 _GAP_SHARE = 0.3  # of the recent variance, that the mean over a gap is off by
 _GAP_SLOPES = (0.05, 0.3)  # rad/s² and m/s³ that a gap may hide
 _TILTING_LASTS_S = 0.3
@@ -40,8 +41,10 @@ class Screen(Struct):
     average: Array = floats(6)
     variance: Array = floats(6)
     clipped_s: Array = floats(2)  # for how long the gyros, and the accelerometers, have been
+    leapt_t: float = -math.inf
     spiked_t: float = -math.inf
     clipped_t: float = -math.inf
+    stuck_t: float = -math.inf
     frozen_t: float = -math.inf
     dead_band_t: float = -math.inf
 
@@ -89,6 +92,10 @@ def _note_defects(s: Screen, row: Array, dt: float, defects: int, moving: bool) 
                 row[UNSEEN + i] += reading**2 * (2 * before_s + dt) * dt
     if defects & FROZEN:
         s.frozen_t = s.t
+    for i in range(6):
+        if defects & STUCK << i:
+            row[UNSEEN + i] += _STUCK_PSD[i // 3] * dt
+            s.stuck_t = s.t
     for i in range(3):
         if defects & DEAD_BAND << i and moving:
             row[UNSEEN + i] += _DEAD_BAND_PSD * dt
@@ -115,7 +122,7 @@ def screen(s: Screen, row: Array, t: float, period_s: float, defects: int, movin
             and s.samples > 10
             and not gap
         ):
-            value, step, s.withheld[i] = s.last[i], 0.0, step
+            value, step, s.withheld[i], s.leapt_t = s.last[i], 0.0, step, t
         if s.samples > 2 and not gap:
             bend = step - s.last_step[i]
             s.vibration_psd[i] += weight * (bend * bend * period_s * (1 / 6) - s.vibration_psd[i])

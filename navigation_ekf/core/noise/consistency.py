@@ -5,8 +5,8 @@ P. So a fading sum of a state's corrections, squared and over the variance remov
 average. It is more where the noise that drives the state is set too low, and less where too high;
 this is innovation-based adaptive estimation (Mehra, 1970), taken state by state.
 
-Each source of noise is scaled until the ratio of its states is one. A bias or a calibration has no
-noise to scale; where its ratio is far beyond chance, it is reopened by the excess.
+Each source of noise is scaled until the ratio of its states is one. An IMU's bias or a calibration
+has no noise to scale; where its ratio is far beyond chance, it is reopened by the excess.
 """
 
 import math

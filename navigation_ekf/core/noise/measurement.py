@@ -13,7 +13,8 @@ from navigation_ekf.core.geometry.algebra import clamp
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
-_MEMORY_SAMPLES = 60.0
+_MEMORY_SAMPLES = 60
+_FEWEST_BENDS, _SAFETY = 5, 3.0  # so few samples may by chance show a third of their variance
 _LARGEST_SQUARE = 12.0
 _NOISIEST = 1e4
 _DRIFT_SHARE = 0.03  # of S, by which a residual that is not fused may move from sample to sample
@@ -23,6 +24,8 @@ class WhiteNoise(Struct):
     least_ratio: float
     ratio: float = 1.0  # of R to the stated variance
     samples: int
+    bends: int
+    bend_ratio: float
     left: Array = floats(3)  # of the last residual
     step: Array = floats(3)
     left_variance: Array = floats(3)
@@ -55,15 +58,28 @@ def step_squared(white: WhiteNoise, e: Ekf, first: int, stop: int) -> tuple[floa
 def learn(white: WhiteNoise, mean_square: float, share: float) -> None:
     """`share` is that of R in S: where the filter's drift hides the noise, a step says little."""
     white.samples += 1
-    weight = share / min(white.samples + 4.0, _MEMORY_SAMPLES)
+    weight = share / min(white.samples + 4, _MEMORY_SAMPLES)
     seen = min(mean_square, _LARGEST_SQUARE)
     white.ratio = clamp(white.ratio * (1 + weight * (seen - 1)), white.least_ratio, _NOISIEST)
 
 
 @kernel
+def bound(white: WhiteNoise, bend_ratio: float) -> None:
+    """Take the square of a second difference of the samples, over their stated variance.
+
+    Whatever the vehicle does, white noise puts six times its variance into that. This bounds R from
+    the first seconds on, where the steps of a slow sensor's residuals would take minutes.
+    """
+    white.bends += 1
+    white.bend_ratio += (bend_ratio / 6 - white.bend_ratio) / min(white.bends, _MEMORY_SAMPLES)
+    if _FEWEST_BENDS <= white.bends < _MEMORY_SAMPLES:
+        white.ratio = clamp(_SAFETY * white.bend_ratio, white.least_ratio, white.ratio)
+
+
+@kernel
 def restart(white: WhiteNoise) -> None:
     """The sensor has changed its kind of solution."""
-    white.ratio, white.samples = max(white.ratio, 0.25), 0
+    white.ratio, white.samples, white.bends = max(white.ratio, 0.25), 0, 0
 
 
 @kernel

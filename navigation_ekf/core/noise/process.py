@@ -45,9 +45,9 @@ from navigation_ekf.core.geometry.algebra import (
     take,
     vec,
 )
-from navigation_ekf.core.noise import bias_step, consistency
-from navigation_ekf.core.noise.bias_step import BiasStep
+from navigation_ekf.core.noise import consistency, imu_fault
 from navigation_ekf.core.noise.consistency import Monitor
+from navigation_ekf.core.noise.imu_fault import ImuFault
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.structs import Struct, floats
 
@@ -69,7 +69,7 @@ class Noise(Struct):
     unseen_variance: Array = floats(6)  # of angle and velocity, from samples missing or spoilt
     gyro_suspect: bool
     at_rest: bool
-    step: BiasStep
+    fault: ImuFault
     floor_psd: float  # of the position, which keeps the fixes from being averaged without end
     coasted_t: float = -math.inf
     quick_velocity: complex
@@ -172,5 +172,5 @@ def fill_densities(noise: Noise, e: Ekf, span: Interval) -> None:
             scale *= 0.1
         q.state_psd[j] = tuning.walk_psd[slot] * scale + monitor.reopening_psd[j]
         q.keep[j] = 1 / (1 + decay * dt)
-    bias_step.add_noise(noise.step, e.t, q.state_psd)
+    imu_fault.add_noise(noise.fault, e.t, q.state_psd)
     _allow_for_rough_attitude(noise, e, span)

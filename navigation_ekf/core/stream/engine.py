@@ -119,7 +119,7 @@ def _take_row(
         lane = f.lanes[book.primary]
         on, source, target = lane.on, words[book.primary, _MOTION_WORD:], all_words[_NOW_WORD:]
         if on.ekf.running and runaway.must_restart(
-            f.watch, on, book.trouble, f.intake.heard, f.screen, stamp
+            f.watch, on, book.trouble * on.ekf.tuning.adaptive, f.intake.heard, f.screen, stamp
         ):
             _restart(f, words, BY_DIVERGENCE, stamp)
         output.refresh(out, on, book.cover, line.in_order)

@@ -9,6 +9,8 @@ from navigation_ekf.core.samples import Array
 from navigation_ekf.core.stream import step, timeline
 from navigation_ekf.core.stream.memory import Filter
 
+_MOST_SAVED = 3.0  # by a story of the IMU that needs less process noise; it is never free
+
 
 @kernel
 def _free_lane(f: Filter) -> int:
@@ -25,15 +27,18 @@ def _free_lane(f: Filter) -> int:
 def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[int, float]:
     """Set up the lane of one candidate at the onset, and give it and its price; or -1."""
     book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
-    signals, price = lanes.candidate(book, f.lanes, index)
+    signals, price = lanes.candidate(book, f.lanes, index, f.screen.leapt_t)
     saving = on.cost - on.onset_cost + on.noise_cost * (not signals)
     worth = saving > 1.5 and 0 < price < saving + lanes.MARGIN - 1
+    # A sensor that fits, and whose absence did not help before, is not tried again.
+    worth &= not (book.futile >> index & 1 and signals and not signals & on.suspects)
     count = timeline.snapshot_before(line, book.primary, lanes.onset_t(on), True) if worth else -1
     if count < 0:
         return -1, 0.0
     k = _free_lane(f)
     timeline.restore(line, book.primary, count, k, words, snapshots)
-    lanes.exclude(f.lanes[k].on, signals, price, on.ekf.t, on.suspects & lanes.RECEIVER > 0)
+    blames_heading = on.suspects & lanes.RECEIVER > 0
+    lanes.begin_story(f.lanes[k].on, index, signals, price, on.ekf.t, blames_heading)
     return k, price
 
 
@@ -41,12 +46,14 @@ def _next_fork(f: Filter, index: int, words: Array, snapshots: Array) -> tuple[i
 def advance(f: Filter, words: Array, snapshots: Array, until_t: float) -> None:
     """Bring all lanes to a time, and let them compete."""
     book, line, on = f.book, f.timeline, f.lanes[f.book.primary].on
-    candidates, forks = len(on.health) + 2, False
+    forks = False
     # One loop for the lanes and the forks, so that the filter is compiled into it only once.
-    for index in range(LANES + candidates):
+    for index in range(LANES + lanes.STORIES):
         k, price = index, 0.0
         if index == LANES:
-            forks = not line.in_order and on.ekf.running and lanes.wants_forks(book, on)
+            # With Q as it was given, a misfit says nothing of which sensor is wrong.
+            may_fork = on.ekf.running and on.ekf.tuning.adaptive and not line.in_order
+            forks = may_fork and lanes.wants_forks(book, on)
             if not forks:
                 break
         if forks:
@@ -57,10 +64,11 @@ def advance(f: Filter, words: Array, snapshots: Array, until_t: float) -> None:
                 timeline.restore(line, k, count, k, words, snapshots)
         if k >= 0 and book.live[k]:
             step.run(f, k, words, snapshots, max(until_t, line.lane_t))
-            if forks and index == LANES + candidates - 1:
-                f.lanes[k].on.cost += f.lanes[k].on.noise_cost - on.noise_cost
+            if forks and index > LANES + len(on.health):
+                f.lanes[k].on.cost -= min(on.noise_cost - f.lanes[k].on.noise_cost, _MOST_SAVED)
             # A story that explains nothing is not worth a lane.
             book.live[k] = not forks or f.lanes[k].on.cost - price < on.cost - 1
+            book.futile |= int(not book.live[k]) << max(index - LANES, 0)
             lanes.prune(book, f.lanes)
     line.lane_t, line.rewind_to_t = on.ekf.t, math.inf
     lanes.settle(book, f.lanes)

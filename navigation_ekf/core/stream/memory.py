@@ -66,13 +66,15 @@ class Memory:
         width = dtype_of(Lane).itemsize // 8
         self.words: Array = self.array.view(np.float64)[: (LANES + 1) * width].reshape(-1, width)
         self.snapshots = np.zeros((LANES, SNAPSHOTS, SNAPSHOT_WORDS))
-        self.filter.book.live[0] = True
+        # Each view of a struct takes NumPy some tens of microseconds.
+        self._lanes, self._book = list(self.filter.lanes), self.filter.book
+        self._book.live[0] = True
         self.configure(settings, (BLANK,))
         self.words[0] = self.words[BLANK]
 
     @property
     def primary(self) -> Lane:
-        return self.filter.lanes[self.filter.book.primary]
+        return self._lanes[self._book.primary]
 
     def configure(self, settings: Values, lanes: Sequence[int] = range(LANES + 1)) -> None:
         intake.configure(self.filter.intake, settings)

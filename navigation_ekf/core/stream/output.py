@@ -150,7 +150,7 @@ def refresh(out: Output, on: Fusion, cover: Array, smoothing: bool) -> None:
     """Take from the published lane all but its motion."""
     e, psd = on.ekf, on.noise.q.white_psd
     out.running, out.placed, out.on_earth = e.running, on.placed, math.isfinite(on.origin_sigma_m)
-    out.pointed = e.heading == KNOWN and not runaway.is_absurd(e)
+    out.pointed = e.heading == KNOWN and not runaway.is_absurd(on)
     located = fusion.is_navigating(on)
     out.mode = _NAVIGATING if out.pointed else _HEADING_UNKNOWN
     out.mode = _WAITING if not e.running else out.mode if located else _DEAD_RECKONING

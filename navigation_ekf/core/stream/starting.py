@@ -30,7 +30,8 @@ _UNSEEN_M_S = 10.0  # by which the speed may change while the filter is down
 def remember_place(last: LastPlace, on: Fusion, variance: Array) -> None:
     """Note where the vehicle is, in case of a restart."""
     e, sigma_m = on.ekf, math.sqrt(max(take(variance, POSITION)))
-    if on.placed and not on.recoveries and sigma_m + norm(take(e.x, POSITION)) < _FARTHEST_M:
+    sound = on.placed and on.recovered_t < on.onset_t
+    if sound and sigma_m + norm(take(e.x, POSITION)) < _FARTHEST_M:
         put(last.geodetic, earth.to_geodetic(e.anchor, take(e.x, POSITION)))
         last.t, last.sigma_m, last.had_fixes = e.t, sigma_m, fusion.is_located(on)
         last.speed_m_s = norm(take(e.x, VELOCITY)) + math.sqrt(max(take(variance, VELOCITY)))

@@ -10,7 +10,7 @@ from navigation_ekf.core.ekf.estimate import UNKNOWN, is_settled
 from navigation_ekf.core.ekf.layout import POSITION, VELOCITY
 from navigation_ekf.core.geometry.algebra import dot, norm, planar, put, take, vec
 from navigation_ekf.core.integrity.screening import READINGS, SUSPECT, UNSEEN, VIBRATION
-from navigation_ekf.core.noise import bias_step, process
+from navigation_ekf.core.noise import imu_fault, process
 from navigation_ekf.core.samples import Array
 from navigation_ekf.core.stream import dispatch, records, starting, timeline
 from navigation_ekf.core.stream.memory import Filter
@@ -18,6 +18,7 @@ from navigation_ekf.core.stream.memory import Filter
 LONGEST_INTERVAL_S = 0.205
 _SHORTEST_INTERVAL_S = 0.09  # in which a settled P changes enough to be worth a step
 _LARGEST_TURN_RAD = 0.2
+_OVERRULED_PRICE = 2.0  # less than a story of the IMU, since sensors are often mounted askew
 
 
 @kernel
@@ -44,13 +45,13 @@ def _step_covariance(on: Fusion, sample: Array, tape: Tape) -> None:
 @kernel
 def _review(on: Fusion) -> None:
     e = on.ekf
-    bias_step.narrow_down(on.noise.step, e)
+    imu_fault.narrow_down(on.noise.fault, e)
     gate.charge(on, on.span.duration_s)
     on.since_pose_m += planar(take(e.x, VELOCITY)) * on.span.duration_s
     overruled = on.heading.overruled
     heading.review(on.heading, e, on.noise, on.cost - on.onset_cost > 1, on.span.duration_s)
     if on.heading.overruled > overruled:
-        on.cost += gate.RECOVERY_PRICE
+        on.cost += _OVERRULED_PRICE
     if norm(take(e.x, POSITION)) > e.anchor.reach_m:
         heading.move_anchor(on.heading, take(e.x, POSITION))
         strapdown.move_anchor(e)

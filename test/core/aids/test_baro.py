@@ -29,3 +29,10 @@ def test_a_step_in_pressure_does_not_move_a_height_that_the_fixes_vouch_for(step
     table[rows(run, Kind.BARO, 40, 55), 2] -= step_m * PASCAL_PER_METRE
     moved = navigate(run, table).estimates.height_m - navigate(run).estimates.height_m
     assert np.abs(moved).max() < max(0.1 * sigma_m, 0.01)
+
+
+def test_one_that_freezes_does_not_hold_the_height_of_a_climb_without_fixes():
+    run = simulate("multirotor", 90, gnss=Gnss(outages_s=((40, 90),)), baro=Barometer())
+    table, frozen = run.samples.table.copy(), rows(run, Kind.BARO, 42)
+    table[frozen, 2] = table[frozen, 2][0]
+    navigate(run, table).assert_honest()

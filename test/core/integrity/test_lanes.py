@@ -54,3 +54,22 @@ def test_a_switch_of_lanes_is_announced_and_odom_does_not_jump():
             places.append(navigator.odom_pose().position_ned_m)
     assert "lane" in reasons
     assert np.linalg.norm(np.diff(places, axis=0), axis=1).max() < 0.2
+
+
+@pytest.mark.parametrize(("column", "size"), [(2, 1.5), (3, -2.0), (5, 25.0), (6, -20.0)])
+def test_after_a_glitch_of_the_imu_it_does_not_run_away_from_a_sound_receiver(column, size, seed):
+    run = simulate("car", 80, mag=None, seed=seed)
+    table = run.samples.table.copy()
+    table[rows(run, Kind.IMU, 45, 45.3), column] += size
+    outcome = navigate(run, table)
+    assert outcome.worst(65)[0] < 0.3
+    outcome.assert_honest(49)
+
+
+def test_with_fixed_noise_a_shaken_imu_does_not_get_the_receiver_left_out(seed):
+    run = simulate("car", 80, mag=None, seed=seed)
+    table, imu = run.samples.table.copy(), rows(run, Kind.IMU, 30)
+    table[imu, 2:8] += np.random.default_rng(seed).normal(0, [0.05] * 3 + [1] * 3, (imu.sum(), 6))
+    outcome = navigate(run, table, adaptive=False)
+    assert outcome.worst(30)[0] < 10
+    assert outcome.status.restarts == 0

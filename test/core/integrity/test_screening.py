@@ -58,3 +58,22 @@ def test_the_sigma_covers_a_gap_in_a_manoeuvre(seed):
     outcome = navigate(run, run.samples.table[~rows(run, Kind.IMU, 40, 41.1)])
     outcome.assert_honest()
     outcome.assert_on_track(46)
+
+
+@pytest.mark.parametrize("column", range(2, 8))
+def test_one_axis_that_sticks_is_named_and_covered(column):
+    run = simulate("multirotor", 60)
+    table, stuck = run.samples.table.copy(), rows(run, Kind.IMU, 40, 50)
+    table[stuck, column] = table[stuck, column][0]
+    outcome = navigate(run, table)
+    outcome.assert_honest(41)
+    assert "imu_frozen" in outcome.status.warnings
+    assert "fixes_rejected" not in outcome.status.warnings
+
+
+def test_a_coarse_imu_at_rest_is_not_taken_for_stuck():
+    run = simulate("multirotor", 40)
+    table, imu = run.samples.table.copy(), rows(run, Kind.IMU)
+    counts = np.repeat([0.008, 0.15], 3)
+    table[imu, 2:8] = (np.round(table[imu, 2:8] / counts) + 0.5) * counts
+    assert "imu_frozen" not in navigate(run, table[table[:, 1] < 20]).status.warnings

@@ -5,7 +5,9 @@ import pytest
 from core.drives import METRES_PER_RAD, navigate, rows
 from core.robots import lasting
 
+from navigation_ekf.core.noise import measurement
 from navigation_ekf.core.samples import Kind
+from navigation_ekf.core.structs import new
 from navigation_ekf.sim import Gnss, Wheel, simulate
 
 
@@ -97,3 +99,12 @@ def test_the_lever_arm_is_as_given_and_is_refined_only_with_a_sigma():
     assert np.median(fixed.errors(40).distance_m) == pytest.approx(0.2, abs=0.05)
     refined = navigate(run, **noise, lever_arm=[-0.5, 0, 0], lever_arm_sigma=0.3)
     assert refined.status.learned["lever_arm"].value[0] == pytest.approx(-0.7, abs=0.07)
+
+
+@pytest.mark.parametrize("true_ratio", [0.01, 0.1, 1.0])
+def test_twenty_fixes_bound_their_white_noise_from_above(true_ratio, seed):
+    noise = np.random.default_rng(seed).normal(0, (true_ratio / 2) ** 0.5, (22, 2))
+    white = new(measurement.WhiteNoise)
+    for bend in np.diff(noise + np.arange(22)[:, None], 2, axis=0):
+        measurement.bound(white, bend @ bend)
+    assert true_ratio / 2 < white.ratio < 6 * true_ratio
