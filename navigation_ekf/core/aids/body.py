@@ -132,6 +132,7 @@ def report(on: Fusion, velocity_frd_m_s: Vector, position_frd_m: Vector, sideway
     """Pass on the velocity of a point of the body, and say whether the filter can fuse it.
 
     With no heading it cannot, beside fixes. Without those it goes on in the axes of its own yaw.
+    A sensor that measures the motion `sideways` outranks one that takes it for zero.
     """
     e = on.ekf
     doubted = on.health[on.first_signal].rejected and e.heading != UNKNOWN

@@ -14,7 +14,6 @@ from navigation_ekf.core.aids.fusion import (
     DIRECTION,
     FIXES,
     FRESH_S,
-    HEIGHTS,
     MOTION,
     VELOCITIES,
     Fusion,
@@ -206,9 +205,8 @@ def _is_readmitted(
         if m.used[i]:
             size, variance = size + m.residual[i] ** 2, variance + m.S[i, i]
     agrees = sigmas < _SOFT_SIGMAS and not h.stale
-    of_speed = signal == CLIMBS or (
-        signal > HEIGHTS and h.measures & MOTION and h.price > ASSUMPTION_PRICE
-    )
+    level = h.measures & MOTION and h.price > ASSUMPTION_PRICE and signal != FIXES
+    of_speed = level or signal == CLIMBS
     speed = abs(on.ekf.x[VELOCITY + 2]) if signal == CLIMBS else speed_m_s(on.ekf)
     # The fixes can do without it meanwhile.
     h.too_slow = bool(of_speed and is_located(on) and speed < h.miss_speed_m_s * _SLOW_SHARE)
@@ -248,9 +246,8 @@ def _judge(on: Fusion, part: int, first: int, stop: int) -> bool:
     if h.stepped:
         h.stepped_t = e.t
     _follow_repeats(on, h, first, stop, outside)
-    if on.excluded >> signal & 1 and _is_readmitted(
-        on, signal, first, stop, sigmas - allowance, new
-    ):
+    excluded = on.excluded >> signal & 1
+    if excluded and _is_readmitted(on, signal, first, stop, sigmas - allowance, new):
         readmit(on, signal)
     believed = not on.excluded >> signal & 1
     # A lone outlier does no harm, and says nothing of the others.

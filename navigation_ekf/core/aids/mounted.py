@@ -92,10 +92,8 @@ def fuse(
             known = add_scaled(known, column(mounting.c_body_sensor, i), measured_m_s[i])
             sideways += mounting.c_body_sensor[1, i] ** 2
     resets_before = on.ekf.resets
-    if (
-        not body.report(on, known, vec(mounting.position_frd_m), sideways > 0.5)
-        or on.ekf.resets != resets_before
-    ):
+    fusible = body.report(on, known, vec(mounting.position_frd_m), sideways > 0.5)
+    if not fusible or on.ekf.resets != resets_before:
         return False
     model(mounting, on.ekf, measured_m_s, predicted)
     for i in range(3):

@@ -60,7 +60,7 @@ class Heading(Struct):
     receiver_t: float = -math.inf  # of its last sample
     velocity_frd_m_s: Array = floats(3)  # of the IMU, by a sensor of the vehicle's own velocity
     velocity_t: float = -math.inf
-    sideways_t: float = -math.inf
+    sideways_t: float = -math.inf  # a sensor that also measures across the nose last gave that
     aided_t: float = -math.inf  # a sensor of direction was last fused
     blind_way_m: complex  # travelled in the filter's own frame
     confirmed: bool  # by motion, since it was last set
@@ -246,11 +246,8 @@ def review(h: Heading, e: Ekf, noise: Noise, contradicted: bool, dt: float) -> N
         return
     error, sigma = search.finding(h.search)
     by_track = False
-    if (
-        h.tracking
-        and sigma > _FOUND_SIGMA_RAD
-        and (e.heading == UNKNOWN or h.given or h.doubt_rad == math.pi)
-    ):
+    unproven = e.heading == UNKNOWN or h.given or h.doubt_rad == math.pi
+    if h.tracking and sigma > _FOUND_SIGMA_RAD and unproven:
         track_error, track_sigma = search.finding(h.track)
         by_track = track_sigma < _FOUND_SIGMA_RAD and search.allows(h.search, h.track)
         if by_track:

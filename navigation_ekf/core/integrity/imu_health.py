@@ -50,6 +50,16 @@ def _is_clipped(health: ImuHealth, i: int, value: float, step: float) -> bool:
 
 
 @kernel
+def _is_stuck(health: ImuHealth, i: int, period_s: float) -> bool:
+    """Whether one channel has stopped, of a sensor that is noisy along all three."""
+    if health.stuck_s[i] <= max(_STUCK_S, _STUCK_SAMPLES * period_s):
+        return False
+    first = i - i % 3
+    turning, stepping = take(health.turning_share, first), take(health.stepping_share, first)
+    return max(turning) > _LIVELY and min(stepping) > _RESTLESS
+
+
+@kernel
 def _body_axes(c_body_imu: Array, channel: int) -> int:
     """Those that a channel lies along, as bits."""
     bits = 0
@@ -73,17 +83,7 @@ def defects(
             clipped = _is_clipped(health, i, value, step)
             bits |= clipped << first // 3
             health.stuck_s[i] = (health.stuck_s[i] + period_s) * (step == 0)
-            stuck = (
-                health.stuck_s[i] > max(_STUCK_S, _STUCK_SAMPLES * period_s)
-                and value
-                and not clipped
-            )
-            if (
-                stuck
-                and changed
-                and max(take(health.turning_share, first)) > _LIVELY
-                and min(take(health.stepping_share, first)) > _RESTLESS
-            ):
+            if changed and value and not clipped and _is_stuck(health, i, period_s):
                 bits |= _body_axes(c_body_imu, i - first) * STUCK << first
             # One long silence does not make a channel dull.
             if changed and health.stuck_s[i] < _STUCK_SAMPLES / 3 * period_s:

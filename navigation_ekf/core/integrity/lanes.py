@@ -1,9 +1,9 @@
 """Fault detection and exclusion by solution separation.
 
-A lane is a whole filter with a story: the signals that it leaves out. When a signal fits badly,
-each that could be the cause is tried in a lane that forks from before the onset. A lane's cost is
-roughly the negative log-likelihood of its story: a price for each exclusion, and its misfit and
-recoveries. The cheapest lane is published, one that is much dearer is dropped, and the output's
+A lane is a whole filter with a story: the signals that it leaves out, or a fault of the IMU. When a
+signal fits badly, each story that could explain it is tried in a lane that forks from before the
+onset. A lane's cost is roughly the negative log-likelihood of its story: its price, its misfit and
+its recoveries. The cheapest lane is published, one that is much dearer is dropped, and the output's
 variance covers those in between.
 """
 
@@ -116,9 +116,8 @@ def onset_t(on: Fusion) -> float:
 def _left_a_trace(on: Fusion, signal: int) -> bool:
     """Whether the signal has erred before, or leapt or stuck as no error of ours makes it."""
     h = on.health[signal]
-    return (
-        h.stale or h.held_s > 1 or h.stepped_t > on.onset_t - _LEAD_S or math.isfinite(h.excluded_t)
-    )
+    stuck = h.stale or h.held_s > 1
+    return stuck or h.stepped_t > on.onset_t - _LEAD_S or math.isfinite(h.excluded_t)
 
 
 @kernel

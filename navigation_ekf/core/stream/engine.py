@@ -118,6 +118,7 @@ def _take_row(
         forking.advance(f, words, snapshots, horizon_t)
         lane = f.lanes[book.primary]
         on, source, target = lane.on, words[book.primary, _MOTION_WORD:], all_words[_NOW_WORD:]
+        # With Q as it was given, a lasting misfit is no sign of divergence.
         if on.ekf.running and runaway.must_restart(
             f.watch, on, book.trouble * on.ekf.tuning.adaptive, f.intake.heard, f.screen, stamp
         ):
