@@ -6,7 +6,7 @@ while they turn. They then stay under suspicion for a while, in which the filter
 
 import math
 
-from navigation_ekf.core.aids.fusion import Fusion
+from navigation_ekf.core.aids.fusion import FIXES, FRESH_S, Fusion
 from navigation_ekf.core.alignment.start import LEAST_FORCE_G
 from navigation_ekf.core.compiled import kernel
 from navigation_ekf.core.ekf.layout import DELAY, GYRO_LAG, GYRO_MATRIX, LEVER_ARM, VELOCITY, YAW
@@ -23,6 +23,7 @@ _SUSPICION_S = 20.0
 _TUMBLING_RAD_S = 12.0
 _NOISIEST_GYRO_PSD = 5e-3**2  # some thirty times the density of a MEMS gyro
 _MOST_TROUBLE = 35.0  # of the lanes' cost in a minute: more than any one fault explains
+_MOST_GAINED_M_S = 30.0
 _ABSURD_SIGMAS = 12.0
 _ABSURD_SCALE = 250.0  # of the variance of the gyros' short-term errors
 
@@ -46,6 +47,14 @@ def is_absurd(on: Fusion) -> bool:
 
 
 @kernel
+def _outruns_the_fixes(on: Fusion) -> bool:
+    """Nothing refutes a lane that leaves out the fixes, but a speed that no vehicle would gain."""
+    e, fixes = on.ekf, on.health[FIXES]
+    refused = on.excluded >> FIXES & 1 and e.t - fixes.t < FRESH_S
+    return bool(refused and norm(take(e.x, VELOCITY)) > fixes.miss_speed_m_s + _MOST_GAINED_M_S)
+
+
+@kernel
 def must_restart(
     watch: Watch, on: Fusion, trouble: float, heard: Heard, screen: Screen, stamp: float
 ) -> bool:
@@ -53,7 +62,7 @@ def must_restart(
     e, psd = on.ekf, screen.vibration_psd
     total = e.q[0] + e.x[0] + e.x[1] + e.x[2] + e.P[0, 0] + e.P[VELOCITY, VELOCITY] + e.P[YAW, YAW]
     lost = not math.isfinite(total) or abs(e.anchor.height_m) > 1e6
-    lost |= trouble > _MOST_TROUBLE
+    lost |= trouble > _MOST_TROUBLE or _outruns_the_fixes(on)
     # The filter started in free fall, and took 1 m/s² for 1 g.
     lost |= heard.accel_in_g and (heard.mean_accel > 7.0 or heard.without_gravity)
     lost |= heard.clocks.ahead_s != 0

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from core import sweep
 from core.drives import navigate, rows
 
 from navigation_ekf import Navigator, Samples
@@ -73,3 +74,9 @@ def test_with_fixed_noise_a_shaken_imu_does_not_get_the_receiver_left_out(seed):
     outcome = navigate(run, table, adaptive=False)
     assert outcome.worst(30)[0] < 10
     assert outcome.status.restarts == 0
+
+
+def test_accelerometers_that_read_far_too_much_end_in_a_restart_and_not_in_orbit():
+    result = sweep.trial("car", "accel", "scaled")
+    assert "diverged" in result.warnings
+    assert result.worst[0] < 500
