@@ -118,7 +118,7 @@ def test_reversed_wheels_give_no_heading(field):
     assert_passes(field, r, position=5, velocity=1, yaw=6, tilt=1.5, says="wheel")
 
 
-@pytest.mark.xfail(reason="it is taken back at each hover, where it is right")
+@pytest.mark.xfail(reason="it passes for a bias of the IMU for the first 7 s")
 def test_the_sigma_covers_a_velocity_in_knots_until_the_fixes_have_convicted_it(field):
     r = field.plain_gnss(field.quad())
     r.gnss[:, 7:10] *= 1.944
